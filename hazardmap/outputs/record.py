@@ -12,7 +12,7 @@ from hazardmap.climate.storms import DEFAULT_SOURCE, Climate
 from hazardmap.engine.context import Context
 from hazardmap.inputs.climate import default_notice
 from hazardmap.inputs.load import Inputs
-from hazardmap.outputs import planning
+from hazardmap.outputs import notices, planning
 from hazardmap.outputs.summary import Figures, Sums, banded
 from hazardmap.reliability.years import Band
 from hazardmap.risk import life
@@ -49,11 +49,18 @@ def gather(
             f"{cut_off_ha:,.1f} ha lie below slopes that the DEM's edge cuts, so are too dry, with too low a Pf. "
             "flags.tif marks them. Extend the DEM to the ridges."
         )
+    storm = _storm(ctx, given, results)
+    understated = notices.of_storm(given.climate, storm["design_mean_mm"] / 1000)
+    names = {each.folder: each.name for each in project.scenarios}
+    for key, scenario in results.scenarios.items():
+        understated += notices.of_burn(scenario.stands.burned_within_m2(notices.RECENT_BURN_YEARS), names.get(key, ""))
+    ctx.notes.warnings[:0] = understated
     return {
         "hazardmap_version": hazardmap.__version__,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "title": project.title,
         "period": period,
+        "understated": understated,
         "inputs": [{"path": path, "sha256": digest} for path, digest in hashes.items()],
         "settings": project.model_dump(mode="json"),
         "grid": {
@@ -64,7 +71,7 @@ def gather(
             "dy_m": ctx.grid.dy_m,
             "unit_m": ctx.grid.unit_m,
         },
-        "storm": _storm(ctx, given, results),
+        "storm": storm,
         "classes": class_labels(project.stability.breaks),
         "screening_rule": planning.rule(project.screening, breaks, given.climate.rate_period),
         "screening_breaks": {

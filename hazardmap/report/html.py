@@ -45,7 +45,7 @@ def write(
         "text": words.text,
         "setting": words.setting,
     }
-    governing = answers.governing(record)
+    governing = [*record.get("understated", []), *answers.governing(record)]
     page = environment.get_template("report.html").render(
         run=record,
         governing=governing,

@@ -2,8 +2,8 @@
 
 SHORT = "A screening map from a model, not a site assessment. It shows shallow, storm-triggered slides only."
 LIMITS = (
-    "It maps shallow, storm-triggered slides in soil. Deep-seated slides, rockfall, earthquakes, road fills and "
-    "diverted drainage are not modelled.",
+    "It maps shallow, storm-triggered slides in soil. Deep-seated slides, rockfall, earthquakes, road fills, diverted "
+    "drainage, flows from runoff after a fire and the quick answer of slopes to a burst of rain are not modelled.",
     "Pf is the probability that a pixel's factor of safety is under 1, given what is not known about the soil and "
     "the storm. It is not a measured frequency: far less ground slides than has a high Pf, and rate.tif gives how "
     "much.",

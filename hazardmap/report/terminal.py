@@ -71,6 +71,8 @@ def show_rates(record: dict[str, Any]) -> None:
 
 def show_run(record: dict[str, Any]) -> None:
     summary = record["summary"]
+    for text in record.get("understated", []):
+        print(f"\nWARNING. {formatted(text)}")
     show_columns(record.get("columns", []))
     notice = record["storm"].get("notice")
     print("\nStorm", *map(formatted, filter(None, [notice, storm_text(record)])), sep="\n  ")

@@ -91,7 +91,9 @@ def run(ctx: Context, given: Inputs, hashes: dict[str, str]) -> Results:
             slides = rate.run(ctx, land, job(ordinary.weathered), delivery)
             rain = thresholds.run(layout, soil, climate.long_run, ordinary.storm, slides, yearly.units)
         chances = found.catchment_chance, found.chance
-        scenarios[key] = Scenario(design.storm, design.water, hazard, reached, *chances, risk, yearly, rain, hit)
+        scenarios[key] = Scenario(
+            design.storm, design.water, hazard, reached, *chances, risk, yearly, rain, hit, design.stands
+        )
 
     return Results(land, layout, clip, delivery, soil, scenarios, edges.run(ctx, land, soil.local, given.climate))
 

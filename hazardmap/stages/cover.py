@@ -36,6 +36,10 @@ class Stands:
     cover: Cover  # by row of `zones`
     burned_m2: Array  # by catchment
     burned_m2_years: Array  # area times years since the latest fire
+    burns: tuple[tuple[float, float], ...] = ()  # the years since its latest fire and the area in m², of each part
+
+    def burned_within_m2(self, years: float) -> float:
+        return sum(area_m2 for years_since, area_m2 in self.burns if years_since <= years)
 
 
 class Layout(NamedTuple):
@@ -109,4 +113,5 @@ def run(ctx: Context, terrain: Terrain, inputs: CoverInputs) -> Stands:
     )
     area_m2, burned = stands.zones.cells * ctx.grid.cell_m2, np.isfinite(since_burn)
     cover = aged(mature, years_since, removed)
-    return Stands(stands.entry, cover, area_m2 @ burned, area_m2 @ np.where(burned, since_burn, 0))
+    burns = tuple(zip(since_burn[burned].tolist(), area_m2.sum(axis=0)[burned].tolist(), strict=True))
+    return Stands(stands.entry, cover, area_m2 @ burned, area_m2 @ np.where(burned, since_burn, 0), burns)

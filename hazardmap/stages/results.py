@@ -14,6 +14,7 @@ from hazardmap.stages.ageing import Aged
 from hazardmap.stages.area import Area
 from hazardmap.stages.channel_layout import Layout
 from hazardmap.stages.channels import Assessment
+from hazardmap.stages.cover import Stands
 from hazardmap.stages.groundwater import Water
 from hazardmap.stages.impact import Impact
 from hazardmap.stages.rate import Rates
@@ -50,6 +51,7 @@ class Scenario:
     yearly: Yearly = None  # type: ignore[assignment]  # a run always sets it
     thresholds: Thresholds = None  # type: ignore[assignment]
     impact: Impact = None  # type: ignore[assignment]
+    stands: Stands = None  # type: ignore[assignment]
 
 
 @dataclass(frozen=True)

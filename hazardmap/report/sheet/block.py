@@ -18,6 +18,7 @@ from hazardmap.report.words import formatted, storm_text
 
 _MOST_WARNINGS, _MINOR = 3, ("was projected", " table, so ", "map-unit keys")
 _PF = "Probability of failure (Pf) is mostly doubt about the soil. It ranks ground, and is not how often it slides."
+_ALARM = "#b2182b"
 
 
 class _Item(NamedTuple):
@@ -38,10 +39,16 @@ def _soils(record: dict[str, Any]) -> str:
     return f"From {', '.join(dict.fromkeys(names))}; defaults for the rest." if names else "One default sandy loam."
 
 
+def _understated(record: dict[str, Any], subject: Subject) -> list[str]:
+    """The run's first notices, without those about other scenarios than the one that is drawn."""
+    others = [f"scenario “{each['name']}”:" for each in record["scenarios"] if each is not subject.scenario]
+    return [text for text in record.get("understated", []) if not any(other in text for other in others)]
+
+
 def paragraphs(record: dict[str, Any], subject: Subject) -> dict[str, list[str]]:
     first = answers.governing(record)
     rest = sorted(record["warnings"], key=lambda text: any(words in text for words in _MINOR))
-    warnings = list(dict.fromkeys([*first, *rest]))
+    warnings = [text for text in dict.fromkeys([*first, *rest]) if text not in record.get("understated", [])]
     # How to mend each is in the report.
     main = [text.split(". ")[0].rstrip(".") + "." for text in warnings[:_MOST_WARNINGS]]
     main += [f"See report.html for {len(warnings) - len(main)} more."] * (len(warnings) > len(main))
@@ -63,7 +70,9 @@ class _Writer:
     def __init__(self, axes: Axes, size: float) -> None:
         self.axes, self.size = axes, size
 
-    def text(self, text: str, size_pt: float = 7, is_bold: bool = False, above_mm: float = 0.0) -> _Item:
+    def text(
+        self, text: str, size_pt: float = 7, is_bold: bool = False, above_mm: float = 0.0, colour: str = "black"
+    ) -> _Item:
         size_pt, above_mm = size_pt * self.size, above_mm * self.size
         lines, pitch_mm = (
             lettering.wrapped(formatted(text), COLUMN_MM, size_pt, is_bold),
@@ -72,9 +81,8 @@ class _Writer:
 
         def draw(x: float, y: float) -> None:
             for i, line in enumerate(lines):
-                self.axes.text(
-                    x, y - above_mm - (i + 0.8) * pitch_mm, line, size=size_pt, weight="bold" if is_bold else "normal"
-                )
+                look = {"size": size_pt, "weight": "bold" if is_bold else "normal", "color": colour}
+                self.axes.text(x, y - above_mm - (i + 0.8) * pitch_mm, line, look)
 
         return _Item(above_mm + len(lines) * pitch_mm, draw)
 
@@ -145,6 +153,8 @@ def _sections(
     yield [writer.text(record["title"], 12, True)]
     if subject.scenario:
         yield [writer.text(f"Scenario: {subject.scenario['name']}", 9, True, 1)]
+    for text in _understated(record, subject):
+        yield [writer.text(text, 7.5, True, 1.5, _ALARM)]
     yield [
         writer.text(f"Scale 1:{pages.scale:,} at 100% on {wide:g} × {tall:g} mm.", above_mm=1),
         writer.text(record["grid"]["crs"]),
