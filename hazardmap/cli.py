@@ -43,7 +43,7 @@ def _show(result: dict[str, Any], as_json: bool) -> None:
 def _modelling(name: str) -> Iterator[None]:
     """With progress, and on a first run with every core compiling."""
     with progress.shown(name):
-        from hazardmap.commands.rehearsal import in_other_processes
+        from hazardmap.commands.warm_up import in_other_processes
 
         with progress.noting_compiling(), in_other_processes():
             yield

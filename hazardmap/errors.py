@@ -34,7 +34,7 @@ class Problems:
 
 
 @dataclass
-class Columns:
+class ColumnUse:
     """What became of one file's columns."""
 
     file: str
@@ -52,7 +52,7 @@ class Notes:
 
     warnings: list[str] = field(default_factory=list)
     defaults: list[str] = field(default_factory=list)
-    columns: dict[str, Columns] = field(default_factory=dict)  # by file and layer
+    columns: dict[str, ColumnUse] = field(default_factory=dict)  # by file and layer
 
     @property
     def column_uses(self) -> list[dict[str, Any]]:

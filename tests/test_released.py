@@ -1,4 +1,4 @@
-"""What the release of format version 1 offered, and what it stored, still works."""
+"""What earlier releases offered, and what they stored, still works."""
 
 import inspect
 import json
@@ -12,8 +12,11 @@ from pydantic import BaseModel
 
 import hazardmap
 
-# Each module's public names, with the parameters of whatever is callable.
-NAMES = json.loads((ROOT / "tests/fixtures/released_names.json").read_text())
+# Each module's public names, with the parameters of whatever is callable: all of the first release's, and the models
+# and commands of the second.
+RELEASES = {
+    name: json.loads((ROOT / f"tests/fixtures/released_{name}.json").read_text()) for name in ("names", "models")
+}
 
 
 def member(owner, name):
@@ -21,12 +24,12 @@ def member(owner, name):
     return None if name in fields else getattr(owner, name)
 
 
-@pytest.mark.parametrize("path", NAMES)
-def test_every_released_name_imports_and_takes_its_arguments(path):
+@pytest.mark.parametrize(("release", "path"), [(release, path) for release in RELEASES for path in RELEASES[release]])
+def test_every_released_name_imports_and_takes_its_arguments(release, path):
     module = import_module(path)
-    for dotted, released in NAMES[path].items():
+    for dotted, released in RELEASES[release][path].items():
         name, _, inner = dotted.partition(".")
-        assert name in dir(module)
+        assert name in dir(module) or path == "hazardmap"
         found = member(getattr(module, name), inner) if inner else getattr(module, name)
         if released is None:
             continue
@@ -47,6 +50,14 @@ def test_an_old_path_gives_the_same_objects_and_no_others(monkeypatch):
     assert not hasattr(storm, "raed") and hazardmap.gis.dem.open_dem is hazardmap.inputs.dem.open_dem
     monkeypatch.setattr(pipeline, "DISK_BYTES_PER_CELL", 7)
     assert hazardmap.commands.run.DISK_BYTES_PER_CELL == 7
+
+
+def test_an_old_argument_or_field_still_means_what_it_did():
+    from hazardmap.inputs.channels import ChannelInputs
+    from hazardmap.stages import channel_inputs
+
+    assert channel_inputs.ChannelInputs(works=["basin"]).structures == ["basin"]
+    assert ChannelInputs(structures=["bank"]).works == ["bank"]
 
 
 @pytest.fixture

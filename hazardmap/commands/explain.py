@@ -13,8 +13,8 @@ from hazardmap.groundwater.uncertainty import INPUTS
 from hazardmap.outputs.pixels import Pixels
 from hazardmap.slope.rating import classify
 from hazardmap.slope.stability import SHARES, evaluate
-from hazardmap.stages.edges import CUT_OFF
-from hazardmap.stages.soil_rasters import SOURCE as RASTER_SOURCE
+from hazardmap.stages.ground.edges import CUT_OFF
+from hazardmap.stages.ground.soil_rasters import SOURCE as RASTER_SOURCE
 
 _DELIVERY = ("stops on the slope", "reaches a stream", "leaves the map")
 _RAREST = 1e-7  # the model cannot tell smaller rates apart

@@ -31,9 +31,10 @@ from hazardmap.project.overrides import overridden
 from hazardmap.project.reader import read_toml
 from hazardmap.project.schema import Project, Vector
 from hazardmap.report import figures, qgis, styles
-from hazardmap.stages import known_sources, terrain
-from hazardmap.stages.impact import Covered
-from hazardmap.stages.known_sources import Slid
+from hazardmap.stages.flows import known_sources
+from hazardmap.stages.flows.impact import Covered
+from hazardmap.stages.flows.known_sources import SlideRunout
+from hazardmap.stages.ground import terrain
 
 PERIOD, _RECORD = "these slides", "runout.json"
 _OWN_OUTLINE_M = 200.0  # how far from a slide its mapped outline may lie
@@ -114,7 +115,7 @@ def runout(
     return record | {"folder": str(folder.path)}
 
 
-def _described(slid: Slid) -> dict[str, Any]:
+def _described(slid: SlideRunout) -> dict[str, Any]:
     low, middle, high = np.quantile(slid.runs.path_m, [0.1, 0.5, 0.9]).round().tolist()
     return {
         "name": slid.source.name,
@@ -136,7 +137,7 @@ def _overlap(predicted: Array, observed: Array) -> float:
     return both / max(predicted.size + observed.size - both, 1)
 
 
-def _scored(slid: list[Slid], outlines: Array, grid: Grid, notes: Notes) -> pd.DataFrame:
+def _scored(slid: list[SlideRunout], outlines: Array, grid: Grid, notes: Notes) -> pd.DataFrame:
     """Each slide against the nearest outline, with any pieces that hang on to it."""
     shapes, rows = np.array([each.source.shape for each in slid], object), []
     nearest = shapely.STRtree(outlines).nearest(shapes)

@@ -7,7 +7,7 @@ from hazardmap.engine.files import write_whole
 from hazardmap.engine.folder import Folder
 from hazardmap.errors import InputError, Notes
 from hazardmap.project.base import checked
-from hazardmap.project.schema import Sheet
+from hazardmap.project.schema import SheetSettings
 from hazardmap.report import sheet
 
 
@@ -23,7 +23,7 @@ def print_sheet(
     if path.suffix.lower() not in (".pdf", ".png", ""):
         raise InputError(f"{path}: a sheet is a PDF or a PNG. Give a name that ends in .pdf or .png.")
     given = {"paper": paper} | ({} if scale is None else {"scale": scale})
-    settings, record, notes = checked(Sheet, given, "the options", Path()), Folder(folder).results(), Notes()
+    settings, record, notes = checked(SheetSettings, given, "the options", Path()), Folder(folder).results(), Notes()
     subject = sheet.subject_of(folder, record, layer, scenario)
 
     def write(part: Path) -> None:

@@ -205,7 +205,7 @@ def _calibrate(
     pixels: Pixels,
     ground: Ground,
     scores: dict[str, Array],
-    scored: footprints.Footprints,
+    scored: footprints.SlideFootprints,
     folds: list[Array],
     draft: Path,
     name: str | Path,

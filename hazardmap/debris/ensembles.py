@@ -15,8 +15,8 @@ from scipy.special import ndtri
 from hazardmap.arrays import Array, take
 from hazardmap.debris import spreading, swaths
 from hazardmap.debris.flows import Flow, quantiles_m3
-from hazardmap.debris.losses import Network
-from hazardmap.debris.spreading import HANDED_ON, Ground, Rules
+from hazardmap.debris.spreading import HANDED_ON, FlowSurface, Rules
+from hazardmap.debris.structure_loading import Network
 from hazardmap.debris.swaths import Swaths
 from hazardmap.reliability.fosm import log_sd
 from hazardmap.reliability.years import WEIGHTS, expected
@@ -28,7 +28,7 @@ _LEAST_CHANCE = 1e-6  # of a flow, for a section to be run
 _BATCH_FLOWS, _BATCH_SECTIONS = 1500, 4000
 
 
-def _centres_m(ground: Ground, cells: Array) -> Array:
+def _centres_m(ground: FlowSurface, cells: Array) -> Array:
     """NaN for a cell of -1."""
     rows, cols = np.divmod(cells, ground.z_m.shape[1])
     return np.where(
@@ -67,7 +67,7 @@ class Batch(NamedTuple):
     start: Array  # the cell of each flow
     seed: int
 
-    def run(self, ground: Ground, rules: Rules, roads: swaths.Roads) -> tuple[Swaths, Array]:
+    def run(self, ground: FlowSurface, rules: Rules, roads: swaths.Roads) -> tuple[Swaths, Array]:
         """The swaths, and by section the share handed on of the volume's moments 0 to 3."""
         own, number = _numbered(self.counts)
         draws, counts, section = spreading.even_draws(_MOST, self.seed)[number], self.counts[own], self.section[own]
@@ -179,7 +179,13 @@ class Runs(NamedTuple):
 
 
 def of_slide(
-    ground: Ground, rules: Rules, points_m: Array, volume_m3: float, volume_cov: float, flow_share: float, seed: int
+    ground: FlowSurface,
+    rules: Rules,
+    points_m: Array,
+    volume_m3: float,
+    volume_cov: float,
+    flow_share: float,
+    seed: int,
 ) -> Runs:
     """Each flow starts at one of `points_m`, with all of the volume, which is the median of a lognormal."""
     draws, number = spreading.even_draws(SOURCE_FLOWS, seed), np.arange(SOURCE_FLOWS)

@@ -37,7 +37,7 @@ SPENT, LEFT_MAP, HANDED_ON, CAUGHT = range(4)
 _POINT = np.dtype([(name, np.float64) for name in ("x", "y", "radius", "depth", "level", "laid", "gone")])
 
 
-class Ground(NamedTuple):
+class FlowSurface(NamedTuple):
     z_m: Array  # with its depressions filled
     d8: Array
     drained: Array  # cells
@@ -215,7 +215,7 @@ def _depositing(gradient: float, is_confined: bool, least_gradient: float) -> fl
 
 
 @inner
-def _run(ground: Ground, rules: Rules, flow: Any, points: Array, banks: Array) -> tuple[int, int, float]:
+def _run(ground: FlowSurface, rules: Rules, flow: Any, points: Array, banks: Array) -> tuple[int, int, float]:
     """Move one flow to its end. Returns the number of points written, its fate, and the volume that it scoured."""
     z, d8, drained, dx, dy = ground
     per_x, per_y, step = 1 / dx, 1 / dy, max(_STEP_M, dx, dy)
@@ -282,7 +282,7 @@ def _run(ground: Ground, rules: Rules, flow: Any, points: Array, banks: Array) -
     return points.size, LEFT_MAP, scoured
 
 
-def trace(ground: Ground, rules: Rules, flows: Array) -> Tracks:
+def trace(ground: FlowSurface, rules: Rules, flows: Array) -> Tracks:
     """Run each record of `starts`, which is left as the flow ends."""
     points, banks = np.empty(60 * flows.size + MOST_STEPS, _POINT), np.zeros((2, _SIDE + 1))
     first, fate, scoured_m3 = np.zeros(flows.size + 1, np.int64), np.zeros(flows.size, np.int64), np.zeros(flows.size)
@@ -293,7 +293,7 @@ def trace(ground: Ground, rules: Rules, flows: Array) -> Tracks:
 
 
 @kernel
-def _trace(ground: Ground, rules: Rules, flows: Array, done: int, banks: Array, tracks: Tracks) -> int:
+def _trace(ground: FlowSurface, rules: Rules, flows: Array, done: int, banks: Array, tracks: Tracks) -> int:
     """Go on until the points may run out. Returns how many flows are done."""
     points, first, fate, scoured_m3 = tracks
     for n in range(done, flows.size):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hazardmap.arrays import Array, by_group, kernel, matches
-from hazardmap.debris.spreading import HANDED_ON, Ground, Tracks
+from hazardmap.debris.spreading import HANDED_ON, FlowSurface, Tracks
 
 DEPTHS_M = np.array([0.0, 0.5, 1.0, 2.5])  # where each class of intensity begins
 INTENSITIES = ("low", "medium", "high", "very high")
@@ -34,7 +34,7 @@ class Swaths(NamedTuple):
         return Swaths(*map(np.concatenate, zip(none, *parts, strict=True)))
 
 
-def of(tracks: Tracks, group: Array, weight: Array, ground: Ground) -> Swaths:
+def of(tracks: Tracks, group: Array, weight: Array, ground: FlowSurface) -> Swaths:
     """A cell is passed over if its centre is, and is under the flow's level. No flow is narrower than a cell.
 
     `group` is sorted.
@@ -47,7 +47,7 @@ def of(tracks: Tracks, group: Array, weight: Array, ground: Ground) -> Swaths:
     return Swaths(names[found].astype(np.int32), cells, shares[:, :-1], shares[:, -1])
 
 
-def over_roads(tracks: Tracks, group: Array, weight: Array, ground: Ground, found: Swaths, roads: Roads) -> Swaths:
+def over_roads(tracks: Tracks, group: Array, weight: Array, ground: FlowSurface, found: Swaths, roads: Roads) -> Swaths:
     """The flows behind `found` that meet each road anywhere. A road's cell is its number past the grid's last."""
     is_near = np.isin(group, found.group[np.isin(found.cell, roads.cell)])
     if not is_near.any():

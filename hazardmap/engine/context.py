@@ -22,7 +22,7 @@ Ts = TypeVarTuple("Ts")
 Grids = dict[str, Array]  # by the name of an entry's field
 
 
-class Painted(NamedTuple, Generic[T]):
+class PieceResult(NamedTuple, Generic[T]):
     """One piece of each grid, and what else was found there."""
 
     grids: Grids
@@ -93,7 +93,7 @@ class Context:
     def paint(
         self,
         entry: Entry,
-        work: Callable[[Window, *Ts], Painted[T] | Grids],
+        work: Callable[[Window, *Ts], PieceResult[T] | Grids],
         *arguments: *Ts,
         pieces: list[Window] | None = None,
     ) -> list[T]:
@@ -103,7 +103,7 @@ class Context:
         for window, found in self.map(work, *arguments, pieces=pieces):
             if window.left == 0:  # pieces side by side share pages, and the rows above need not stay in memory
                 mapped.clear()
-            grids, other = found if isinstance(found, Painted) else (found, found.pop("other", None))
+            grids, other = found if isinstance(found, PieceResult) else (found, found.pop("other", None))
             others.append(other)
             for name, values in grids.items():
                 if not entry.has(name):

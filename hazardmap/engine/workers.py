@@ -22,7 +22,7 @@ from hazardmap import threads
 from hazardmap.engine.store import fingerprint
 from hazardmap.errors import InputError
 from hazardmap.gis.grid import Grid, Window
-from hazardmap.project.schema import Compute
+from hazardmap.project.schema import ComputeSettings
 
 Mapper = Callable[[Callable[..., Any], Sequence[Any], tuple[Any, ...]], Iterator[Any]]
 CLUSTER_FROM_CELLS = 50_000_000
@@ -31,7 +31,7 @@ TILE_CELLS = 512
 _NEEDS_DASK = 'A cluster needs Dask. Install it with pip install ".[cluster]", or ask for no workers or scheduler.'
 
 
-def check_pieces(compute: Compute, name: str, grid: Grid) -> None:
+def check_pieces(compute: ComputeSettings, name: str, grid: Grid) -> None:
     """Each piece is solved with a wide margin, so very small ones multiply the work."""
 
     def count(side: int) -> int:
@@ -45,7 +45,7 @@ def check_pieces(compute: Compute, name: str, grid: Grid) -> None:
         )
 
 
-def check_dask(compute: Compute, name: str) -> None:
+def check_dask(compute: ComputeSettings, name: str) -> None:
     if (compute.scheduler or compute.workers) and not find_spec("distributed"):
         key = "scheduler" if compute.scheduler else "workers"
         raise InputError(f"{name}, compute.{key}: {_NEEDS_DASK}")
@@ -104,7 +104,7 @@ def for_writing(mapper: Mapper) -> Mapper:
 
 
 @contextmanager
-def mapper_for(compute: Compute, cells: int, shared: Path) -> Iterator[Mapper]:
+def mapper_for(compute: ComputeSettings, cells: int, shared: Path) -> Iterator[Mapper]:
     asked = bool(compute.scheduler or compute.workers)
     if not asked and (compute.workers == 0 or cells < CLUSTER_FROM_CELLS):
         yield in_process
@@ -126,7 +126,7 @@ def mapper_for(compute: Compute, cells: int, shared: Path) -> Iterator[Mapper]:
         yield _Cluster(client, all(each == _survey(str(shared)) for each in surveys.values()))
 
 
-def _client(compute: Compute, stack: ExitStack) -> Any:
+def _client(compute: ComputeSettings, stack: ExitStack) -> Any:
     import dask
     import distributed
 

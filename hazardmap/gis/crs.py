@@ -9,7 +9,7 @@ from rasterio.warp import transform_bounds
 
 from hazardmap.errors import InputError, Notes
 from hazardmap.gis.grid import Grid
-from hazardmap.gis.sources import Placed
+from hazardmap.gis.sources import Georeferenced
 
 _LOCAL = 'LOCAL_CS["Local grid",UNIT["metre",1],AXIS["Easting",EAST],AXIS["Northing",NORTH]]'
 
@@ -21,7 +21,9 @@ def parse_crs(name: str, where: str) -> str:
         raise InputError(f"{where}: '{name}' is not a known CRS. Write it like \"EPSG:32610\".") from None
 
 
-def grid_for(dataset: Placed, crs: pyproj.CRS, cell_m: float | None, name: str, notes: Notes) -> tuple[Grid, bool]:
+def grid_for(
+    dataset: Georeferenced, crs: pyproj.CRS, cell_m: float | None, name: str, notes: Notes
+) -> tuple[Grid, bool]:
     t, (height, width) = dataset.transform, dataset.shape
     corners = np.array([t @ (x, y) for x in (0, width) for y in (0, height)])
     bounds = (*corners.min(axis=0), *corners.max(axis=0))

@@ -19,7 +19,7 @@ _BLOCK = 2048  # the side of the most that is read at once
 _USUAL_NODATA = (-99999, -32768, -32767, -9999, -999, -99, 32767, 65535)
 
 
-class Band(NamedTuple):
+class RasterBand(NamedTuple):
     """One band of a file, with all that its values depend on."""
 
     path: Path
@@ -50,7 +50,7 @@ class Centres:
             self._by_crs[crs] = to_raster.transform(*self._by_crs[self._crs])
         return self._by_crs[crs]
 
-    def values(self, band: Band) -> Array:
+    def values(self, band: RasterBand) -> Array:
         """After the file's scale and offset; NaN where it has no value."""
         x, y = self._xy(band.crs)
         found = np.full(x.shape, np.nan)
@@ -69,7 +69,7 @@ class Centres:
         return found * band.scale + band.offset
 
 
-def _stored(source: Any, band: Band, row: Array, col: Array) -> Array:
+def _stored(source: Any, band: RasterBand, row: Array, col: Array) -> Array:
     part = Window(int(row.min()), int(col.min()), int(row.max()) + 1, int(col.max()) + 1)
     at = row - part.top, col - part.left
     values = stored_values(source, band.number, window=part.spans)[at]

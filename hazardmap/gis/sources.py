@@ -26,7 +26,7 @@ _OVERRIDES = rb"(?i)<(NoDataValue|Scale|Offset|UnitType|ColorInterp|SRS|Geo(data
 _USUAL_NODATA = (-99999, -32768, -32767, -9999, -999, -99, 9999, 32767, 65535)
 
 
-class Placed(Protocol):
+class Georeferenced(Protocol):
     @property
     def transform(self) -> Affine: ...
     @property
@@ -129,7 +129,7 @@ def scaled(source: Any, band: int, stored: Array) -> Array:
     return stored * np.float32(source.scales[band - 1]) + np.float32(source.offsets[band - 1])
 
 
-def _windows_over(source: Placed, crs: str, grid: Grid, margin: int) -> Iterator[tuple[Window, Affine]]:
+def _windows_over(source: Georeferenced, crs: str, grid: Grid, margin: int) -> Iterator[tuple[Window, Affine]]:
     """The cells of a raster that lie under a grid, and their place. Longitudes may be a whole turn away."""
     west, south, east, north = grid.bounds if crs == grid.crs else transform_bounds(grid.crs, crs, *grid.bounds)
     in_degrees = crs != grid.crs and CRS.from_user_input(crs).is_geographic
@@ -145,7 +145,7 @@ def _windows_over(source: Placed, crs: str, grid: Grid, margin: int) -> Iterator
 
 
 def onto_grid(
-    source: Placed, crs: str, grid: Grid, values: Callable[[Window], Array], resampling: Resampling | None
+    source: Georeferenced, crs: str, grid: Grid, values: Callable[[Window], Array], resampling: Resampling | None
 ) -> Array:
     """`values` of a raster's windows, placed on a grid. With no `resampling`, their cells must be the grid's."""
     out = None

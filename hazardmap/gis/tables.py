@@ -13,7 +13,7 @@ import pandas as pd
 
 from hazardmap import units
 from hazardmap.arrays import Array
-from hazardmap.errors import Columns, InputError, Notes, Problems, suggest
+from hazardmap.errors import ColumnUse, InputError, Notes, Problems, suggest
 from hazardmap.gis import text
 
 _SHAPEFILE_NAME = 10
@@ -86,7 +86,7 @@ class Table:
                 self._repeated.add(key)
             if key:
                 self.columns[key], self.headings[key] = cells, str(heading).strip()
-        self.usage = notes.columns.setdefault(name, Columns(name, []))
+        self.usage = notes.columns.setdefault(name, ColumnUse(name, []))
         self.usage.headings += [each for each in self.headings.values() if each not in self.usage.headings]
 
     def __len__(self) -> int:

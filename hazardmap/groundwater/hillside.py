@@ -18,7 +18,7 @@ MARGIN_M = 1000.0  # of terrain around a piece, at the least
 _STORM_LEVELS = 9
 
 
-class Columns(NamedTuple):
+class SoilColumns(NamedTuple):
     """Every distinct soil under a range of storms, as bare columns whose recharge a cell looks up."""
 
     storm_levels_m: Array
@@ -27,7 +27,7 @@ class Columns(NamedTuple):
     typical_storm_m: float
 
 
-def soil_columns(soil: Hydraulics, range_m: tuple[float, float], storm_cov: float, climate: Climate) -> Columns:
+def soil_columns(soil: Hydraulics, range_m: tuple[float, float], storm_cov: float, climate: Climate) -> SoilColumns:
     levels = np.linspace(*range_m, _STORM_LEVELS if np.ptp(range_m) > 1e-6 else 1)
     _, first, column = np.unique(np.column_stack(soil), axis=0, return_index=True, return_inverse=True)
     depth_m, ones = np.tile(levels, first.size), np.ones(first.size * levels.size)
@@ -35,7 +35,7 @@ def soil_columns(soil: Hydraulics, range_m: tuple[float, float], storm_cov: floa
     hillsides = meeting(
         climate, take(soil, np.repeat(first, levels.size)), Shape(ones, ones, ones), depth_m, depth_m * storm_cov
     )
-    return Columns(levels, column.ravel(), hillsides, max(climate.typical[0], 1e-6))
+    return SoilColumns(levels, column.ravel(), hillsides, max(climate.typical[0], 1e-6))
 
 
 class Start(NamedTuple):
@@ -58,7 +58,7 @@ class Hillside:
     depth_m: Array
     storm_m: Array
     mapped: Hydraulics  # the soil table
-    columns: Columns
+    columns: SoilColumns
 
     def start(self, soil: Hydraulics) -> Start:
         """After half a season of mean input, with `soil` in place of the mapped one."""

@@ -15,7 +15,7 @@ from hazardmap.errors import InputError, Notes
 from hazardmap.gis import vectors
 from hazardmap.gis.crs import parse_crs
 from hazardmap.gis.grid import Grid
-from hazardmap.gis.lookup import Band, Centres
+from hazardmap.gis.lookup import Centres, RasterBand
 from hazardmap.gis.sources import choose_band, is_raster, opened, raster_files
 from hazardmap.gis.text import require_file
 
@@ -26,7 +26,7 @@ CODE_COLUMNS = ("zone", "code", "value", "zone_id", "index", "id", "class")  # o
 class Classes(NamedTuple):
     """A raster whose code `codes[i]` is entry i of something else. The codes rise."""
 
-    band: Band
+    band: RasterBand
     codes: Array
 
     def look_up(self, centres: Centres, numbers: Array) -> Array:
@@ -46,7 +46,7 @@ def holds_raster(path: Path) -> bool:
 
 def open_band(
     path: Path, number: int | None, crs: str | None, grid: Grid, notes: Notes, nodata: Sequence[float] = ()
-) -> Band:
+) -> RasterBand:
     require_file(path)
     with opened(path, path) as source:
         number = choose_band(source, number, path, "`band` beside its path", notes)
@@ -64,7 +64,7 @@ def open_band(
                 f"{path}: it has no CRS{' that fits the DEM' * bool(wkt)}. Give one beside its path, as in "
                 f'{{ path = "{path.name}", crs = "{code}" }}. That of SoilGrids is "ESRI:54052".'
             )
-        return Band(
+        return RasterBand(
             path,
             number,
             grid.crs if pyproj.CRS(wkt) == ours or not ours.geodetic_crs else wkt,
@@ -82,14 +82,14 @@ def _digest(file: str, *changed: int) -> str:
     return file_hash(Path(file))
 
 
-def off_the_map(band: Band) -> InputError:
+def off_the_map(band: RasterBand) -> InputError:
     return InputError(
         f"{band.path}: it has no values on the DEM. Check that it covers the map, and its CRS; give another with "
         "`crs` beside its path."
     )
 
 
-def classes_on(band: Band, grid: Grid, instead: str) -> Classes:
+def classes_on(band: RasterBand, grid: Grid, instead: str) -> Classes:
     """`instead` says what to do with a raster that holds amounts."""
     codes = _codes(band, grid)
     if not codes.size:
@@ -102,7 +102,7 @@ def classes_on(band: Band, grid: Grid, instead: str) -> Classes:
 
 
 @lru_cache(8)
-def _codes(band: Band, grid: Grid) -> Array:
+def _codes(band: RasterBand, grid: Grid) -> Array:
     codes: Array = np.zeros(0)
     for piece in grid.pieces(1024):
         found = Centres.of(grid, piece, np.ones(piece.shape, bool)).values(band)

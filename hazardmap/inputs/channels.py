@@ -8,13 +8,13 @@ import numpy as np
 import shapely
 
 from hazardmap.arrays import Array
-from hazardmap.debris.defences import KINDS, Structure
+from hazardmap.debris.structures import KINDS, Structure
 from hazardmap.errors import Notes, Problems, suggest
 from hazardmap.gis import pieces, vectors
 from hazardmap.gis.grid import Grid
 from hazardmap.gis.tables import Measure
 from hazardmap.inputs.features import TOUCHING, read_features
-from hazardmap.project.schema import Channels
+from hazardmap.project.schema import ChannelSettings
 
 SIZES = {
     "basin": Measure("capacity", "volume", "m3"),
@@ -34,14 +34,14 @@ _EXPOSURE = {
 }
 
 
-class Line(NamedTuple):
+class DrawnChannel(NamedTuple):
     name: str
     shape: shapely.LineString
     volume_m3: float  # NaN unless the user knows the flows' size
     is_named: bool = True
 
 
-class Works(NamedTuple):
+class DrawnStructure(NamedTuple):
     name: str
     where: str  # the file and feature, for messages
     shape: shapely.Geometry
@@ -77,56 +77,58 @@ class Exposure(NamedTuple):
 
 @dataclass
 class ChannelInputs:
-    lines: list[Line] = field(default_factory=list)
-    works: list[Works] = field(default_factory=list)
+    lines: list[DrawnChannel] = field(default_factory=list)
+    structures: list[DrawnStructure] = field(default_factory=list)
     exposures: list[Exposure] = field(default_factory=list)
 
 
-def too_far(works: Works, away_m: float, limit_m: float) -> str:
+def too_far(structure: DrawnStructure, away_m: float, limit_m: float) -> str:
     distance = (
         f"it is {away_m:,.0f} m from the nearest channel" if np.isfinite(away_m) else "there is no channel near it"
     )
     return (
-        f"{works.where}, geometry: {distance}, and the limit is {limit_m:g} m. Move it onto a channel, draw its "
+        f"{structure.where}, geometry: {distance}, and the limit is {limit_m:g} m. Move it onto a channel, draw its "
         "channel, or raise snap_m under [channels]."
     )
 
 
-def snap_radius_m(settings: Channels, grid: Grid) -> float:
+def snap_radius_m(settings: ChannelSettings, grid: Grid) -> float:
     return max(settings.snap_m, 1.5 * grid.cell_m)
 
 
-def read(settings: Channels, grid: Grid, notes: Notes) -> ChannelInputs:
+def read(settings: ChannelSettings, grid: Grid, notes: Notes) -> ChannelInputs:
     found, problems = ChannelInputs(), Problems()
     with problems.caught():
         if settings.lines:
             layer = read_features(settings.lines, grid, notes, vectors.LINES)
             rows = zip(layer.names, layer.shapes, layer.table.values(_VOLUME, 1, 1e9), layer.given_names, strict=True)
             found.lines = [
-                Line(name, part, volume_m3, bool(given))
+                DrawnChannel(name, part, volume_m3, bool(given))
                 for name, shape, volume_m3, given in rows
                 for part in shapely.get_parts(shape)
             ]
     with problems.caught():
         if settings.structures:
-            found.works = _works(read_features(settings.structures, grid, notes, vectors.ANY), problems)
+            found.structures = _structures(read_features(settings.structures, grid, notes, vectors.ANY), problems)
     with problems.caught():
         if settings.exposures:
             found.exposures = _exposures(read_features(settings.exposures, grid, notes, vectors.ANY), notes)
-    for works in found.works if found.lines else ():
-        lines = [line.shape for line in found.lines if works.channel.casefold() in ("", line.name.casefold())]
+    for structure in found.structures if found.lines else ():
+        lines = [line.shape for line in found.lines if structure.channel.casefold() in ("", line.name.casefold())]
         if not lines:
             problems.add(
-                f"{works.where}, channel: no channel is called '{works.channel}'. "
-                f"{suggest(works.channel, [line.name for line in found.lines])}"
+                f"{structure.where}, channel: no channel is called '{structure.channel}'. "
+                f"{suggest(structure.channel, [line.name for line in found.lines])}"
             )
-        elif (away_m := shapely.distance(lines, works.shape).min() * grid.unit_m) > 2 * snap_radius_m(settings, grid):
-            problems.add(too_far(works, away_m, snap_radius_m(settings, grid)))
+        elif (away_m := shapely.distance(lines, structure.shape).min() * grid.unit_m) > 2 * snap_radius_m(
+            settings, grid
+        ):
+            problems.add(too_far(structure, away_m, snap_radius_m(settings, grid)))
     problems.raise_any()
     return found
 
 
-def _works(layer: vectors.Layer, problems: Problems) -> list[Works]:
+def _structures(layer: vectors.Layer, problems: Problems) -> list[DrawnStructure]:
     table = layer.table
     table.refuse_near_misses([*SIZES.values(), _WIDTH, _DREDGING])
     columns = {}
@@ -136,7 +138,7 @@ def _works(layer: vectors.Layer, problems: Problems) -> list[Works]:
     ]:
         with problems.caught():
             columns[measure] = table.values(measure, least, most)
-    works, kinds, layer_names = [], [], layer.given_names
+    structures, kinds, layer_names = [], [], layer.given_names
     for row, (name, kind, channel) in enumerate(
         zip(layer.names, table.texts("kind", "type"), table.texts("channel"), strict=True)
     ):
@@ -150,13 +152,15 @@ def _works(layer: vectors.Layer, problems: Problems) -> list[Works]:
                 problems.add(table.problem(row, measure.column, f"a {kind} needs this value. Fill it in"))
             width_m, dredging = np.nan_to_num(columns[_WIDTH][row], nan=10.0), np.nan_to_num(columns[_DREDGING][row])
             structure = Structure(kind, columns[SIZES[kind]][row], width_m, dredging)
-            works.append(Works(name, f"{table.name}, {table.labels[row]}", layer.shapes[row], structure, channel))
+            structures.append(
+                DrawnStructure(name, f"{table.name}, {table.labels[row]}", layer.shapes[row], structure, channel)
+            )
             kinds.append((layer_names[row], structure))
-    if not works:
-        return works
-    shapes = np.array([each.shape for each in works], object)
+    if not structures:
+        return structures
+    shapes = np.array([each.shape for each in structures], object)
     groups = pieces.members(pieces.wholes(shapes, pieces.numbered(kinds), TOUCHING))
-    whole = [works[rows[0]]._replace(shape=pieces.joined(shapes[rows])) for rows in groups]
+    whole = [structures[rows[0]]._replace(shape=pieces.joined(shapes[rows])) for rows in groups]
     # A multipoint is several structures of one design.
     return [
         each._replace(shape=part)

@@ -31,7 +31,7 @@ class _Storms(NamedTuple):
     fit: StormFit | None = None
 
 
-def read(settings: schema.Storm, name: str, relief_m: tuple[float, float], notes: Notes) -> Climate:
+def read(settings: schema.StormSettings, name: str, relief_m: tuple[float, float], notes: Notes) -> Climate:
     bands = np.linspace(*relief_m, BANDS)
     gauge = station.read(settings.record, bands, notes) if settings.record else None
     if settings.table:
@@ -69,7 +69,7 @@ def default_notice(is_event: bool) -> str:
 
 
 def _from_record(
-    settings: schema.Storm, gauge: Station, fits: list[list[StormFit]], bands: Array, notes: Notes
+    settings: schema.StormSettings, gauge: Station, fits: list[list[StormFit]], bands: Array, notes: Notes
 ) -> _Storms:
     fit, per_year, is_pareto = fits[1][MIDDLE], settings.per_year, settings.fit == "pareto"
     if not settings.event:
@@ -92,7 +92,7 @@ def _from_record(
     return _Storms("station record", year, fit.season, course if has_bursts else None, fit_cov, fit)
 
 
-def _from_table(settings: schema.Storm, source: schema.RainTable, bands: Array, notes: Notes) -> _Storms:
+def _from_table(settings: schema.StormSettings, source: schema.RainTable, bands: Array, notes: Notes) -> _Storms:
     table, wanted_s = rain_table.read(source.path, notes, source.unit), (settings.duration_h or _STORM_H) * HOUR_S
 
     def fitted(years: float) -> frequency.TableFit:
@@ -129,7 +129,7 @@ def _from_table(settings: schema.Storm, source: schema.RainTable, bands: Array, 
     )
 
 
-def _season(settings: schema.Storm, mean_m: float, notes: Notes) -> design.Season:
+def _season(settings: schema.StormSettings, mean_m: float, notes: Notes) -> design.Season:
     if settings.small_rain_mm_per_day is None:
         notes.default("Small rains between storms are western Washington's, in proportion to the mean storm.")
     small_m_s = design.PAPER_SMALL_RAIN_M_S * mean_m / design.PAPER_MEAN_M
@@ -146,7 +146,7 @@ def _with_melt(given: schema.Snow, rain_m: Distribution, duration_s: float, band
     return Distribution("gev", moments[..., 0] + moments[..., 1] * unit.loc, moments[..., 1] * unit.scale, unit.shapes)
 
 
-def _from_statistics(settings: schema.Storm, bands: Array, notes: Notes) -> _Storms:
+def _from_statistics(settings: schema.StormSettings, bands: Array, notes: Notes) -> _Storms:
     mean_m = settings.mean_mm / 1000 if settings.mean_mm else design.PAPER_MEAN_M
     sd_m = design.PAPER_SD_M * mean_m / design.PAPER_MEAN_M if settings.sd_mm is None else settings.sd_mm / 1000
     if not settings.mean_mm:

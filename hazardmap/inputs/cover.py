@@ -12,8 +12,8 @@ from hazardmap.gis.grid import Grid
 from hazardmap.gis.tables import Measure, Table
 from hazardmap.inputs import bands, land_cover, property_rasters
 from hazardmap.inputs.features import NO_ZONES, Zones, read_features
-from hazardmap.inputs.property_rasters import Properties
-from hazardmap.project.schema import Land, Vector
+from hazardmap.inputs.property_rasters import PropertyRasters
+from hazardmap.project.schema import LandSettings, Vector
 from hazardmap.soils.cover import Cover
 from hazardmap.units import KINDS
 
@@ -34,7 +34,7 @@ class CoverInputs:
     zones: Zones
     stands: Cover  # by zone
     disturbances: list[Disturbance] = field(default_factory=list)
-    rasters: Properties = Properties(is_soil=False)  # which override `stands`
+    rasters: PropertyRasters = PropertyRasters(is_soil=False)  # which override `stands`
     sources: dict[str, list[str]] = field(default_factory=dict)  # of "root" and "surcharge" by zone; empty for none
 
     @property
@@ -43,7 +43,7 @@ class CoverInputs:
         return replace(self, disturbances=[])
 
 
-def read(base: Land, scenario: Land, name: str, grid: Grid, notes: Notes) -> CoverInputs:
+def read(base: LandSettings, scenario: LandSettings, name: str, grid: Grid, notes: Notes) -> CoverInputs:
     """A scenario keeps the base's harvests and burns and adds its own; its other keys replace the base's.
 
     Its own cover replaces the base's rasters too, which would otherwise hide it.

@@ -41,7 +41,7 @@ _BELOW_SEA_LEVEL = {
 }
 
 
-class Ground(NamedTuple):
+class DemWindow(NamedTuple):
     z_m: Array  # NaN for voids and water
     water: Array
     undeclared: list[float]  # values that were taken as nodata
@@ -63,7 +63,7 @@ class Dem:
     lake_step_m: float | None = None  # the rounding to allow for in finding lakes; None to find none
     has_sea: bool = False
 
-    def ground(self, window: Window) -> Ground:
+    def ground(self, window: Window) -> DemWindow:
         heights = self.heights or Heights(
             mosaic.join([self.source]), 1, None, (self.z_unit_m,), self.grid.cell_m, self.zero_is_void
         )
@@ -87,7 +87,7 @@ class Dem:
         if water.any():
             nearest = Resampling.nearest if self.warped else None
             water &= onto_grid(*place, lambda part: judged(part)[1].astype(np.float32), nearest) == 1
-        return Ground(z_m, water, undeclared)
+        return DemWindow(z_m, water, undeclared)
 
     def read(self, window: Window) -> Array:
         """Metres, NaN where there is no ground."""

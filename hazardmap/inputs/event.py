@@ -58,7 +58,7 @@ def read(event: schema.Event, record: Station | None, usual: Climate, name: str,
     )
 
 
-def _series(source: schema.Record, bands: Array, notes: Notes) -> tuple[Station, bool]:
+def _series(source: schema.StationFile, bands: Array, notes: Notes) -> tuple[Station, bool]:
     """The storm's own file, and whether it has dates."""
     if (found := hyetograph.read(source.path, notes, source.columns, source.precipitation_unit)) is None:
         return station.read(source, bands, notes), True

@@ -165,7 +165,7 @@ def _unit(table: Table, key: str, column: str, unit: str | None) -> RainUnit:
 
 
 def _amounts(table: Table, column: str, unit: RainUnit, time_s: Array) -> Array:
-    amounts = values.numbers(table, headings.Column(column, column, unit.name), headings.Unit(unit.size))
+    amounts = values.numbers(table, headings.WeatherColumn(column, column, unit.name), headings.Unit(unit.size))
     amounts[(time_s == 0) & np.isnan(amounts)] = 0
     for row in np.flatnonzero(~(amounts >= 0))[:1]:
         what = "the value is below zero" if amounts[row] < 0 else "the value is missing"

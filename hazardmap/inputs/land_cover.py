@@ -14,7 +14,7 @@ from hazardmap.gis.tables import Measure, Table
 from hazardmap.gis.text import plain_name
 from hazardmap.inputs import bands
 from hazardmap.inputs.property_rasters import COVER
-from hazardmap.project.schema import LandCover, Source
+from hazardmap.project.schema import FileSource, LandCover
 
 LEGENDS = {
     "nlcd": "NLCD",
@@ -26,7 +26,7 @@ _NO_CLASS = (0, 48, 128, 250, 255, 999, -128)  # with which these products mark 
 _MEASURES = [column.measure for column in COVER.values()]
 
 
-class Rows(NamedTuple):
+class CoverClasses(NamedTuple):
     numbers: Array  # each code's zone, or 0 for none
     labels: list[str]  # by zone from 1
     values: Array  # as `values_in` gives them, by zone from 1
@@ -42,7 +42,7 @@ def values_in(table: Table, path: Path) -> Array:
     return np.array([table.values(measure, 0, 1e5 if measure.unit else 1) for measure in _MEASURES])
 
 
-def _classes(source: Source, credit: str, notes: Notes) -> dict[int, tuple[str, Array]]:
+def _classes(source: FileSource, credit: str, notes: Notes) -> dict[int, tuple[str, Array]]:
     """Each code's label and values."""
     names = {*bands.CODE_COLUMNS, *(each.column for each in _MEASURES), *map(plain_name, source.columns.values())}
     table = read_table(source.path, names.__contains__, "the columns code, and root_kpa or canopy", notes)
@@ -59,7 +59,7 @@ def _classes(source: Source, credit: str, notes: Notes) -> dict[int, tuple[str, 
 
 
 def legend(name: str) -> dict[int, tuple[str, Array]]:
-    shipped = Source.model_construct(path=Path(__file__).with_name("legends") / f"{name}.csv")
+    shipped = FileSource.model_construct(path=Path(__file__).with_name("legends") / f"{name}.csv")
     return _classes(shipped, f"the {LEGENDS[name]} table", Notes())
 
 
@@ -76,7 +76,7 @@ def _evident_legend(path: Path, codes: Sequence[int], notes: Notes) -> str:
     return fitting[0]
 
 
-def read(source: LandCover, grid: Grid, notes: Notes) -> tuple[bands.Classes, Rows]:
+def read(source: LandCover, grid: Grid, notes: Notes) -> tuple[bands.Classes, CoverClasses]:
     """A table's rows replace those of the legend, if one is named."""
     band = bands.open_band(source.path, source.band, source.crs, grid, notes)
     instead = f'If it holds a property, name it under [land.rasters], as in root_kpa = "{source.path.name}".'
@@ -102,4 +102,4 @@ def read(source: LandCover, grid: Grid, notes: Notes) -> tuple[bands.Classes, Ro
         notes.default(f"Roots and canopy in {source.path.name}: the {LEGENDS[name]} table, largely assumed.")
     zone = {code: number for number, code in enumerate(present, 1)}
     labels, values = zip(*(known[code] for code in present), strict=True)
-    return classes, Rows(np.array([zone.get(code, 0) for code in codes]), list(labels), np.array(values).T)
+    return classes, CoverClasses(np.array([zone.get(code, 0) for code in codes]), list(labels), np.array(values).T)

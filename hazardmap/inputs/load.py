@@ -26,7 +26,7 @@ from hazardmap.inputs.soils import SoilInputs
 from hazardmap.project import schema
 from hazardmap.project.overrides import overridden, sound_part
 from hazardmap.project.reader import read_toml
-from hazardmap.project.schema import Land, Project
+from hazardmap.project.schema import LandSettings, Project
 
 BASE = ""  # the scenario of the main maps
 
@@ -51,12 +51,12 @@ def load(file: str | Path | None, overrides: dict[str, Any]) -> Inputs:
     """Read a project file, if any, with `overrides` by section, and all that it names."""
     notes = Notes()
     data = overridden(read_toml(Path(file), notes) if file else {}, overrides)
-    if not file and "path" not in schema.Dem.shorthand(data.get("dem", {})):
+    if not file and "path" not in schema.DemSettings.shorthand(data.get("dem", {})):
         raise InputError("Give a project file, or a DEM with --dem.")
     name, base, problems = str(file or "the options"), Path(file).parent if file else Path(), Problems()
-    found = _read(sound_part(data, name, base, problems), name, notes, problems)
-    check_pieces(found.project.compute, name, found.dem.grid)
-    return found
+    inputs = _read(sound_part(data, name, base, problems), name, notes, problems)
+    check_pieces(inputs.project.compute, name, inputs.dem.grid)
+    return inputs
 
 
 def _paths(value: Any) -> Iterator[Path]:
@@ -70,74 +70,74 @@ def _paths(value: Any) -> Iterator[Path]:
 
 
 def _read(project: Project, name: str, notes: Notes, problems: Problems) -> Inputs:
-    found = Inputs()
-    found.project, found.name, found.notes, found.covers, found.summaries = project, name, notes, {}, {}
+    inputs = Inputs()
+    inputs.project, inputs.name, inputs.notes, inputs.covers, inputs.summaries = project, name, notes, {}, {}
     for path in _paths(project):
         with problems.caught():
             require_file(path)
     with problems.caught():
         dem = project.dem
-        found.dem = open_dem(dem.path, notes, dem.crs, dem.z_unit, dem.cell_m, dem.band, dem.nodata, dem.water)
-    has_dem = hasattr(found, "dem")
+        inputs.dem = open_dem(dem.path, notes, dem.crs, dem.z_unit, dem.cell_m, dem.band, dem.nodata, dem.water)
+    has_dem = hasattr(inputs, "dem")
     with problems.caught():
         if has_dem and project.area.polygons:
-            found.area = read_features(project.area.polygons, found.dem.grid, notes, vectors.POLYGONS).shapes
+            inputs.area = read_features(project.area.polygons, inputs.dem.grid, notes, vectors.POLYGONS).shapes
     with problems.caught():
-        found.climate = climate.read(project.storm, name, found.dem.elevation_range_m if has_dem else (0, 0), notes)
+        inputs.climate = climate.read(project.storm, name, inputs.dem.elevation_range_m if has_dem else (0, 0), notes)
     if has_dem:
-        _read_layers(found, problems)
+        _read_layers(inputs, problems)
     problems.raise_any()
-    if found.area is not None:
-        found.dem = area.cropped(found.dem, found.area)
-    if found.dem.grid.cell_m > 30:
+    if inputs.area is not None:
+        inputs.dem = area.cropped(inputs.dem, inputs.area)
+    if inputs.dem.grid.cell_m > 30:
         notes.warn(
-            f"Cells of {found.dem.grid.cell_m:.0f} m flatten slopes and miss small hollows, so Pf is too low on the "
+            f"Cells of {inputs.dem.grid.cell_m:.0f} m flatten slopes and miss small hollows, so Pf is too low on the "
             "worst ground. Use 10 m or finer if you can."
         )
-    return found
+    return inputs
 
 
-def _read_layers(found: Inputs, problems: Problems) -> None:
-    project, name, notes, grid = found.project, found.name, found.notes, found.dem.grid
+def _read_layers(inputs: Inputs, problems: Problems) -> None:
+    project, name, notes, grid = inputs.project, inputs.name, inputs.notes, inputs.dem.grid
     with problems.caught():
         check_routing(project, name, grid)
     with problems.caught():
-        found.soils = soils.read(project.soils, grid, notes)
+        inputs.soils = soils.read(project.soils, grid, notes)
     with problems.caught():
-        if hasattr(found, "climate"):
-            found.pattern = storm_pattern.read(project.storm, name, found.climate, grid, notes)
+        if hasattr(inputs, "climate"):
+            inputs.pattern = storm_pattern.read(project.storm, name, inputs.climate, grid, notes)
     with problems.caught():
-        found.channels = channels.read(project.channels, grid, notes)
+        inputs.channels = channels.read(project.channels, grid, notes)
     with problems.caught():
         if project.inventory:
-            found.slides = inventory.read(project.inventory, grid, notes)
-    for key, scenario in [(BASE, Land()), *((each.folder, each) for each in project.scenarios)]:
+            inputs.slides = inventory.read(project.inventory, grid, notes)
+    for key, scenario in [(BASE, LandSettings()), *((each.folder, each) for each in project.scenarios)]:
         with problems.caught():
-            found.covers[key] = cover.read(project.land, scenario, name, grid, notes)
+            inputs.covers[key] = cover.read(project.land, scenario, name, grid, notes)
     for source in project.summaries:
         with problems.caught():
-            layer = found.summaries[source.file_stem] = read_features(source, grid, notes, vectors.ANY)
+            layer = inputs.summaries[source.file_stem] = read_features(source, grid, notes, vectors.ANY)
             _ = layer.names  # noted as used now, since a worker's notes do not come back
 
 
-def _rasters(found: Inputs) -> set[Path]:
+def _rasters(inputs: Inputs) -> set[Path]:
     """All but the DEM."""
-    soil, covers = found.soils, found.covers.values()
+    soil, covers = inputs.soils, inputs.covers.values()
     zones = [each.zones for each in (soil.local, soil.regional) if each] + [each.zones for each in covers]
     bands = [each.classes.band for each in zones if each.classes]
     bands += [given.band for rasters in (soil.rasters, *(each.rasters for each in covers)) for given in rasters.given]
-    return {*(band.path for band in bands), *filter(None, [found.pattern.raster])}
+    return {*(band.path for band in bands), *filter(None, [inputs.pattern.raster])}
 
 
-def hashes(found: Inputs) -> dict[str, str]:
+def hashes(inputs: Inputs) -> dict[str, str]:
     """SHA-256 of every input file, with the companions of Shapefiles and the contents of folders."""
-    files = {Path(file) for file in found.dem.files} | {Path(found.name).resolve()}
-    for path in set(_paths(found.project)) - set(found.project.dem.path):
+    files = {Path(file) for file in inputs.dem.files} | {Path(inputs.name).resolve()}
+    for path in set(_paths(inputs.project)) - set(inputs.project.dem.path):
         files |= {file for file in path.rglob("*") if WORK not in file.parts} if path.is_dir() else {path}
         if path.suffix.lower() == ".shp":
             for suffix in (".dbf", ".prj", ".cpg"):
                 files.add(lower if (lower := path.with_suffix(suffix)).exists() else path.with_suffix(suffix.upper()))
-    files |= {Path(file) for path in _rasters(found) for file in raster_files(path)}
+    files |= {Path(file) for path in _rasters(inputs) for file in raster_files(path)}
     return {str(file): file_hash(file) for file in sorted(files) if file.is_file()}
 
 

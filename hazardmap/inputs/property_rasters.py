@@ -11,44 +11,44 @@ from hazardmap import units
 from hazardmap.arrays import Array
 from hazardmap.errors import InputError, Notes, Problems, suggest
 from hazardmap.gis.grid import Grid
-from hazardmap.gis.lookup import Band, Centres
+from hazardmap.gis.lookup import Centres, RasterBand
 from hazardmap.gis.sources import opened
 from hazardmap.gis.tables import Measure
 from hazardmap.gis.text import plain_name
 from hazardmap.inputs import grains
 from hazardmap.inputs.bands import off_the_map, open_band
-from hazardmap.inputs.soil_table import COLUMNS, Column, refuse_thin, spread_measures
+from hazardmap.inputs.soil_table import COLUMNS, SoilColumn, refuse_thin, spread_measures
 from hazardmap.project.schema import Raster
 from hazardmap.soils.properties import DEFAULT_COV
 
 COVER = {
     "root": COLUMNS["root"]._replace(possible=(0, 100)),
-    "surcharge": Column(Measure("surcharge", "stress", "kpa"), (0, 100), (0, 100)),
-    "canopy": Column(Measure("canopy"), (0, 1), (0, 1)),
+    "surcharge": SoilColumn(Measure("surcharge", "stress", "kpa"), (0, 100), (0, 100)),
+    "canopy": SoilColumn(Measure("canopy"), (0, 1), (0, 1)),
 }
 TEXTURE = "texture"
 _PROBES = 64  # cells a side, of the first look at a raster
 
 
-class Given(NamedTuple):
+class PropertyRaster(NamedTuple):
     """One key of a `rasters` section."""
 
     name: str  # as it was typed
     key: str  # the property
     part: str  # "mean", "min", "max", "sd" or "cov"; of a texture, one of grains.PARTS
     size: float | None  # of its unit, in SI; of a texture, the whole if the name gives it
-    band: Band
+    band: RasterBand
 
 
 @dataclass(frozen=True)
-class Properties:
-    given: tuple[Given, ...] = ()
+class PropertyRasters:
+    given: tuple[PropertyRaster, ...] = ()
     is_soil: bool = True  # and not cover
 
     def __bool__(self) -> bool:
         return bool(self.given)
 
-    def of(self, key: str) -> dict[str, Given]:
+    def of(self, key: str) -> dict[str, PropertyRaster]:
         return {each.part: each for each in self.given if each.key == key}
 
     @property
@@ -75,7 +75,7 @@ class Properties:
         ends = [[end.reduce(x, initial=np.nan) for end in (np.fmin, np.fmax)] for x in read.values()]
         return found, np.array(ends)
 
-    def _limits(self, given: Given) -> Column | None:
+    def _limits(self, given: PropertyRaster) -> SoilColumn | None:
         """In the raster's own unit."""
         if given.part not in ("mean", "min", "max"):
             return None
@@ -84,7 +84,7 @@ class Properties:
         (a, b), (c, d) = column.possible, column.usual
         return column._replace(possible=(a * size, b * size), usual=(c * size, d * size))
 
-    def _refuse_impossible(self, given: Given, values: Array) -> None:
+    def _refuse_impossible(self, given: PropertyRaster, values: Array) -> None:
         if (limits := self._limits(given)) and (wrong := _outside(values, limits.possible)).size:
             raise InputError(
                 f"{_where(given)}: {wrong[0]:g} is not possible. Give {limits.usual[0]:g} to {limits.usual[1]:g}, or "
@@ -92,7 +92,7 @@ class Properties:
                 f"value, add nodata = {wrong[0]:g} beside the path."
             )
 
-    def question(self, given: Given, values: Array, accept_unusual: bool, notes: Notes) -> None:
+    def question(self, given: PropertyRaster, values: Array, accept_unusual: bool, notes: Notes) -> None:
         self._refuse_impossible(given, values)
         if (limits := self._limits(given)) and (doubt := _outside(values, limits.usual)).size:
             if not accept_unusual:
@@ -103,7 +103,7 @@ class Properties:
             notes.warn(f"{given.band.path.name}, {given.name}: {doubt[0]:g} is unusual, and was accepted.")
 
 
-def _where(given: Given) -> str:
+def _where(given: PropertyRaster) -> str:
     return f"{given.band.path}, {given.name}"
 
 
@@ -111,14 +111,14 @@ def _outside(values: Array, limits: tuple[float, float]) -> Array:
     return values[(values < limits[0] * (1 - 1e-6)) | (values > limits[1] * (1 + 1e-6))]
 
 
-def _texture(given: dict[str, Given], parts: dict[str, tuple[Array, float | None]]) -> Array:
+def _texture(given: dict[str, PropertyRaster], parts: dict[str, tuple[Array, float | None]]) -> Array:
     found, wrong = grains.textures(parts)
     if wrong.any():
         raise InputError(f"{_where(next(iter(given.values())))}: {grains.no_whole(parts, int(wrong.argmax()))}.")
     return found
 
 
-def _estimate(key: str, given: dict[str, Given], parts: dict[str, Array]) -> dict[str, Array]:
+def _estimate(key: str, given: dict[str, PropertyRaster], parts: dict[str, Array]) -> dict[str, Array]:
     """The mean and COV, by the rules for columns."""
     mean, cov = parts.get("mean"), None
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -178,10 +178,10 @@ def _meaning(name: str, is_soil: bool) -> tuple[str, str, float | None]:
 
 def read(
     rasters: Mapping[str, Raster], section: str, grid: Grid, notes: Notes, accept_unusual: bool | None = None
-) -> Properties:
+) -> PropertyRasters:
     """A soil's rasters, or with no `accept_unusual` a cover's. A stage, which knows the land, checks every cell."""
     is_soil, problems = accept_unusual is not None, Problems()
-    found: dict[tuple[str, str], Given] = {}
+    found: dict[tuple[str, str], PropertyRaster] = {}
     for name, raster in rasters.items():
         try:
             key, part, size = _meaning(name, is_soil)
@@ -192,14 +192,14 @@ def read(
             continue
         with problems.caught():
             band = open_band(raster.path, raster.band, raster.crs, grid, notes, raster.nodata)
-            given = found[key, part] = Given(name, key, part, size, band)
+            given = found[key, part] = PropertyRaster(name, key, part, size, band)
             _check_unit(given, _measures(is_soil).get((key, part)))
             typical = _typical(band, grid)
-            Properties(is_soil=is_soil).question(given, typical, bool(accept_unusual), Notes())
+            PropertyRasters(is_soil=is_soil).question(given, typical, bool(accept_unusual), Notes())
             if key == "depth" and part in ("mean", "max") and not accept_unusual:
                 refuse_thin(typical.sum() * (size or 1), _where(given), "its median depth")
     problems.raise_any()
-    properties = Properties(tuple(found[each] for each in sorted(found)), is_soil)
+    properties = PropertyRasters(tuple(found[each] for each in sorted(found)), is_soil)
     for key in properties.keys:
         parts = properties.of(key)
         first = _where(next(iter(parts.values())))
@@ -214,7 +214,7 @@ def read(
     return properties
 
 
-def _check_unit(given: Given, measure: Measure | None) -> None:
+def _check_unit(given: PropertyRaster, measure: Measure | None) -> None:
     with opened(given.band.path, given.band.path) as source:
         unit = source.units[given.band.number - 1] or ""
     size = units.KINDS[measure.kind].get(units.spelled(unit)) if measure else None
@@ -226,7 +226,7 @@ def _check_unit(given: Given, measure: Measure | None) -> None:
         )
 
 
-def _typical(band: Band, grid: Grid) -> Array:
+def _typical(band: RasterBand, grid: Grid) -> Array:
     """The median of a few cells, which shows a wrong unit at once on a map of any size. Zeros may lie off the land."""
     rows, cols = np.meshgrid(*(np.linspace(0, size - 1, _PROBES).round() for size in (grid.rows, grid.cols)))
     values = Centres(grid, rows.ravel(), cols.ravel()).values(band)

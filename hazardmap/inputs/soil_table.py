@@ -19,7 +19,7 @@ from hazardmap.soils.properties import DEFAULT_COV, SURFACES, Estimate, Soil, fr
 from hazardmap.soils.tables import TEXTURES, texture_class, unified_strength
 
 
-class Column(NamedTuple):
+class SoilColumn(NamedTuple):
     measure: Measure
     possible: tuple[float, float]  # in the column's usual unit
     usual: tuple[float, float]
@@ -27,19 +27,19 @@ class Column(NamedTuple):
 
 
 COLUMNS = {
-    "depth": Column(Measure("depth", "length", "m"), (0, 1e4), (0, 10), "Is it in centimetres or inches?"),
-    "ks": Column(Measure("ks", "speed", "m_s"), (1e-14, 0.2), (1e-10, 2e-2), "Is it in µm/s, cm/h or m/day?"),
-    "friction": Column(Measure("friction", "angle", "deg"), (0, 80), (10, 55), "Is it in radians, or a tangent?"),
-    "cohesion": Column(Measure("cohesion", "stress", "kpa"), (0, 1e6), (0, 100), "Is it in pascals or psf?"),
-    "root": Column(Measure("root", "stress", "kpa"), (0, 1e6), (0, 100), "Is it in pascals or psf?"),
-    "porosity": Column(Measure("porosity"), (0.01, 0.99), (0.1, 0.95)),
-    "drainable_porosity": Column(Measure("drainable_porosity"), (0.001, 0.9), (0.01, 0.6)),
-    "unit_weight": Column(Measure("unit_weight", "unit weight", "kn_m3"), (1, 40), (5, 26)),
-    "saturated_weight": Column(Measure("saturated_weight", "unit weight", "kn_m3"), (9.81, 40), (10, 27)),
-    "pumice": Column(Measure("pumice", "length", "m"), (0, 1e3), (0, 2), "Is it in centimetres?"),
-    "fractures": Column(Measure("fractures"), (0, 1), (0, 1)),
-    "lateral_factor": Column(Measure("lateral_factor"), (0.01, 1000), (0.1, 100)),
-    "refill": Column(Measure("refill", "time", "years"), (1, 1e7), (10, 1e6), "Is it in years?"),
+    "depth": SoilColumn(Measure("depth", "length", "m"), (0, 1e4), (0, 10), "Is it in centimetres or inches?"),
+    "ks": SoilColumn(Measure("ks", "speed", "m_s"), (1e-14, 0.2), (1e-10, 2e-2), "Is it in µm/s, cm/h or m/day?"),
+    "friction": SoilColumn(Measure("friction", "angle", "deg"), (0, 80), (10, 55), "Is it in radians, or a tangent?"),
+    "cohesion": SoilColumn(Measure("cohesion", "stress", "kpa"), (0, 1e6), (0, 100), "Is it in pascals or psf?"),
+    "root": SoilColumn(Measure("root", "stress", "kpa"), (0, 1e6), (0, 100), "Is it in pascals or psf?"),
+    "porosity": SoilColumn(Measure("porosity"), (0.01, 0.99), (0.1, 0.95)),
+    "drainable_porosity": SoilColumn(Measure("drainable_porosity"), (0.001, 0.9), (0.01, 0.6)),
+    "unit_weight": SoilColumn(Measure("unit_weight", "unit weight", "kn_m3"), (1, 40), (5, 26)),
+    "saturated_weight": SoilColumn(Measure("saturated_weight", "unit weight", "kn_m3"), (9.81, 40), (10, 27)),
+    "pumice": SoilColumn(Measure("pumice", "length", "m"), (0, 1e3), (0, 2), "Is it in centimetres?"),
+    "fractures": SoilColumn(Measure("fractures"), (0, 1), (0, 1)),
+    "lateral_factor": SoilColumn(Measure("lateral_factor"), (0.01, 1000), (0.1, 100)),
+    "refill": SoilColumn(Measure("refill", "time", "years"), (1, 1e7), (10, 1e6), "Is it in years?"),
 }
 _THINNEST_M = 0.05
 KEY_COLUMNS = ("mukey", "key", "map_unit", "unit", "musym", "name")

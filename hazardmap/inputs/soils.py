@@ -13,10 +13,10 @@ from hazardmap.gis.grid import Grid
 from hazardmap.gis.tables import Measure, Table
 from hazardmap.inputs import bands, grains, property_rasters, ssurgo
 from hazardmap.inputs.features import NO_ZONES, Zones, read_features
-from hazardmap.inputs.property_rasters import Properties
+from hazardmap.inputs.property_rasters import PropertyRasters
 from hazardmap.inputs.soil_table import KEY_COLUMNS, note_unused, read_soil_table, soils_in
 from hazardmap.inputs.ssurgo.schema import plain_key
-from hazardmap.project.schema import Soils, Source, Survey
+from hazardmap.project.schema import FileSource, SoilSettings, Survey
 from hazardmap.soils.properties import Soil
 from hazardmap.units import HECTARE_M2
 
@@ -38,10 +38,10 @@ class SoilInputs:
     regional: SoilMap | None
     measured: SoilMap
     by_catchment: dict[int, Soil]
-    rasters: Properties = Properties()
+    rasters: PropertyRasters = PropertyRasters()
 
 
-def read(settings: Soils, grid: Grid, notes: Notes) -> SoilInputs:
+def read(settings: SoilSettings, grid: Grid, notes: Notes) -> SoilInputs:
     found, problems = SoilInputs(SoilMap(), None, SoilMap(soils=[Soil()]), {}), Problems()
     with problems.caught():
         if settings.path:
@@ -76,7 +76,7 @@ def _soils_in(table: Table, source: str, accept_unusual: bool) -> list[Soil]:
     return grains.with_textures(table, soils_in(table, source, accept_unusual))
 
 
-def _measurements(table: Table, settings: Soils) -> list[Soil]:
+def _measurements(table: Table, settings: SoilSettings) -> list[Soil]:
     soils = _soils_in(table, "field measurement", settings.accept_unusual)
     if not any(soil.values or soil.texture or soil.unified or soil.surface != "soil" for soil in soils):
         raise InputError(f"{table.name}: it has no soil properties. Add columns such as depth_m or friction_deg.")
@@ -84,7 +84,7 @@ def _measurements(table: Table, settings: Soils) -> list[Soil]:
     return soils
 
 
-def _table(source: Source, key: str, notes: Notes, *headings: str) -> Table:
+def _table(source: FileSource, key: str, notes: Notes, *headings: str) -> Table:
     table = read_soil_table(source.path, [key, *headings, *grains.PARTS, *source.columns.values()], notes)
     table.rename(source.columns)
     return table

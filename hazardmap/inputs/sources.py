@@ -19,14 +19,14 @@ _LARGEST_SCAR_M2 = 5e4  # that is likely of a shallow slide
 _FITTED_M3 = 1e7  # the largest debris flow behind the rules
 
 
-class Source(NamedTuple):
+class KnownSlide(NamedTuple):
     name: str
     shape: shapely.Geometry
     volume_m3: float
     is_measured: bool
 
 
-def read(given: Vector, grid: Grid, slide_m: float, notes: Notes) -> list[Source]:
+def read(given: Vector, grid: Grid, slide_m: float, notes: Notes) -> list[KnownSlide]:
     layer, file = read_features(given, grid, notes, (*vectors.POINTS, *vectors.POLYGONS)), Path(given.path).name
     if layer.shapes.size > MOST_SOURCES:
         raise InputError(
@@ -49,4 +49,4 @@ def read(given: Vector, grid: Grid, slide_m: float, notes: Notes) -> list[Source
         notes.warn(
             f"{file}: a slide of {best_m3.max():,.0f} m³ is beyond the debris flows that the rules were fitted to."
         )
-    return list(map(Source, layer.names, layer.shapes, best_m3.tolist(), (~np.isnan(volume_m3)).tolist()))
+    return list(map(KnownSlide, layer.names, layer.shapes, best_m3.tolist(), (~np.isnan(volume_m3)).tolist()))

@@ -29,7 +29,7 @@ class Station(NamedTuple):
     water: WaterInput  # rain plus melt through the record, for an elevation in the open or under forest
 
 
-def read(source: schema.Record, bands: Array, notes: Notes) -> Station:
+def read(source: schema.StationFile, bands: Array, notes: Notes) -> Station:
     units = source.precipitation_unit, source.temperature_unit, source.wind_unit
     record = read_record(source.path, notes, source.columns, *units, source.date_order, source.snow)
     file = source.path.name
@@ -64,7 +64,7 @@ def read(source: schema.Record, bands: Array, notes: Notes) -> Station:
     return Station(source.path, record, water)
 
 
-def fits(station: Station, settings: schema.Storm, bands: Array, notes: Notes) -> list[list[StormFit]]:
+def fits(station: Station, settings: schema.StormSettings, bands: Array, notes: Notes) -> list[list[StormFit]]:
     """By cover and elevation; none if the record is too short, and only has to serve a named storm."""
     try:
         return [

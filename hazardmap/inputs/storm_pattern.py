@@ -35,7 +35,7 @@ class Pattern:
 EVEN = Pattern(NO_ZONES, np.ones(1))
 
 
-def read(settings: schema.Storm, name: str, climate: Climate, grid: Grid, notes: Notes) -> Pattern:
+def read(settings: schema.StormSettings, name: str, climate: Climate, grid: Grid, notes: Notes) -> Pattern:
     """A depth is that of the mean long storm, or of the named storm."""
     usual_m = climate.season.storm_m if climate.life_years else climate.typical[0]
     if settings.zones:

@@ -77,7 +77,7 @@ def catchment_table(ctx: Context, results: Results, sums: Sums, period: str) -> 
 
 def write_catchments(ctx: Context, folder: Path, results: Results, table: pd.DataFrame) -> None:
     write_csv(folder / "catchments.csv", table)
-    outlines = results.terrain.basins.outlines.load
+    outlines = results.terrain.catchment_map.outlines.load
     _write_outlines(folder / "catchments.gpkg", table, "area_ha", outlines, ctx.grid)
     # The paper draws its macro map for the valley sides of second- and third-order streams.
     sides = table[table["kind"].isin([KINDS[LEFT], KINDS[RIGHT_BANK]]) & (table["stream_order"] >= 2)]
@@ -135,7 +135,7 @@ def write_channels(ctx: Context, folder: Path, results: Results) -> None:
         outlines = outlines_by_channel(ctx, results, placed.index.tolist(), Path(scratch))
         _write_outlines(folder / "channel_watersheds.gpkg", placed, "watershed_ha", outlines, grid)
     if len(risk.structures):
-        shapes = np.array([layout.inputs.works[i].shape for i in risk.structures.index], object)
+        shapes = np.array([layout.inputs.structures[i].shape for i in risk.structures.index], object)
         write_both(folder / "structures", risk.structures, shapely.point_on_surface(shapes), grid, "Point")
     if len(risk.exposures):
         ranked = risk.exposures.sort_values(["life_loss_annual", "life_loss", "chance"], ascending=False, kind="stable")

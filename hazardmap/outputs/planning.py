@@ -11,15 +11,15 @@ from hazardmap.engine.context import Context
 from hazardmap.gis import geopackage
 from hazardmap.gis.cells import on_map
 from hazardmap.outputs import thresholds
-from hazardmap.project.schema import Screening
+from hazardmap.project.schema import ScreeningSettings
 from hazardmap.slope.rating import RATINGS
+from hazardmap.stages.ground.terrain import traced
 from hazardmap.stages.results import Results
-from hazardmap.stages.screening import Breaks, Units
-from hazardmap.stages.terrain import traced
+from hazardmap.stages.slides.screening import Breaks, MapUnits
 from hazardmap.units import HECTARE_M2
 
 
-def rule(settings: Screening, breaks: Breaks | None = None, rate_period: str = "a year") -> str:
+def rule(settings: ScreeningSettings, breaks: Breaks | None = None, rate_period: str = "a year") -> str:
     small = f"A patch under {settings.smallest_ha:g} ha grows over lower ground, or joins higher; none is lowered."
     if settings.pf_breaks:
         lowered = (
@@ -40,13 +40,13 @@ def rule(settings: Screening, breaks: Breaks | None = None, rate_period: str = "
     return f"High where {what} is {breaks[1]:g} or more, moderate from {breaks[0]:g}, otherwise low. {small}"
 
 
-def hectares_by_rating(ctx: Context, units: Units) -> dict[str, float]:
+def hectares_by_rating(ctx: Context, units: MapUnits) -> dict[str, float]:
     sums = units.sums.load()
     cells = np.bincount(sums.rating.astype(int), sums.cells, len(RATINGS) + 1)[1:]
     return dict(zip(RATINGS, (cells * ctx.grid.cell_m2 / HECTARE_M2).round(2).tolist(), strict=True))
 
 
-def write_units(ctx: Context, folder: Path, units: Units, period: str, daily_mm: Array | None = None) -> None:
+def write_units(ctx: Context, folder: Path, units: MapUnits, period: str, daily_mm: Array | None = None) -> None:
     sums, slide_m2 = units.sums.load(), ctx.project.stability.slide_m**2
     per = "storm" if ctx.project.storm.event else "year"
     table = pd.DataFrame(

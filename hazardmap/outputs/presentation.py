@@ -13,8 +13,8 @@ from hazardmap.climate.storms import Climate
 from hazardmap.engine.context import Context
 from hazardmap.errors import Notes
 from hazardmap.gis import rasters
-from hazardmap.project.schema import Project, Sheet
-from hazardmap.stages.channels import Assessment
+from hazardmap.project.schema import Project, SheetSettings
+from hazardmap.stages.consequences.channels import Assessment
 
 
 @contextmanager
@@ -35,7 +35,7 @@ def charts(folder: Path, project: Project, climate: Climate, risk: Assessment, t
     figures.thresholds(thresholds, folder / "thresholds.png")
 
 
-def _sheet(folder: Path, run: dict[str, Any], settings: Sheet) -> list[str]:
+def _sheet(folder: Path, run: dict[str, Any], settings: SheetSettings) -> list[str]:
     """Returns its warnings."""
     from hazardmap.report import sheet
 
@@ -48,7 +48,7 @@ def _sheet(folder: Path, run: dict[str, Any], settings: Sheet) -> list[str]:
     return notes.warnings
 
 
-def _maps(folder: Path, run: dict[str, Any], settings: Sheet) -> dict[str, Any]:
+def _maps(folder: Path, run: dict[str, Any], settings: SheetSettings) -> dict[str, Any]:
     """Returns what the report's map is drawn from."""
     from hazardmap.report import qgis, web_map
 

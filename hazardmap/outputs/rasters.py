@@ -13,11 +13,11 @@ from hazardmap.gis.grid import Grid, Window
 from hazardmap.inputs.load import BASE
 from hazardmap.outputs.pixels import PIXEL_BANDS
 from hazardmap.slope.rating import classify
-from hazardmap.stages.edges import CUT_OFF
-from hazardmap.stages.overlay import index_in
+from hazardmap.stages.ground.edges import CUT_OFF
+from hazardmap.stages.ground.overlay import index_in
+from hazardmap.stages.ground.terrain import Terrain
 from hazardmap.stages.results import Results, Scenario
-from hazardmap.stages.stability import WATER
-from hazardmap.stages.terrain import Terrain
+from hazardmap.stages.slides.stability import WATER
 from hazardmap.terrain.surface import hillshade
 
 Job = Callable[[], None]
@@ -140,7 +140,7 @@ def _pixel_inputs(results: Results, window: Window) -> Array:
     slopes = results.base.hazard.slopes
     ground = slopes.ground(window)._replace(soil=index_in(slopes.local.zones, window))
     bands = np.array(
-        [*ground, results.terrain.basins.labels.read(window) + 1, results.terrain.elevation.z.read(window)],
+        [*ground, results.terrain.catchment_map.labels.read(window) + 1, results.terrain.elevation.z.read(window)],
         np.float32,
     )
     np.copyto(bands[:-1], np.nan, where=~results.area.inside(window))

@@ -18,8 +18,8 @@ from hazardmap.reliability.years import Band
 from hazardmap.risk import life
 from hazardmap.slope.rating import class_labels
 from hazardmap.slope.stability import SHARES
-from hazardmap.stages import places
-from hazardmap.stages.channels import Assessment
+from hazardmap.stages.consequences import places
+from hazardmap.stages.consequences.channels import Assessment
 from hazardmap.stages.results import Results
 from hazardmap.units import DAY_S, HECTARE_M2, HOUR_S
 

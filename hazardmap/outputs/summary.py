@@ -11,7 +11,7 @@ from hazardmap.outputs.planning import hectares_by_rating
 from hazardmap.reliability.years import Band
 from hazardmap.slope.rating import classify
 from hazardmap.stages.results import Results, Scenario
-from hazardmap.stages.stability import FAILS_DRY
+from hazardmap.stages.slides.stability import FAILS_DRY
 from hazardmap.units import HECTARE_M2
 
 
@@ -76,7 +76,7 @@ def tally(ctx: Context, results: Results, scenario: Scenario) -> tuple[Figures, 
         inside = results.area.inside(strip)
         used_rows[strip.top : strip.bottom] = inside.any(axis=1)
         used_cols |= inside.any(axis=0)
-        labels = results.terrain.basins.labels.read(strip)[inside].astype(np.intp)
+        labels = results.terrain.catchment_map.labels.read(strip)[inside].astype(np.intp)
         micro, macro, water = (
             grid.read(strip)[inside] for grid in (hazard.pf.micro_pf, hazard.pf.macro_pf, hazard.fosm.water_ratio)
         )

@@ -18,10 +18,10 @@ from hazardmap.inputs.soil_table import soil_frame
 from hazardmap.outputs import thresholds, zones
 from hazardmap.outputs.planning import write_units
 from hazardmap.outputs.summary import Figures, tally
-from hazardmap.stages.channels import Assessment
-from hazardmap.stages.cover import Sourced
-from hazardmap.stages.curves import RETURN_YEARS, Curve
-from hazardmap.stages.overlay import index_in
+from hazardmap.stages.consequences.channels import Assessment
+from hazardmap.stages.flows.curves import RETURN_YEARS, Curve
+from hazardmap.stages.ground.cover import StandZoning
+from hazardmap.stages.ground.overlay import index_in
 from hazardmap.stages.results import Results
 
 
@@ -44,7 +44,7 @@ def _write_covers(folder: Path, results: Results) -> dict[str, Any]:
     """Where rasters give roots or cover, only a map can tell `explain` which source a pixel has."""
     slopes, rasters = results.base.hazard.slopes, results.soils.local.rasters
     stands = slopes.stands
-    if not isinstance(stands, Sourced) or not (stands.has_rasters or rasters and rasters.root.any()):
+    if not isinstance(stands, StandZoning) or not (stands.has_rasters or rasters and rasters.root.any()):
         return {}
     kinds, kind = np.unique(
         np.column_stack([stands.source, slopes.cover.root_factor != 1]), axis=0, return_inverse=True

@@ -6,7 +6,7 @@ import pandas as pd
 from hazardmap.arrays import Array
 from hazardmap.slope.rating import RATINGS
 from hazardmap.stages.results import Scenario
-from hazardmap.stages.thresholds import COLUMNS, Rainfall
+from hazardmap.stages.slides.thresholds import COLUMNS, Rainfall
 from hazardmap.units import HECTARE_M2
 
 DAILY = "threshold_24h_mm"

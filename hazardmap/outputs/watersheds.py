@@ -9,13 +9,13 @@ import shapely
 from hazardmap.arrays import Array
 from hazardmap.engine.context import Context
 from hazardmap.gis.tracing import outlines
+from hazardmap.stages.ground.terrain import Outlined, save_outlines
 from hazardmap.stages.results import Results
-from hazardmap.stages.terrain import Outlined, save_outlines
 
 
 def outlines_by_channel(ctx: Context, results: Results, channels: list[int], scratch: Path) -> Callable[[Array], Array]:
     """Outlines by channel. Those made of whole catchments, none of them shared, are traced in one pass over the map."""
-    layout, basins, area_m2 = results.layout, results.terrain.basins, results.terrain.catchments.area_m2
+    layout, catchment_map, area_m2 = results.layout, results.terrain.catchment_map, results.terrain.catchments.area_m2
     group, number, count = np.full(area_m2.size, -1), np.full(len(layout.channels), -1), 0
     for i in sorted(channels):
         cells, reaches = layout.above(layout.channels[i].cells[-1])
@@ -24,7 +24,7 @@ def outlines_by_channel(ctx: Context, results: Results, channels: list[int], scr
             count += 1
     traced = Outlined(scratch)
     if count:
-        save_outlines(ctx, traced, basins, group, area_m2)
+        save_outlines(ctx, traced, catchment_map, group, area_m2)
 
     def shapes_of(wanted: Array) -> Array:
         wanted = wanted.astype(int)

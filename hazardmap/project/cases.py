@@ -6,7 +6,7 @@ from pydantic import model_validator
 
 from hazardmap.gis.text import plain_name
 from hazardmap.project.base import Name, Probability, Range, Section, Seed, Share
-from hazardmap.project.schema import Source
+from hazardmap.project.schema import FileSource
 from hazardmap.reliability.distributions import Distribution, from_moments
 
 Family = Literal["normal", "lognormal", "exponential", "gumbel", "gev", "gamma", "weibull", "frechet", "uniform"]
@@ -53,19 +53,19 @@ class Variable(Section):
         return from_moments(self.distribution or usual, self.mean * size, sd * size, self.shape or 0.0)
 
 
-class Case(Section):
+class CaseFile(Section):
     format_version: Literal[1] = 1
     name: Name = ""
 
 
-class Costs(Section):
+class BasinCosts(Section):
     construction_per_m3: Annotated[float, Range(1e-9, 1e12)]
     maintenance_per_m3_year: Annotated[float, Range(0, 1e12)] = 0.0
     failure: Annotated[float, Range(1e-6, 1e18)]
     discount_rate: Annotated[float, Range(0, 0.5)] = 0.04
 
 
-class BasinCase(Case):
+class BasinCase(CaseFile):
     area_km2: Annotated[float, Range(0.0001, 10_000)]
     rain_72h_mm: Annotated[Variable, Range(1, 5000)]
     years_since_burn: Annotated[Variable, Range(0.001, 10_000)]
@@ -79,7 +79,7 @@ class BasinCase(Case):
     return_years: Annotated[list[ReturnPeriod], Range(1, 100)] = [2, 10, 100]
     burn_years: Annotated[list[BurnYears], Range(1, 100)] = [2, 5, 10, 25]
     dredging_policies: Annotated[list[Dredging], Range(0, 100)] = [0, 0.1, 0.25]
-    costs: Costs | None = None
+    costs: BasinCosts | None = None
     samples: Annotated[int, Range(100, 10_000_000)] = 100_000
     seed: Seed = 0
 
@@ -94,13 +94,13 @@ class BasinCase(Case):
         return self
 
 
-class BarrierCase(Case):
+class BarrierCase(CaseFile):
     density_kg_m3: Annotated[float, Range(1000, 3000)]
     width_m: Annotated[float, Range(0.01, 10_000)]
     velocity_m_s: Annotated[Variable, Range(0.01, 100)] | None = None
     depth_m: Annotated[Variable, Range(0.01, 100)] | None = None
     alpha: Annotated[Variable, Range(0.01, 100)] | None = None
-    flows: Source | None = None
+    flows: FileSource | None = None
     resistance_kn: Annotated[float, Range(0.001, 1e12)] | None = None
     resistance_cov: Annotated[float, Range(0, 0.15)] = 0.03
     target_beta: Annotated[float, Range(0.01, 6)] | None = None
@@ -133,7 +133,7 @@ class Acceptance(Section):
     activities: Annotated[int, Range(1, 1e6)] = 5
 
 
-class OverflowCase(Case):
+class OverflowCase(CaseFile):
     concentration: Annotated[Variable, Range(0.001, 0.999)] | None = None
     bed: Bed | None = None
     viscosity_pa_s: Annotated[Variable, Range(0.0001, 1e6)]
@@ -180,7 +180,7 @@ class LoadRange(Section):
     annual_probability: Share
 
 
-class RiskCase(Case):
+class RiskCase(CaseFile):
     loads: Annotated[list[LoadRange], Range(1, 200)]
     modes: Annotated[list[Mode], Range(1, 200)]
 

@@ -10,12 +10,12 @@ from pydantic import AllowInfNan, field_serializer, field_validator, model_valid
 from hazardmap.gis.text import plain_name
 from hazardmap.project.base import File, Name, Probability, Range, Section, Seed, Share
 
-Band = Annotated[int, Range(1, 65_535)]
+BandNumber = Annotated[int, Range(1, 65_535)]
 Coordinate = Annotated[float, Range(-1e9, 1e9)]
 Year = Annotated[float, Range(1800, 2500)]
 
 
-class Source(Section):
+class FileSource(Section):
     """A file, which may be given as just its path."""
 
     path: File
@@ -26,7 +26,7 @@ class Source(Section):
         return {"path": value} if isinstance(value, str | Path) else value
 
 
-class Vector(Source):
+class Vector(FileSource):
     layer: str | None = None
     crs: str | None = None
 
@@ -40,12 +40,12 @@ class Vector(Source):
         return value
 
 
-class Dem(Section):
+class DemSettings(Section):
     path: Annotated[list[File], Range(1, 100_000)]
     crs: str | None = None
     z_unit: str | None = None
     cell_m: Annotated[float, Range(0.05, 2000)] | None = None
-    band: Band | None = None
+    band: BandNumber | None = None
     nodata: Annotated[list[Annotated[float, AllowInfNan()]], Range(0, 20)] | None = None
     water: bool = True
 
@@ -63,7 +63,7 @@ class Dem(Section):
         return [each if math.isfinite(each) else str(each) for each in values]
 
 
-class Terrain(Section):
+class TerrainSettings(Section):
     routing: Literal["pyflwdir", "pysheds"] = "pyflwdir"
     stream_area_ha: Annotated[float, Range(0.001, 1e6)] = 5.0
     stretch_m: Annotated[float, Range(20, 1e6)] = 400.0
@@ -73,7 +73,7 @@ class Raster(Section):
     """A raster of one property, which may be given as just its path."""
 
     path: File
-    band: Band | None = None
+    band: BandNumber | None = None
     crs: str | None = None
     nodata: Annotated[list[float], Range(0, 20)] = []
 
@@ -93,17 +93,17 @@ class Raster(Section):
 
 class Survey(Vector):
     survey: File | None = None
-    table: Source | None = None
+    table: FileSource | None = None
     key: str | None = None
-    band: Band | None = None
+    band: BandNumber | None = None
 
 
-class Soils(Survey):
+class SoilSettings(Survey):
     path: File | None = None  # type: ignore[assignment]
     rasters: dict[str, Raster] = {}
     regional: Survey | None = None
     measurements: Vector | None = None
-    catchment_measurements: Source | None = None
+    catchment_measurements: FileSource | None = None
     accept_unusual: bool = False
     depth_follows_terrain: bool = True
     correlation_m: Annotated[float, Range(0.01, 1e6)] = 10.0
@@ -118,7 +118,7 @@ class Soils(Survey):
         return self
 
 
-class Record(Source):
+class StationFile(FileSource):
     elevation_m: Annotated[float, Range(-450, 8850)] | None = None
     precipitation_unit: str | None = None
     temperature_unit: str | None = None
@@ -141,11 +141,11 @@ class Event(Section):
     start: date | None = None
     end: date | None = None
     cov: Share = 0.1
-    rain: Record | None = None
+    rain: StationFile | None = None
     duration_h: Annotated[float, Range(0.25, 1440)] | None = None
     raster: File | None = None
     raster_unit: str | None = None
-    raster_band: Band | None = None
+    raster_band: BandNumber | None = None
 
     @field_validator("start", "end", mode="before")
     @classmethod
@@ -177,24 +177,24 @@ class RainTable(Section):
 
     @classmethod
     def shorthand(cls, value: Any) -> Any:
-        return Source.shorthand(value)
+        return FileSource.shorthand(value)
 
 
-class Storm(Section):
+class StormSettings(Section):
     life_years: Annotated[float, Range(1, 1000)] = 10.0
     mean_mm: Annotated[float, Range(1, 3000)] | None = None
     sd_mm: Annotated[float, Range(0, 3000)] | None = None
     per_year: Annotated[float, Range(0.1, 20)] = 2.0
     duration_h: Annotated[float, Range(0.25, 1440)] | None = None
     small_rain_mm_per_day: Annotated[float, Range(0, 60)] | None = None
-    record: Record | None = None
+    record: StationFile | None = None
     fit: Literal["gumbel", "pareto"] = "gumbel"
     table: RainTable | None = None
     snow: Snow | None = None
     event: Event | None = None
     raster: File | None = None
     raster_unit: str | None = None
-    raster_band: Band | None = None
+    raster_band: BandNumber | None = None
     zones: Vector | None = None
 
     @model_validator(mode="after")
@@ -225,15 +225,15 @@ class LandCover(Vector):
     """Polygons, or a raster of classes."""
 
     legend: Literal["nlcd", "worldcover", "corine", "corine_grid"] | None = None
-    table: Source | None = None
-    band: Band | None = None
+    table: FileSource | None = None
+    band: BandNumber | None = None
 
     @classmethod
     def shorthand(cls, value: Any) -> Any:
         return dict(value) if type(value) is Vector else super().shorthand(value)
 
 
-class Land(Section):
+class LandSettings(Section):
     year: Year | None = None
     cover: LandCover | None = None
     rasters: dict[str, Raster] = {}
@@ -242,7 +242,7 @@ class Land(Section):
     surcharge_kpa: Annotated[float, Range(0, 100)] | None = None
 
 
-class Scenario(Land):
+class ScenarioSettings(LandSettings):
     name: Annotated[str, Range(1, 500)]
     storm_factor: Annotated[float, Range(0.2, 5)] = 1.0
 
@@ -251,7 +251,7 @@ class Scenario(Land):
         return plain_name(self.name)[:60] or "scenario"
 
 
-class Stability(Section):
+class StabilitySettings(Section):
     breaks: Annotated[list[Probability], Range(1, 8)] = [0.01, 0.1, 0.5]
     unstable_pf: Probability = 0.1
     slide_m: Annotated[float, Range(2, 200)] = 30.0
@@ -274,7 +274,7 @@ class Inventory(Vector):
     column: str | None = None
 
 
-class Channels(Section):
+class ChannelSettings(Section):
     lines: Vector | None = None
     structures: Vector | None = None
     exposures: Vector | None = None
@@ -289,7 +289,7 @@ class Channels(Section):
     flow_share: Annotated[float, Range(0.001, 1)] = 0.3
 
 
-class Screening(Section):
+class ScreeningSettings(Section):
     moderate_pf: Probability | None = None
     high_pf: Probability | None = None
     step_down: Annotated[int, Range(0, 2)] = 1
@@ -321,7 +321,7 @@ class Summary(Vector):
         return f"summary_{plain_name(self.name or self.layer or self.path.stem)[:60]}"
 
 
-class Area(Section):
+class AreaSettings(Section):
     polygons: Vector | None = None
     outlet: tuple[Coordinate, Coordinate] | None = None
     catchment: Annotated[int, Range(1, 2e9)] | None = None
@@ -333,12 +333,12 @@ class Area(Section):
         return self
 
 
-class Sheet(Section):
+class SheetSettings(Section):
     scale: Annotated[int, Range(500, 2_000_000)] = 24_000
     paper: Literal["auto", "letter", "a4", "tabloid", "a3", "a2", "a1", "a0"] = "auto"
 
 
-class Compute(Section):
+class ComputeSettings(Section):
     piece_cells: Annotated[int, Range(16, 20_000)] = 2048
     workers: Annotated[int, Range(0, 512)] | None = None
     scheduler: str | None = None
@@ -348,20 +348,20 @@ class Project(Section):
     format_version: Literal[1] = 1
     title: Name = "Landslide hazard"
     out: File | None = None
-    dem: Dem
-    terrain: Terrain = Terrain()
-    soils: Soils = Soils()
-    storm: Storm = Storm()
-    land: Land = Land()
-    scenarios: Annotated[list[Scenario], Range(0, 200)] = []
-    stability: Stability = Stability()
+    dem: DemSettings
+    terrain: TerrainSettings = TerrainSettings()
+    soils: SoilSettings = SoilSettings()
+    storm: StormSettings = StormSettings()
+    land: LandSettings = LandSettings()
+    scenarios: Annotated[list[ScenarioSettings], Range(0, 200)] = []
+    stability: StabilitySettings = StabilitySettings()
     inventory: Inventory | None = None
-    channels: Channels = Channels()
-    screening: Screening = Screening()
+    channels: ChannelSettings = ChannelSettings()
+    screening: ScreeningSettings = ScreeningSettings()
     summaries: Annotated[list[Summary], Range(0, 200)] = []
-    area: Area = Area()
-    sheet: Sheet = Sheet()
-    compute: Compute = Compute()
+    area: AreaSettings = AreaSettings()
+    sheet: SheetSettings = SheetSettings()
+    compute: ComputeSettings = ComputeSettings()
 
     @model_validator(mode="after")
     def _distinct_names(self) -> Self:

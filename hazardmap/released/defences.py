@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hazardmap.arrays import Array
-from hazardmap.debris.defences import Structure
+from hazardmap.debris.structures import Structure
 from hazardmap.reliability.fosm import lognormal_factor
 from hazardmap.reliability.sampling import normal_nodes
 from hazardmap.reliability.systems import Bounded, series

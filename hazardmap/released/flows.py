@@ -13,12 +13,13 @@ from hazardmap.groundwater import uncertainty
 from hazardmap.released import initiation
 from hazardmap.reliability.systems import Bounded
 from hazardmap.reliability.years import at_least_once
-from hazardmap.stages import flows, rate, refill, runout
-from hazardmap.stages.area import Area
-from hazardmap.stages.cover import Stands
-from hazardmap.stages.groundwater import Water
-from hazardmap.stages.stability import Hazard
-from hazardmap.stages.terrain import Terrain
+from hazardmap.stages.flows import flow_network, runout
+from hazardmap.stages.ground.area import MappedArea
+from hazardmap.stages.ground.cover import Stands
+from hazardmap.stages.ground.terrain import Terrain
+from hazardmap.stages.slides import rate, refill
+from hazardmap.stages.slides.stability import Hazard
+from hazardmap.stages.water.groundwater import Water
 
 SUREST = 0.999
 
@@ -47,14 +48,16 @@ class Flows:
     land: Array
 
     @cached_property
-    def _flows(self) -> flows.Flows:
+    def _flows(self) -> flow_network.Flows:
         ctx, storm, slopes = self.ctx, self.ctx.project.storm, self.hazard.slopes
         years, unknown = 1.0 if storm.event else storm.life_years, np.full(slopes.local.surface.size, np.nan)
-        now = rate.Weathered(slopes, storm_deviates(years))
+        now = rate.SlopesUnderStorms(slopes, storm_deviates(years))
         found = refill.run(ctx, rate.RateJob(now, now, unknown), None)
         sliding = rate.run(ctx, self.terrain, rate.RateJob(now, now, found.by_soil(unknown)), self.delivery)
-        band = refill.band(ctx, sliding.job, Area(self.terrain.elevation), found)
-        return flows.Flows(ctx, self.terrain, self.hazard, self.delivery, self.land, sliding, sliding, band, years)
+        band = refill.band(ctx, sliding.job, MappedArea(self.terrain.elevation), found)
+        return flow_network.Flows(
+            ctx, self.terrain, self.hazard, self.delivery, self.land, sliding, sliding, band, years
+        )
 
     def __getattr__(self, name: str) -> Any:
         return getattr(object.__getattribute__(self, "_flows"), name)
@@ -63,7 +66,7 @@ class Flows:
         """Tallies of Pf for all catchments, or for those that `cells` lie in, from those cells alone."""
         hazard, settings = self.hazard, self.ctx.project.stability
         grids = (hazard.pf.micro_pf, hazard.fosm.water_share, hazard.slopes.table.depth, self.delivery.delivery)
-        labels, storm_share = self.terrain.basins.labels.flat[cells], self.storm_share
+        labels, storm_share = self.terrain.catchment_map.labels.flat[cells], self.storm_share
         if not isinstance(cells, slice):
             present, labels = np.unique(labels, return_inverse=True)
             storm_share = storm_share[present]
@@ -110,7 +113,7 @@ def run(
     water: Water,
     hazard: Hazard,
     delivers: runout.Delivery,
-) -> tuple[Flows, runout.Reached]:
-    land = flows.land_of(terrain, stands, storm_m)
+) -> tuple[Flows, runout.RunoutGrid]:
+    land = flow_network.land_of(terrain, stands, storm_m)
     found = Flows(ctx, terrain, hazard, delivers, uncertainty.storm_share(water.micro), land)
     return found, runout.reached(ctx, terrain, hazard, found.chance)

@@ -24,7 +24,7 @@ from hazardmap.report.styles import MapLayer, lightened
 from hazardmap.risk.combine import FAILURE_GUIDELINE_ANNUAL, LIFE_LOSS_GUIDELINE_ANNUAL
 from hazardmap.risk.life import SOCIETAL_ANNUAL
 from hazardmap.slope.thresholds import DURATIONS_H, PUBLISHED
-from hazardmap.stages.thresholds import COLUMNS
+from hazardmap.stages.slides.thresholds import COLUMNS
 from hazardmap.units import HOUR_S
 
 _OKABE_ITO = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"]

@@ -16,7 +16,7 @@ from hazardmap.report.words import NONE, figure, is_missing, one_in, percent, te
 MOST_ROWS = 25
 
 
-class Column(NamedTuple):
+class ShownColumn(NamedTuple):
     key: str
     heading: str = ""  # if not its readable name, as when it is shown in another unit
     shown: Callable[[Any], str] = figure
@@ -27,69 +27,69 @@ class Column(NamedTuple):
         return self.shown not in (figure, percent, one_in)
 
 
-def _text(key: str, heading: str = "", only: str = "") -> Column:
-    return Column(key, heading, text, only)
+def _text(key: str, heading: str = "", only: str = "") -> ShownColumn:
+    return ShownColumn(key, heading, text, only)
 
 
-_NAME, _IN_STORM = _text("name"), Column("chance", "Chance in this storm (%)", percent, "storm")
-_SIZES = [Column(f"volume_{years}y_m3", only="yearly") for years in (30, 100, 300)]
+_NAME, _IN_STORM = _text("name"), ShownColumn("chance", "Chance in this storm (%)", percent, "storm")
+_SIZES = [ShownColumn(f"volume_{years}y_m3", only="yearly") for years in (30, 100, 300)]
 _LIVES = [
-    Column("life_loss_annual", only="yearly"),
-    Column("life_loss", "Lives lost", only="storm"),
+    ShownColumn("life_loss_annual", only="yearly"),
+    ShownColumn("life_loss", "Lives lost", only="storm"),
 ]
-_THRESHOLDS = [Column(f"threshold_{hours}h_mm") for hours in (1, 6, 24, 72)]
+_THRESHOLDS = [ShownColumn(f"threshold_{hours}h_mm") for hours in (1, 6, 24, 72)]
 _COLUMNS = {
     "exposures": [
         _NAME,
-        Column("chance_annual", "Hit once in (years)", one_in, "yearly"),
+        ShownColumn("chance_annual", "Hit once in (years)", one_in, "yearly"),
         _IN_STORM,
         _text("intensity"),
-        Column("individual_risk", "One person's yearly risk of death: 1 in", one_in, "yearly"),
+        ShownColumn("individual_risk", "One person's yearly risk of death: 1 in", one_in, "yearly"),
         *_LIVES,
         _text("landslide_verdict", "Against the guidelines", "yearly"),
-        Column("channels", "Mainly from", lambda names: text(names.split("; ")[0] or "the slope")),
+        ShownColumn("channels", "Mainly from", lambda names: text(names.split("; ")[0] or "the slope")),
     ],
     "channels": [
         _NAME,
-        Column("chance_annual", "A flow once in (years)", one_in, "yearly"),
-        Column("chance_annual_high", "At worst (years)", one_in, "yearly"),
-        Column("chance_annual_low", "At best (years)", one_in, "yearly"),
+        ShownColumn("chance_annual", "A flow once in (years)", one_in, "yearly"),
+        ShownColumn("chance_annual_high", "At worst (years)", one_in, "yearly"),
+        ShownColumn("chance_annual_low", "At best (years)", one_in, "yearly"),
         _IN_STORM,
-        Column("event_volume_m3", only="storm"),
+        ShownColumn("event_volume_m3", only="storm"),
         *_SIZES,
-        Column("watershed_ha"),
-        Column("combined_pf_annual", "A structure fails once in (years)", one_in, "yearly"),
+        ShownColumn("watershed_ha"),
+        ShownColumn("combined_pf_annual", "A structure fails once in (years)", one_in, "yearly"),
         *_LIVES,
     ],
     "structures": [
         _NAME,
         _text("kind"),
         _text("channel"),
-        Column("chance_annual", "Meets a flow once in (years)", one_in, "yearly"),
-        Column("pf_annual", "Fails once in (years)", one_in, "yearly"),
-        Column("pf", "Chance of failing in this storm (%)", percent, "storm"),
+        ShownColumn("chance_annual", "Meets a flow once in (years)", one_in, "yearly"),
+        ShownColumn("pf_annual", "Fails once in (years)", one_in, "yearly"),
+        ShownColumn("pf", "Chance of failing in this storm (%)", percent, "storm"),
         _SIZES[1],
-        Column("capacity_m3"),
+        ShownColumn("capacity_m3"),
     ],
     "summary": [
         _NAME,
-        Column("mean_pf", "Mean chance of failure (%)", percent),
-        Column("max_pf", "Highest (%)", percent),
-        Column("unstable_share", "Unstable (%)", percent),
-        Column("mapped_ha"),
-        Column("mapped_m"),
-        Column("slides_per_year"),
-        Column("slides_per_storm"),
+        ShownColumn("mean_pf", "Mean chance of failure (%)", percent),
+        ShownColumn("max_pf", "Highest (%)", percent),
+        ShownColumn("unstable_share", "Unstable (%)", percent),
+        ShownColumn("mapped_ha"),
+        ShownColumn("mapped_m"),
+        ShownColumn("slides_per_year"),
+        ShownColumn("slides_per_storm"),
     ],
-    "thresholds": [_NAME, *_THRESHOLDS, Column("return_years")],
+    "thresholds": [_NAME, *_THRESHOLDS, ShownColumn("return_years")],
     "catchments": [
         _text("name", "Name"),
-        Column("area_ha"),
-        Column("slope_deg"),
-        Column("unstable_ha"),
-        Column("micro_pf", "Mean chance of failure (%)", percent),
-        Column("water_ratio", "Soil depth saturated in the storm (%)", percent),
-        Column("delivery_chance", "Chance of a slide into its stream (%)", percent),
+        ShownColumn("area_ha"),
+        ShownColumn("slope_deg"),
+        ShownColumn("unstable_ha"),
+        ShownColumn("micro_pf", "Mean chance of failure (%)", percent),
+        ShownColumn("water_ratio", "Soil depth saturated in the storm (%)", percent),
+        ShownColumn("delivery_chance", "Chance of a slide into its stream (%)", percent),
     ],
 }
 _NOUNS = {"catchments": "Catchment", "channels": "Channel", "exposures": "Place"}
@@ -101,7 +101,7 @@ class Listing(NamedTuple):
     title: str
     total: int
     features: gpd.GeoDataFrame  # the first rows, with their shapes
-    columns: list[Column]
+    columns: list[ShownColumn]
 
     @property
     def rows(self) -> list[dict[str, Any]]:
@@ -139,9 +139,11 @@ def ranked(folder: Path, stem: str, most: int) -> gpd.GeoDataFrame:
     return frame.sort_values(keys, ascending=False, kind="stable").head(most)
 
 
-def _in_scenarios(table: pd.DataFrame) -> list[Column]:
+def _in_scenarios(table: pd.DataFrame) -> list[ShownColumn]:
     keys = [key for key in table if key.startswith("mean_pf_")]
-    return [Column(key, f"The same, {key.removeprefix('mean_pf_').replace('_', ' ')} (%)", percent) for key in keys]
+    return [
+        ShownColumn(key, f"The same, {key.removeprefix('mean_pf_').replace('_', ' ')} (%)", percent) for key in keys
+    ]
 
 
 def read(folder: Path, tables: dict[str, pd.DataFrame], is_yearly: bool) -> dict[str, Listing]:

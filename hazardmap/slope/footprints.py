@@ -14,7 +14,7 @@ from hazardmap.arrays import Array
 _MOST_CELLS, _MOST_IN_ALL = 40, 200_000  # of one outline, and of the stable ones together
 
 
-class Footprints(NamedTuple):
+class SlideFootprints(NamedTuple):
     cells: Array
     first: Array  # where each footprint begins in `cells`
     is_slide: Array
@@ -39,7 +39,7 @@ def _centre(cells: Array, width: int) -> int:
     return int(cells[np.argmin((rows - rows.mean()) ** 2 + (cols - cols.mean()) ** 2)])
 
 
-def matched(slides: Sequence[Array], stable: Array, searched: Array) -> Footprints:
+def matched(slides: Sequence[Array], stable: Array, searched: Array) -> SlideFootprints:
     """From each slide's flat cells, the flat cells known to be stable, and the grid of searched ground."""
     height, width = searched.shape
     outlines = [_thinned(each, _MOST_CELLS) for each in slides]
@@ -54,7 +54,7 @@ def matched(slides: Sequence[Array], stable: Array, searched: Array) -> Footprin
     laid = np.clip(rows, 0, height - 1) * width + np.clip(cols, 0, width - 1)
     kept = (searched.ravel()[laid] & ~np.isin(laid, np.concatenate(slides))) | (laid == stable[owner])
     sizes = np.append([each.size for each in outlines], np.bincount(owner[kept]))
-    return Footprints(
+    return SlideFootprints(
         np.concatenate([*outlines, laid[kept]]),
         np.cumsum(sizes) - sizes,
         np.arange(sizes.size) < len(outlines),

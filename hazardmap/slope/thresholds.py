@@ -21,7 +21,7 @@ DURATIONS_H = (1, 3, 6, 12, 24, 72)
 _TOLERANCE = 1e-4
 
 
-class Line(NamedTuple):
+class PublishedThreshold(NamedTuple):
     """I = coefficient × D^exponent, in mm/h and hours."""
 
     name: str
@@ -32,10 +32,13 @@ class Line(NamedTuple):
         return self.coefficient * (duration_s / HOUR_S) ** self.exponent / 1000 / HOUR_S
 
 
-PUBLISHED = (Line("Caine 1980", 14.82, -0.39), Line("Guzzetti and others 2008", 2.20, -0.44))
+PUBLISHED = (
+    PublishedThreshold("Caine 1980", 14.82, -0.39),
+    PublishedThreshold("Guzzetti and others 2008", 2.20, -0.44),
+)
 
 
-class Parts(NamedTuple):
+class SlidesByLand(NamedTuple):
     """Sorted by land."""
 
     land: Array
@@ -43,14 +46,14 @@ class Parts(NamedTuple):
     slides: Array  # (part, storm node)
 
 
-def return_years(parts: Parts, area_m2: Array) -> Array:
+def return_years(parts: SlidesByLand, area_m2: Array) -> Array:
     """Of the storm that reaches each land's threshold; NaN if that of the last node does not."""
     nodes = STORM_NODES[None] - STORM_NODES[0]
     found = least_rain(parts._replace(catchment=np.zeros_like(parts.catchment)), area_m2, nodes, nodes[:, -1])
     return 1 / ndtr(-found - STORM_NODES[0])
 
 
-def least_rain(parts: Parts, area_m2: Array, rain: Array, most: Array) -> Array:
+def least_rain(parts: SlidesByLand, area_m2: Array, rain: Array, most: Array) -> Array:
     """Each land's threshold, or NaN if it has none.
 
     `rain` is what matches each node, by (catchment, storm node). A catchment takes in no more than `most`.

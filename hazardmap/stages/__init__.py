@@ -8,31 +8,15 @@ from functools import partial
 from hazardmap.engine.context import Context
 from hazardmap.inputs.load import BASE, Inputs
 from hazardmap.inputs.storm_pattern import EVEN
-from hazardmap.stages import (
-    ageing,
-    area,
-    channels,
-    cover,
-    edges,
-    flows,
-    groundwater,
-    impact,
-    monte_carlo,
-    rate,
-    refill,
-    runout,
-    screening,
-    shares,
-    soils,
-    stability,
-    storm,
-    terrain,
-    thresholds,
-    wetting,
-)
-from hazardmap.stages.channel_layout import Layout
-from hazardmap.stages.rate import RateJob
+from hazardmap.stages import shares, wetting
+from hazardmap.stages.consequences import channels
+from hazardmap.stages.flows import flow_network, impact, runout
+from hazardmap.stages.flows.channel_layout import ChannelLayout
+from hazardmap.stages.ground import area, cover, edges, soils, terrain
 from hazardmap.stages.results import Results, Scenario, Yearly
+from hazardmap.stages.slides import ageing, monte_carlo, rate, refill, screening, stability, thresholds
+from hazardmap.stages.slides.rate import RateJob
+from hazardmap.stages.water import groundwater, storm
 
 
 def run(ctx: Context, given: Inputs, hashes: dict[str, str]) -> Results:
@@ -41,7 +25,7 @@ def run(ctx: Context, given: Inputs, hashes: dict[str, str]) -> Results:
     ctx.spans = spans[0]
     with ctx.stage("terrain"):
         land = terrain.run(ctx, given.dem, hashes)
-        layout = Layout(ctx, land, given.channels)
+        layout = ChannelLayout(ctx, land, given.channels)
         clip = area.run(ctx, layout, given.area)
         inventory = refill.anchor(ctx, land, clip, given.slides)
         delivery = runout.delivery(ctx, land)
@@ -74,9 +58,11 @@ def run(ctx: Context, given: Inputs, hashes: dict[str, str]) -> Results:
             band = refill.band(ctx, sliding.job, clip, refills)
             aged = ageing.run(ctx, job(lasting.weathered), cover.history(ctx, land, land_use), clip, refills)
         with ctx.stage("channels"):
-            above = flows.land_of(land, now.stands, now.storm.mean_m)
+            above = flow_network.land_of(land, now.stands, now.storm.mean_m)
             doubt = scenarios[BASE].yearly.band if scenarios else band  # a cut makes no other watershed surer
-            found = flows.Flows(ctx, land, hazard, delivery, above, sliding, usual, doubt, climate.life_years or 1)
+            found = flow_network.Flows(
+                ctx, land, hazard, delivery, above, sliding, usual, doubt, climate.life_years or 1
+            )
             reached = runout.reached(ctx, land, hazard, found.chance)
         with ctx.stage("impact"):
             hit = impact.run(layout, found)
@@ -101,6 +87,6 @@ def run(ctx: Context, given: Inputs, hashes: dict[str, str]) -> Results:
 def rehearse(ctx: Context, given: Inputs, hashes: dict[str, str]) -> None:
     """The steps that can find fault with an input, which are those before the groundwater."""
     land = terrain.run(ctx, given.dem, hashes)
-    refill.anchor(ctx, land, area.run(ctx, Layout(ctx, land, given.channels), given.area), given.slides)
+    refill.anchor(ctx, land, area.run(ctx, ChannelLayout(ctx, land, given.channels), given.area), given.slides)
     groundwater.check_speed(ctx, soils.run(ctx, land, given.soils), given.climate)
     storm.run(ctx, land, given.climate, given.pattern, cover.run(ctx, land, given.covers[BASE]), hashes)

@@ -10,33 +10,33 @@ from hazardmap.engine.store import Entry
 from hazardmap.gis.grid import Window
 from hazardmap.inputs.load import BASE
 from hazardmap.reliability.years import Band
-from hazardmap.stages.ageing import Aged
-from hazardmap.stages.area import Area
-from hazardmap.stages.channel_layout import Layout
-from hazardmap.stages.channels import Assessment
-from hazardmap.stages.cover import Stands
-from hazardmap.stages.groundwater import Water
-from hazardmap.stages.impact import Impact
-from hazardmap.stages.rate import Rates
-from hazardmap.stages.refill import Refill
-from hazardmap.stages.runout import Delivery, Reached
-from hazardmap.stages.screening import Units
-from hazardmap.stages.soils import Soils
-from hazardmap.stages.stability import Hazard
-from hazardmap.stages.storm import Storm
-from hazardmap.stages.terrain import Terrain
-from hazardmap.stages.thresholds import Thresholds
+from hazardmap.stages.consequences.channels import Assessment
+from hazardmap.stages.flows.channel_layout import ChannelLayout
+from hazardmap.stages.flows.impact import Impact
+from hazardmap.stages.flows.runout import Delivery, RunoutGrid
+from hazardmap.stages.ground.area import MappedArea
+from hazardmap.stages.ground.cover import Stands
+from hazardmap.stages.ground.soils import Soils
+from hazardmap.stages.ground.terrain import Terrain
+from hazardmap.stages.slides.ageing import ExtraSlides
+from hazardmap.stages.slides.rate import RateGrids
+from hazardmap.stages.slides.refill import Refill
+from hazardmap.stages.slides.screening import MapUnits
+from hazardmap.stages.slides.stability import Hazard
+from hazardmap.stages.slides.thresholds import Thresholds
+from hazardmap.stages.water.groundwater import Water
+from hazardmap.stages.water.storm import Storm
 
 
 @dataclass(frozen=True)
 class Yearly:
     """How often the slopes slide."""
 
-    rates: Rates
+    rates: RateGrids
     refill: Refill
     band: Band  # as factors on any rate
-    aged: Aged
-    units: Units
+    aged: ExtraSlides
+    units: MapUnits
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Scenario:
     storm: Storm
     water: Water
     hazard: Hazard
-    runout: Reached
+    runout: RunoutGrid
     catchment_chance: Array
     reach_chance: Array
     risk: Assessment
@@ -57,8 +57,8 @@ class Scenario:
 @dataclass(frozen=True)
 class Results:
     terrain: Terrain
-    layout: Layout
-    area: Area
+    layout: ChannelLayout
+    area: MappedArea
     delivery: Delivery
     soils: Soils
     scenarios: dict[str, Scenario]

@@ -6,17 +6,19 @@ from hazardmap.climate.storms import Climate, storm_deviates
 from hazardmap.engine.context import Context
 from hazardmap.inputs.cover import CoverInputs
 from hazardmap.inputs.storm_pattern import Pattern
-from hazardmap.stages import cover, groundwater, stability, storm
-from hazardmap.stages.rate import Weathered
-from hazardmap.stages.soils import Soils
-from hazardmap.stages.terrain import Terrain
+from hazardmap.stages.ground import cover
+from hazardmap.stages.ground.soils import Soils
+from hazardmap.stages.ground.terrain import Terrain
+from hazardmap.stages.slides import stability
+from hazardmap.stages.slides.rate import SlopesUnderStorms
+from hazardmap.stages.water import groundwater, storm
 
 
 class Wetted(NamedTuple):
     stands: cover.Stands
     storm: storm.Storm
     water: groundwater.Water
-    weathered: Weathered
+    weathered: SlopesUnderStorms
 
 
 def run(
@@ -34,4 +36,4 @@ def run(
     with ctx.stage("groundwater"):
         water = groundwater.run(ctx, terrain, soils, rain, climate)
     slopes = stability.slopes_of(terrain, soils, stands, water)
-    return Wetted(stands, rain, water, Weathered(slopes, storm_deviates(climate.life_years, climate.shape)))
+    return Wetted(stands, rain, water, SlopesUnderStorms(slopes, storm_deviates(climate.life_years, climate.shape)))

@@ -15,7 +15,7 @@ from helpers import ROOT, command
 import hazardmap
 from hazardmap.commands.qgis_plugin import installed_from
 from hazardmap.inputs import rain_units
-from hazardmap.project.schema import LandCover, Sheet
+from hazardmap.project.schema import LandCover, SheetSettings
 from hazardmap.report import sheet
 
 REQUIRED = ("name", "description", "about", "version", "author", "email", "homepage", "repository", "tracker")
@@ -57,7 +57,7 @@ def choices(module, name):
 
 def test_the_dialogs_offer_the_choices_that_hazardmap_has():
     assert choices("sheet", "LAYERS") == set(sheet.LAYERS)
-    assert choices("sheet", "PAPERS") == set(Sheet.model_json_schema()["properties"]["paper"]["enum"])
+    assert choices("sheet", "PAPERS") == set(SheetSettings.model_json_schema()["properties"]["paper"]["enum"])
     legends = LandCover.model_json_schema()["properties"]["legend"]["anyOf"][0]["enum"]
     assert choices("map_hazard", "LEGENDS") == set(legends)
     assert all(rain_units.parse(unit).name == unit for unit in choices("map_hazard", "RAIN_UNITS"))

@@ -8,7 +8,7 @@ _SCRIPT = """
 import gc, sys
 from numba.core.dispatcher import Dispatcher
 import hazardmap
-from hazardmap.commands.rehearsal import REHEARSALS
+from hazardmap.commands.warm_up import REHEARSALS
 
 if sys.argv[1:]:
     hazardmap.run(sys.argv[1], out=sys.argv[2])

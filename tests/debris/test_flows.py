@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from hazardmap.debris import flows, losses
-from hazardmap.debris.defences import Structure
+from hazardmap.debris import flows, structure_loading
+from hazardmap.debris.structures import Structure
 from hazardmap.reliability.years import SOIL_NODES, STORM_NODES, at_least_once, expected
 
 ONWARD, STOCK_M3 = np.array([2, 2, 3, -1]), np.array([400.0, 150.0, 600.0, 0.0])
@@ -17,7 +17,7 @@ def count(storm, soil):
 
 
 def network(stock_m3=STOCK_M3):
-    return losses.Network.of(
+    return structure_loading.Network.of(
         flows.from_slides(count(STORM_NODES[:, None], SOIL_NODES), SLIDE_M3, COV), ONWARD, stock_m3
     )
 
@@ -58,8 +58,8 @@ def test_without_scour_the_volume_that_slides_is_the_volume_that_leaves():
 
 
 def test_a_basin_fails_as_often_as_simulated_and_lightens_the_load_below():
-    basin = losses.Placed(Structure("basin", 3000.0, size_cov=0.001), 2, 0.2)
-    found, volume = losses.defend(network(), [basin]), simulate(3000.0)
+    basin = structure_loading.PlacedStructure(Structure("basin", 3000.0, size_cov=0.001), 2, 0.2)
+    found, volume = structure_loading.load_structures(network(), [basin]), simulate(3000.0)
     assert_within_sampling_error(expected(found.met[0].fails), volume[2] > 3000)
     assert_within_sampling_error(found.leaving[3].frequency, volume[3] > 0)
     assert found.leaving[3].frequency < network().leaving(3).frequency / 3

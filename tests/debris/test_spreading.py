@@ -15,7 +15,7 @@ def ground(height, cell_m=5.0, side_m=1000, turn_deg=0):
     filled, d8, drained = fill.fill(z)[0], np.empty(z.shape, np.uint8), np.empty(z.shape, np.int32)
     routing.route(filled, z, cell_m, cell_m, d8)
     routing.accumulate(d8.ravel(), routing.steps(z.shape[1], 1, 1)[0], np.zeros(z.size, np.uint8), drained.ravel())
-    return spreading.Ground(filled, d8, drained, cell_m, cell_m), turned
+    return spreading.FlowSurface(filled, d8, drained, cell_m, cell_m), turned
 
 
 def run(land, volume_m3, count=1, rules=RULES, seed=0):

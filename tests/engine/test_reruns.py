@@ -87,10 +87,10 @@ def test_only_what_changed_is_recomputed_and_nothing_stale_is_served(clean, tmp_
     ("module", "function", "calls"),
     [
         ("hazardmap.terrain.routing", "route", 1),
-        ("hazardmap.stages.overlay", "_burn", 1),
-        ("hazardmap.stages.storm", "_depth", 1),
+        ("hazardmap.stages.ground.overlay", "_burn", 1),
+        ("hazardmap.stages.water.storm", "_depth", 1),
         ("hazardmap.groundwater.dupuit", "solve", 1),
-        ("hazardmap.stages.stability", "_evaluate", 1),
+        ("hazardmap.stages.slides.stability", "_evaluate", 1),
         ("hazardmap.debris.runout", "spread", 1),
         ("hazardmap.gis.rasters", "write_cog", 3),
         ("hazardmap.report.sheet", "write", 1),

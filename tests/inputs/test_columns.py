@@ -139,7 +139,7 @@ def test_so_can_those_of_cover_and_structures(given, tmp_path):
     assert found.covers[load.BASE].stands.surcharge_pa.tolist() == [0, 1000, 2000]
     rows = {"kind": ["barrier", "basin"], "resistance_kn": [800.0, 0], "capacity_m3": [0, 5e3], "width_m": [0, 0]}
     path = write_features(tmp_path / "works.shp", rows, shapely.points([at(400, 300), at(400, 500)]))
-    works = as_advised(given, "channels", "structures", path, rows).channels.works
+    works = as_advised(given, "channels", "structures", path, rows).channels.structures
     assert [each.structure.size for each in works] == [8e5, 5e3]
 
 

@@ -99,7 +99,7 @@ def test_a_station_far_below_the_map_is_warned_of(clean, tmp_path):
 
 def storm(tmp_path, frame, notes, above="", record=(), **keys):
     (tmp_path / "w.csv").write_text(above + frame.to_csv(index=False))
-    settings = checked(schema.Storm, {"record": {"path": "w.csv", **dict(record)}, **keys}, "p.toml", tmp_path)
+    settings = checked(schema.StormSettings, {"record": {"path": "w.csv", **dict(record)}, **keys}, "p.toml", tmp_path)
     return climate.read(settings, "p.toml", (900, 1100), notes)
 
 

@@ -12,7 +12,7 @@ from scipy import ndimage
 import hazardmap
 from hazardmap import InputError
 from hazardmap.soils.cover import decay, regrowth
-from hazardmap.stages import raster_rows
+from hazardmap.stages.ground import raster_rows
 
 SHAPE = (70, 80)
 WEAK = {"texture": "loam", "depth_m": 0.9, "ks_m_s": 6e-5, "friction_deg": 28.0, "cohesion_kpa": 1.0, "root_kpa": 5.0}

@@ -13,7 +13,7 @@ from hazardmap.errors import InputError, Notes
 from hazardmap.gis import table_files, text
 from hazardmap.inputs import rain_units
 from hazardmap.inputs.rain_table import axes, layout
-from hazardmap.inputs.rain_table.entries import UNIT_FIX, Entry, entries_in
+from hazardmap.inputs.rain_table.entries import UNIT_FIX, RainEntry, entries_in
 from hazardmap.inputs.rain_table.layout import Block
 from hazardmap.inputs.rain_units import span
 from hazardmap.inputs.weather.columns import is_heading
@@ -47,7 +47,7 @@ def read(path: Path, notes: Notes, unit: str | None = None) -> Frequencies:
         )
     blocks = _blocks(path, notes)
     opening = blocks[0].title
-    parts: dict[str, list[Entry]] = {"estimate": [], "lower": [], "upper": [], "other": []}
+    parts: dict[str, list[RainEntry]] = {"estimate": [], "lower": [], "upper": [], "other": []}
     for block in blocks:
         parts[_role(block)] += entries_in(block, opening, given, file, notes)
     if not parts["estimate"] and any(parts.values()):
@@ -130,7 +130,7 @@ def _role(block: Block) -> str:
     return sides.pop() if re.search(r"\b90 ?%", title) else "other"
 
 
-def _usable(entries: list[Entry], file: str, notes: Notes) -> list[Entry]:
+def _usable(entries: list[RainEntry], file: str, notes: Notes) -> list[RainEntry]:
     """Depths if it has both kinds; and not the intensities that rounding has ruined."""
     if depths := [entry for entry in entries if not entry.unit.is_rate]:
         if len(depths) < len(entries):
@@ -145,7 +145,7 @@ def _usable(entries: list[Entry], file: str, notes: Notes) -> list[Entry]:
     return [entry for entry in entries if entry.value >= least]
 
 
-def _is_partial(entries: list[Entry], words: str, file: str, notes: Notes) -> bool:
+def _is_partial(entries: list[RainEntry], words: str, file: str, notes: Notes) -> bool:
     """Whether a return period is the mean time between storms, and not one over the chance in a year."""
     words, periods = rain_units.lowered(words), {entry.period for entry in entries}
     if any(period.form == "per year" for period in periods):
@@ -165,16 +165,18 @@ def _is_partial(entries: list[Entry], words: str, file: str, notes: Notes) -> bo
     return False
 
 
-def _years(entry: Entry, is_partial: bool) -> float:
+def _years(entry: RainEntry, is_partial: bool) -> float:
     years = entry.period.years
     return float(f"{-1 / math.log1p(-1 / years) if is_partial and entry.period.is_chance else years:.9g}")
 
 
-def _grid(entries: list[Entry], duration_s: Array, years: Array, is_partial: bool, file: str) -> tuple[Array, Array]:
+def _grid(
+    entries: list[RainEntry], duration_s: Array, years: Array, is_partial: bool, file: str
+) -> tuple[Array, Array]:
     """Depths, and how far each may have been rounded."""
     depth_m, rounding_m = np.full((2, duration_s.size, years.size), np.nan)
     rows, columns = ({each: i for i, each in enumerate(axis.tolist())} for axis in (duration_s, years))
-    seen: dict[tuple[int, int], Entry] = {}
+    seen: dict[tuple[int, int], RainEntry] = {}
     for entry in entries:
         at = rows.get(entry.duration_s, -1), columns.get(_years(entry, is_partial), -1)
         if -1 in at:
@@ -232,7 +234,7 @@ def _require_possible(table: Frequencies, path: Path, notes: Notes) -> None:
 
 
 def _bounds(
-    table: Frequencies, rounding_m: Array, parts: dict[str, list[Entry]], path: Path, notes: Notes
+    table: Frequencies, rounding_m: Array, parts: dict[str, list[RainEntry]], path: Path, notes: Notes
 ) -> Array | None:
     if not (parts["lower"] or parts["upper"] or parts["other"]):
         return None

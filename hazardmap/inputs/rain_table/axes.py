@@ -30,7 +30,7 @@ class Label(NamedTuple):
         return Axis.DURATION if self.form in TIME_S else Axis.PERIOD if self.form else None
 
 
-class Period(NamedTuple):
+class ReturnPeriod(NamedTuple):
     years: float
     form: str
 
@@ -123,14 +123,14 @@ def bare_form(labels: Sequence[Label], heading: str, title: str) -> str:
     return ""
 
 
-def period(found: Label, bare: str, mark: str | None) -> Period:
+def period(found: Label, bare: str, mark: str | None) -> ReturnPeriod:
     """Raises ValueError with the fix."""
     if not (form := found.form or bare):
         raise ValueError(
             "it could be years or a chance. Write it as in 10-yr or 10%, or head it 'Return period (yr)' or 'AEP'"
         )
     value = _value(found, mark)
-    result = Period({"percent": 100 / value, "chance": 1 / value, "per year": 1 / value}.get(form, value), form)
+    result = ReturnPeriod({"percent": 100 / value, "chance": 1 / value, "per year": 1 / value}.get(form, value), form)
     if result.is_chance and result.years <= 1:
         raise ValueError("a yearly chance must be under 100%. Correct it, or write it as in 1-yr")
     if not 0.05 <= result.years <= 1e6:

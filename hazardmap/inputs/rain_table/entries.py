@@ -10,7 +10,7 @@ from hazardmap.errors import InputError, Notes
 from hazardmap.gis import text
 from hazardmap.inputs import rain_units
 from hazardmap.inputs.rain_table import axes, layout
-from hazardmap.inputs.rain_table.axes import Axis, Label, Period
+from hazardmap.inputs.rain_table.axes import Axis, Label, ReturnPeriod
 from hazardmap.inputs.rain_table.layout import Block, Cell
 from hazardmap.inputs.rain_units import RainUnit
 
@@ -18,10 +18,10 @@ UNIT_FIX = 'table = { path = "...", unit = "mm" } under [storm], or --rain-unit'
 _NO_VALUE = (-9, -9.99, -99, -99.9, -999, -9999)
 
 
-class Entry(NamedTuple):
+class RainEntry(NamedTuple):
     line: int
     duration_s: float
-    period: Period
+    period: ReturnPeriod
     value: float  # as written
     place: float  # of its last digit
     unit: RainUnit
@@ -55,7 +55,7 @@ def _label(cell: Cell, axis: Axis) -> Label:
     return found
 
 
-def entries_in(block: Block, opening: list[str], given: RainUnit | None, file: str, notes: Notes) -> list[Entry]:
+def entries_in(block: Block, opening: list[str], given: RainUnit | None, file: str, notes: Notes) -> list[RainEntry]:
     """`opening` is the text at the top of the file, which speaks for a table that has no title of its own."""
     down, headings = layout.orient(block, file)
     cells = layout.cells(block, down, file)
@@ -77,7 +77,7 @@ def entries_in(block: Block, opening: list[str], given: RainUnit | None, file: s
                 raise ValueError(f"{value:g} is below zero. Correct it, or leave the cell empty")
         if value > 0:
             units = own or rain_units.named_in(cell.labels[down]) or stated[cell.column]
-            entries.append(Entry(cell.line, duration_s, period, value, place, _settled(units, given, file)))
+            entries.append(RainEntry(cell.line, duration_s, period, value, place, _settled(units, given, file)))
     layout.note_columns(block, down, file, notes)
     _require_rates(entries, [*(block.header[i] for i in block.values), *headings.values(), title], file)
     return entries
@@ -125,7 +125,7 @@ def _settled(stated: set[RainUnit], given: RainUnit | None, file: str) -> RainUn
     return given or next(iter(stated))
 
 
-def _require_rates(entries: list[Entry], headings: list[str], file: str) -> None:
+def _require_rates(entries: list[RainEntry], headings: list[str], file: str) -> None:
     """With a single duration, only the words can show that intensities have a depth's unit."""
     words = " ".join(headings).lower()
     is_intensity = re.search(r"intensit(?:y|ies)(?!\W+duration)", words) and "depth" not in words

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from hazardmap.errors import Columns, InputError, Notes
+from hazardmap.errors import ColumnUse, InputError, Notes
 from hazardmap.gis import text
 from hazardmap.inputs import rain_units
 from hazardmap.inputs.rain_table.axes import Axis, axes_named, label
@@ -176,7 +176,7 @@ def cells(block: Block, down: Axis, file: str) -> list[Cell]:
 
 
 def note_columns(block: Block, down: Axis, file: str, notes: Notes) -> None:
-    usage = notes.columns.setdefault(file, Columns(file, []))
+    usage = notes.columns.setdefault(file, ColumnUse(file, []))
     fed = dict(zip(block.keys, (down.value, down.other.value), strict=False)) | dict.fromkeys(block.values, "rain")
     for i in range(max(len(block.header), *(len(row) for _, row in block.body))):
         heading = _at(block.header, i)

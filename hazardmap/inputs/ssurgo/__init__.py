@@ -6,7 +6,7 @@ from pathlib import Path
 from hazardmap.errors import InputError, Notes
 from hazardmap.gis import text
 from hazardmap.inputs.ssurgo import components, database, text_files
-from hazardmap.inputs.ssurgo.schema import LINK, OWN_KEY, PLACE, REQUIRED, Rows, Source, plain_key
+from hazardmap.inputs.ssurgo.schema import LINK, OWN_KEY, PLACE, REQUIRED, Rows, SurveyTables, plain_key
 from hazardmap.inputs.ssurgo.schema import TABLES as _TABLES
 from hazardmap.soils.properties import Soil
 from hazardmap.soils.survey import is_minor, map_unit_soil
@@ -36,7 +36,7 @@ def read_survey(path: Path, notes: Notes, keys: Collection[str] | None = None) -
             "mapunit, component and chorizon, each as a text or CSV file."
         )
     with text_files.listed(path) as files:
-        source: Source = text_files.TextTables(path, files, notes)
+        source: SurveyTables = text_files.TextTables(path, files, notes)
         layers = [] if text_files.holds_survey(files) else database.layers(path)
         if any(name.lower() in REQUIRED for _, name in layers):
             source = database.Database(path, layers, notes)
@@ -60,7 +60,7 @@ def read_survey(path: Path, notes: Notes, keys: Collection[str] | None = None) -
     return units
 
 
-def _select(source: Source, path: Path, keys: Collection[str] | None, notes: Notes) -> dict[str, Rows]:
+def _select(source: SurveyTables, path: Path, keys: Collection[str] | None, notes: Notes) -> dict[str, Rows]:
     """The map units' rows in every table, found by following the keys from parent to child."""
     tables: dict[str, Rows] = {}
     known = {"mukey": set(map(text.clean, keys or ()))}
@@ -86,7 +86,7 @@ def _select(source: Source, path: Path, keys: Collection[str] | None, notes: Not
     return tables
 
 
-def _no_match(source: Source, path: Path, table: str, keys: Collection[str] | None) -> str:
+def _no_match(source: SurveyTables, path: Path, table: str, keys: Collection[str] | None) -> str:
     sample = min((row[LINK[table]] for row in source.rows(table, None) or () if row[LINK[table]]), default="")
     if keys is None or not sample:
         return (

@@ -35,7 +35,7 @@ PLACE = "place"  # an extra cell in each row: where it came from, for messages
 Rows = list[dict[str, str]]
 
 
-class Source(Protocol):
+class SurveyTables(Protocol):
     def rows(self, table: str, keys: Collection[str] | None) -> Rows | None:
         """The rows whose link is among the keys, or all; None if the table is absent or empty."""
 

@@ -15,7 +15,7 @@ from hazardmap.gis.tables import Table
 from hazardmap.inputs.weather import amounts, doubts, files, lcd, products, series, values
 from hazardmap.inputs.weather import columns as headings
 from hazardmap.inputs.weather.amounts import HOUR, Amounts
-from hazardmap.inputs.weather.columns import AIR, RAIN, WIND, Column, Unit
+from hazardmap.inputs.weather.columns import AIR, RAIN, WIND, Unit, WeatherColumn
 from hazardmap.inputs.weather.products import Product
 
 _WETTEST_HOUR_M, _WETTEST_DAY_M = 0.5, 1.9  # the world records are about 0.4 and 1.825 m
@@ -79,12 +79,12 @@ def _offered(table: Table, product: Product, kind: str, time: Array) -> list[str
     return [name for name in names if name not in left_out or len(left_out) == len(rains)]
 
 
-def _is_running_total(column: Column) -> bool:
+def _is_running_total(column: WeatherColumn) -> bool:
     return bool(re.fullmatch(headings.RUNNING_TOTAL, column.stem))
 
 
 def _frame(
-    table: Table, time: Array, found: dict[str, Column], unit: dict[str, Unit], product: Product
+    table: Table, time: Array, found: dict[str, WeatherColumn], unit: dict[str, Unit], product: Product
 ) -> pd.DataFrame:
     """A row for each of the table's, in SI."""
     read = {role: values.sound(table, column, unit[role], product) for role, column in found.items()}
@@ -101,7 +101,7 @@ def _frame(
 
 
 def _amounts(
-    table: Table, frame: pd.DataFrame, rain: Column, unit: Unit, step: np.timedelta64, omits_dry: bool
+    table: Table, frame: pd.DataFrame, rain: WeatherColumn, unit: Unit, step: np.timedelta64, omits_dry: bool
 ) -> Amounts:
     time, depth_m, flag = frame["time"].to_numpy("datetime64[m]"), frame["rain"].to_numpy(), frame["flag"].to_numpy()
     file = Path(table.name).name

@@ -95,7 +95,7 @@ def differ(quantity: Quantity, one: str | None, other: str | None) -> bool:
     return bool(one and other) and (a.size, a.zero) != (b.size, b.zero)
 
 
-class Column(NamedTuple):
+class WeatherColumn(NamedTuple):
     name: str
     stem: str  # the name without its unit
     unit: str  # empty if neither the heading nor the key in `columns` gives one
@@ -103,14 +103,14 @@ class Column(NamedTuple):
 
 
 @lru_cache(4096)
-def _match(role: str, name: str) -> Column | None:
+def _match(role: str, name: str) -> WeatherColumn | None:
     """A name is a role's if nothing but a unit of the right kind follows one of that role's names."""
     parts = re.sub(r"_(?:start|end)_of_day_values$", "", name).split("_") if len(name) < 200 else []
     for cut in range(len(parts), max(len(parts) - 5, 0), -1):
         stem, unit = "_".join(parts[:cut]), "_".join(parts[cut:])
         for rank, pattern in enumerate(_NAMES[role]):
             if re.fullmatch(pattern, stem) and (not unit or unit_of(QUANTITY[role], unit)):
-                return Column(name, stem, unit, rank)
+                return WeatherColumn(name, stem, unit, rank)
     return None
 
 
@@ -125,7 +125,7 @@ def mapped(table: Table, key: str, heading: str) -> str:
     return name
 
 
-def named(table: Table, mapping: Mapping[str, str]) -> dict[str, Column]:
+def named(table: Table, mapping: Mapping[str, str]) -> dict[str, WeatherColumn]:
     """The columns that the project names, by role. They keep their own names, by which their flags are found."""
     found, others = {}, {}
     for key, theirs in mapping.items():
@@ -142,14 +142,14 @@ def named(table: Table, mapping: Mapping[str, str]) -> dict[str, Column]:
         name = mapped(table, key, theirs)
         if role in found:
             raise InputError(f"{table.name}: `columns` names two columns for {QUANTITY[role].label}. Keep one.")
-        own = _match(role, name) or Column(name, name, _bracketed_unit(table.headings[name], QUANTITY[role]))
+        own = _match(role, name) or WeatherColumn(name, name, _bracketed_unit(table.headings[name], QUANTITY[role]))
         if differ(QUANTITY[role], ours.unit, own.unit):
             raise InputError(
                 f"{table.name}, {theirs}: the heading's unit is not that of '{key}' in `columns`. Write "
                 f'{ours.stem} = "{theirs}" to use the heading\'s unit, or correct the heading.'
             )
         stem = ours.stem if re.fullmatch(RUNNING_TOTAL, ours.stem) else own.stem
-        found[role] = Column(name, stem, own.unit or ours.unit)
+        found[role] = WeatherColumn(name, stem, own.unit or ours.unit)
     table.rename(others)
     if lost := [column.name for column in found.values() if column.name not in table.columns]:
         raise InputError(f"{table.name}: `columns` names '{lost[0]}' twice. Give each key its own column.")
@@ -160,13 +160,13 @@ def _bracketed_unit(heading: str, quantity: Quantity) -> str:
     return next((unit for unit in re.findall(r"[(\[]([^()\[\]]+)[)\]]", heading) if unit_of(quantity, unit)), "")
 
 
-def candidates(table: Table, role: str, names: Iterable[str]) -> list[Column]:
+def candidates(table: Table, role: str, names: Iterable[str]) -> list[WeatherColumn]:
     """The columns that could fill a role; empty ones only if there is no other precipitation."""
     found = [column for name in names if (column := _match(role, name))]
     return [column for column in found if any(map(text.clean, table.columns[column.name]))] or found[: role == "rain"]
 
 
-def choose(table: Table, names: list[str], given: dict[str, Column], snow: bool) -> dict[str, Column]:
+def choose(table: Table, names: list[str], given: dict[str, WeatherColumn], snow: bool) -> dict[str, WeatherColumn]:
     """One column for each role that has any. Those that the project names come first."""
     found = {role: column for role, column in given.items() if snow or role == "rain"}
     free = [name for name in names if name not in {column.name for column in given.values()}]

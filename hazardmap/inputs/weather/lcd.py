@@ -8,7 +8,7 @@ import pandas as pd
 from hazardmap.arrays import Array
 from hazardmap.gis.tables import Table
 from hazardmap.inputs.weather import columns, values
-from hazardmap.inputs.weather.columns import Column, Unit
+from hazardmap.inputs.weather.columns import Unit, WeatherColumn
 
 _REPORTS = {"hourly": ("FM-15", "SAO", "SY-MT", "SY-SA", "AUTO"), "daily": ("SOD",)}
 _PERIOD = {"hourly": "datetime64[h]", "daily": "datetime64[D]"}
@@ -31,7 +31,7 @@ def _by_day(table: Table, kind: str, time: Array) -> pd.Series:
     return each.groupby(each.index.floor("D")).sum()
 
 
-def better_kind(table: Table, time: Array, named: Column | None) -> str:
+def better_kind(table: Table, time: Array, named: WeatherColumn | None) -> str:
     """'hourly', unless the routine reports miss much of what the daily summaries hold."""
     if named:
         return "daily" if named.name.startswith("daily") else "hourly"
@@ -50,7 +50,7 @@ def better_kind(table: Table, time: Array, named: Column | None) -> str:
     return kind
 
 
-def one_row_each(table: Table, frame: pd.DataFrame, kind: str, rain: Column) -> pd.DataFrame:
+def one_row_each(table: Table, frame: pd.DataFrame, kind: str, rain: WeatherColumn) -> pd.DataFrame:
     """A row for each hour or day. Reports within an hour give its total so far, so the largest is the hour's."""
     rows = _rows(table, kind)
     frame = frame.assign(blank=np.array(table.cells(rain.name), object) == "", row=frame.index)[rows]

@@ -9,7 +9,7 @@ import numpy as np
 from hazardmap import units
 from hazardmap.gis import text
 from hazardmap.gis.tables import Measure, Table
-from hazardmap.inputs.weather.columns import AIR, QUANTITY, RAIN, WIND, Column, Quantity, unit_of
+from hazardmap.inputs.weather.columns import AIR, QUANTITY, RAIN, WIND, Quantity, WeatherColumn, unit_of
 from hazardmap.inputs.weather.files import GHCN_ID
 
 
@@ -58,7 +58,9 @@ def _station(table: Table) -> str:
     return table.cells(table.find("station", "station_id", "id"))[0]
 
 
-def implied_units(table: Table, preamble: str, product: Product, found: dict[str, Column]) -> dict[Quantity, str]:
+def implied_units(
+    table: Table, preamble: str, product: Product, found: dict[str, WeatherColumn]
+) -> dict[Quantity, str]:
     """The units that the format settles beyond doubt, which may be none."""
     if product is Product.ECCC:
         return _METRIC | {WIND: "km/h"}

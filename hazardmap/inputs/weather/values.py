@@ -9,7 +9,7 @@ from hazardmap.arrays import Array
 from hazardmap.errors import InputError
 from hazardmap.gis import text
 from hazardmap.gis.tables import Table
-from hazardmap.inputs.weather.columns import AIR, QUANTITY, Column, Quantity, Unit, differ, unit_of
+from hazardmap.inputs.weather.columns import AIR, QUANTITY, Quantity, Unit, WeatherColumn, differ, unit_of
 from hazardmap.inputs.weather.products import Product
 from hazardmap.units import INCH_M
 
@@ -22,7 +22,7 @@ _STRAY_SHARE = 0.02  # any more impossible values than this are a wrong unit, an
 
 def units_of(
     table: Table,
-    found: dict[str, Column],
+    found: dict[str, WeatherColumn],
     keys: dict[Quantity, str | None],
     implied: dict[Quantity, str],
     product: Product,
@@ -58,7 +58,7 @@ def units_of(
     return units
 
 
-def numbers(table: Table, column: Column, unit: Unit) -> Array:
+def numbers(table: Table, column: WeatherColumn, unit: Unit) -> Array:
     """A trace is zero. Missing codes, and values marked as suspect or as counted later, are NaN."""
     cells = table.cells(column.name)
     own_unit = re.compile(rf"(?i)(?<=\d) ?°?{re.escape(column.unit or 'no unit').replace('_', '.?')}$")
@@ -80,7 +80,7 @@ def numbers(table: Table, column: Column, unit: Unit) -> Array:
     return (np.clip(values, -1e12, 1e12) - unit.zero) * unit.size
 
 
-def flags(table: Table, column: Column, *kinds: str) -> Array:
+def flags(table: Table, column: WeatherColumn, *kinds: str) -> Array:
     """The cells of a column's flags of one kind, which are empty if it has none."""
     names = [f"{base}_{kind}" for kind in kinds for base in (column.name, column.stem)]
     names += [kind for kind in kinds if kind in ("measurement_flag", "quality_flag")]
@@ -89,12 +89,12 @@ def flags(table: Table, column: Column, *kinds: str) -> Array:
     return np.array(table.cells(name), object)
 
 
-def measurement_flags(table: Table, column: Column) -> Array:
+def measurement_flags(table: Table, column: WeatherColumn) -> Array:
     found = flags(table, column, "measurement_flag", "attributes", "flag")
     return np.array([cell.partition(",")[0].strip() for cell in found], object)
 
 
-def sound(table: Table, column: Column, unit: Unit, product: Product) -> Array:
+def sound(table: Table, column: WeatherColumn, unit: Unit, product: Product) -> Array:
     """The numbers, less those that failed their publisher's checks."""
     values = numbers(table, column, unit)
     quality = [f"{cell},".split(",")[1].strip() for cell in flags(table, column, "attributes")]
@@ -106,7 +106,7 @@ def sound(table: Table, column: Column, unit: Unit, product: Product) -> Array:
     return values
 
 
-def totals(table: Table, rain: Column, depth_m: Array, unit: Unit, product: Product) -> dict[str, Array]:
+def totals(table: Table, rain: WeatherColumn, depth_m: Array, unit: Unit, product: Product) -> dict[str, Array]:
     """Precipitation, with a `flag` of A on a total over several steps, and its count of `days` if the file has one."""
     flag = (
         measurement_flags(table, rain) if product in (Product.HOURLY, Product.ECCC) else np.full(len(table), "", object)
@@ -117,16 +117,18 @@ def totals(table: Table, rain: Column, depth_m: Array, unit: Unit, product: Prod
     days = np.full(len(table), np.nan)
     if name := table.find("dapr", "period_over_which_rainfall_was_measured_days"):
         table.use(name, "days in a total")
-        days = numbers(table, Column(name, name, ""), Unit(1))
+        days = numbers(table, WeatherColumn(name, name, ""), Unit(1))
     if rain.name == "prcp" and "mdpr" in table.columns:  # GHCN keeps these totals in a column of their own
         table.use("mdpr", "precipitation")
-        total_m = sound(table, Column("mdpr", "mdpr", ""), unit, product)
+        total_m = sound(table, WeatherColumn("mdpr", "mdpr", ""), unit, product)
         is_total = ~np.isnan(total_m)
         flag[is_total], depth_m, days = "A", np.where(is_total, total_m, depth_m), np.where(is_total, days, np.nan)
     return {"rain": depth_m, "flag": flag, "days": days}
 
 
-def without_strays(table: Table, column: Column, values: Array, limits: tuple[float, float], shown: str) -> Array:
+def without_strays(
+    table: Table, column: WeatherColumn, values: Array, limits: tuple[float, float], shown: str
+) -> Array:
     """A few impossible temperatures or winds become gaps. `shown` is their SI unit."""
     stray = (values < limits[0]) | (values > limits[1])
     if not stray.any():

@@ -64,7 +64,7 @@ def paragraphs(record: dict[str, Any], subject: Subject) -> dict[str, list[str]]
     }
 
 
-class _Writer:
+class _Typesetter:
     """Items at a size, as a share of the usual."""
 
     def __init__(self, axes: Axes, size: float) -> None:
@@ -147,7 +147,7 @@ class _Writer:
 
 
 def _sections(
-    writer: _Writer, record: dict[str, Any], subject: Subject, pages: Pages, page: int, keys: list[Key]
+    writer: _Typesetter, record: dict[str, Any], subject: Subject, pages: Pages, page: int, keys: list[Key]
 ) -> Iterator[list[_Item]]:
     wide, tall = pages.paper.size
     yield [writer.text(record["title"], 12, True)]
@@ -181,7 +181,7 @@ def draw(axes: Axes, record: dict[str, Any], subject: Subject, pages: Pages, pag
     pitch_mm = max((right - left + GAP_MM) / pages.paper.columns, COLUMN_MM)
     for size in (1.15, 1.0, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3):
         column, y, placed = 0, top, []
-        for items in _sections(_Writer(axes, size), record, subject, pages, page, keys):
+        for items in _sections(_Typesetter(axes, size), record, subject, pages, page, keys):
             if y - sum(each.height_mm for each in items) < bottom:
                 column, y = column + 1, top
             for item in items:

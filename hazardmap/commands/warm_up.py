@@ -1,0 +1,113 @@
+"""On a first run, compile the later stages' kernels in other processes while this one does the terrain's.
+
+Numba compiles a kernel when it is first called, on one core, and keeps it on disk. Each rehearsal calls a model on a
+few cells with the types that a run has, so that the run finds it compiled.
+"""
+
+import gc
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+import numpy as np
+from numba.core import event
+
+from hazardmap import threads
+from hazardmap.arrays import Array, frozen
+
+_Z_M = np.tile(np.arange(40, 0, -5, dtype=np.float32), (8, 1))
+_ONE = np.ones(1)
+
+
+def _network() -> None:
+    from hazardmap.debris import runout
+    from hazardmap.terrain import catchments, network, routing
+
+    def fixed(grid: Array) -> Array:
+        return frozen(grid, grid.dtype)
+
+    z_m, offsets = fixed(_Z_M), routing.steps(_Z_M.shape[1], 10.0, 10.0)[0]
+    d8, marks, drained, labels, distance_m, scratch = (np.zeros(z_m.shape, x) for x in "BBiiff")
+    routing.route(z_m, z_m, 10.0, 10.0, d8)
+    routing.accumulate(d8.ravel(), offsets, marks.ravel(), drained.ravel())
+    reaches = network.build(fixed(d8), fixed(drained), z_m, 10.0, 10.0, 300.0, 400.0)
+    catchments.delineate(fixed(d8), fixed(drained), z_m, reaches, 10.0, 10.0, 400.0, labels, distance_m)
+    paths = fixed(d8).ravel(), offsets, z_m.ravel(), fixed(distance_m).ravel()
+    runout.delivery(*paths, reaches.cells, 0.5, scratch.ravel(), marks.ravel())
+    runout.feet(*paths, scratch.ravel())
+
+
+def _slopes() -> None:
+    from hazardmap.slope import rate, stability, thresholds
+    from hazardmap.soils.properties import Strengths
+
+    ground = stability.Ground(*np.zeros((8, 1)) + [[1], [0], [1], [0], [0], [1], [0.2], [0]])
+    margins = rate.margins(ground, 0.1 * _ONE, np.arange(9.0), Strengths(*np.full((8, 1), 0.5)), 0.1 * _ONE)
+    rate.chances(margins, margins, _ONE[None])
+    rate.slides_while_ageing(margins, [], _ONE)
+    thresholds.return_years(thresholds.SlidesByLand(np.zeros(1, int), np.zeros(1, int), np.ones((1, 9))), _ONE)
+
+
+def _flows() -> None:
+    from hazardmap.debris import ensembles, open_slope, spreading
+    from hazardmap.gis.tracing import outlines
+    from hazardmap.terrain.routing import OUTLET
+
+    outlines(_Z_M, _Z_M > 0)
+    open_slope.overrun(_Z_M, _Z_M < 0, _Z_M / 100, 10.0, 10.0, 30.0, 900.0)
+    grids = frozen(_Z_M, np.float32), frozen(0 * _Z_M + OUTLET, np.uint8), frozen(_Z_M, np.int32)
+    ensembles.of_slide(
+        spreading.FlowSurface(*grids, 10.0, 10.0), spreading.Rules(1, 0), 15 + _ONE * [[0, 0]], 9, 1, 1, 0
+    )
+
+
+def _water() -> None:
+    from hazardmap.groundwater import dupuit
+
+    aquifer = dupuit.Aquifer(_Z_M, 10.0, 10.0, 1e-4, 0.2, 1.0)
+    dupuit.solve(aquifer, dupuit.soaked_level_m(aquifer, 1e-8, 1e6), _ONE, 1e-6 * _ONE, step_s=1.0)
+
+
+def _wedges() -> None:
+    from hazardmap.groundwater import lumped
+    from hazardmap.soils.properties import Hydraulics
+
+    soil = Hydraulics._make(0.3 * _ONE for _ in Hydraulics._fields)
+    lumped.simulate(soil, lumped.Shape(_ONE, _ONE, _ONE), lumped.State(np.full((1, 3), 0.5), 0 * _ONE), _ONE, 0 * _ONE)
+
+
+REHEARSALS = (_network, _flows, _slopes, _water, _wedges)  # dealt out in turn
+_ALONE = (3, 2, 1)  # what one other core can finish before the run needs it
+
+
+@contextmanager
+def in_other_processes() -> Iterator[None]:
+    """They start if the terrain's kernels turn out to need compiling, which is the sign of a first run."""
+
+    class Listener(event.Listener):
+        has_begun = False
+
+        def on_start(self, news: Any) -> None:
+            if not self.has_begun and news.data["dispatcher"].py_func.__module__.startswith("hazardmap.terrain"):
+                self.has_begun = True
+                for i in range(count):
+                    share = _ALONE if count == 1 else range(i, len(REHEARSALS), count)
+                    command = [sys.executable, "-P", "-m", __name__, *map(str, share)]
+                    with suppress(OSError):  # the run then compiles them itself
+                        stack.callback(stack.enter_context(subprocess.Popen(command, **silent)).kill)
+
+        def on_end(self, news: Any) -> None:
+            pass
+
+    count = min(threads.count() - 1, len(REHEARSALS))
+    silent: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+    with ExitStack() as stack, event.install_listener("numba:compile", Listener()):
+        yield
+
+
+if __name__ == "__main__":
+    gc.disable()
+    for number in sys.argv[1:]:
+        REHEARSALS[int(number)]()

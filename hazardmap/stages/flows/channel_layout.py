@@ -1,0 +1,230 @@
+"""Place channels, structures and exposed places on the DEM's flow paths."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+from hazardmap import progress
+from hazardmap.arrays import Array, matches
+from hazardmap.debris import lines, snapping
+from hazardmap.debris.structures import KINDS
+from hazardmap.engine.context import Context
+from hazardmap.errors import Problems
+from hazardmap.gis import pieces
+from hazardmap.gis.cells import cells_under
+from hazardmap.inputs.channels import ChannelInputs, DrawnChannel, DrawnStructure, snap_radius_m, too_far
+from hazardmap.stages.ground.terrain import Terrain
+from hazardmap.terrain import routing
+
+FAN_M = 1000.0  # how far below its end a channel's structures and flows are sought
+_LEAST_GAP_M = 5.0  # ends of a line this near, or a cell apart, are taken to meet
+_APPROACH_M = 100.0  # a flow meets a structure at the gradient of this much channel
+
+
+@dataclass
+class Channel:
+    name: str
+    cells: Array  # upstream first; empty if a drawn line would not snap
+    drawn: DrawnChannel | None = None
+    snapped: snapping.Snapped | None = None
+    structures: list[tuple[int, int]] = field(default_factory=list)  # which structure, and where along `path`
+    exposures: list[tuple[int, int]] = field(default_factory=list)  # a released argument; a run leaves it empty
+    path: Array = field(default_factory=lambda: np.zeros(0, int))  # `cells`, and on to the next larger stream
+
+
+def _as_drawn(course: shapely.LineString, parts: list[shapely.LineString]) -> shapely.LineString:
+    """A course, running the way that most of it was drawn."""
+    start, end = (shapely.line_locate_point(course, shapely.get_point(parts, at)) for at in (0, -1))
+    return course if np.sum(end - start) >= 0 else course.reverse()
+
+
+def _order(structure: DrawnStructure) -> tuple[object, ...]:
+    """By place; and at one place a flow meets a basin, then a barrier, then a bank, whatever the file's order."""
+    return (
+        pieces.place(structure.shape),
+        KINDS.index(structure.structure.kind),
+        repr(structure.structure),
+        structure.name,
+    )
+
+
+class ChannelLayout:
+    def __init__(self, ctx: Context, terrain: Terrain, inputs: ChannelInputs) -> None:
+        self.ctx, self.terrain, self.inputs = ctx, terrain, inputs
+        self.offsets = routing.steps(ctx.grid.cols, ctx.grid.dx_m, ctx.grid.dy_m)[0]
+        self.radius_m = snap_radius_m(ctx.project.channels, ctx.grid)
+        drawn = self._whole_lines()
+        self.channels = [self._snap(line) for line in progress.counted(drawn, len(drawn))] or self._derive()
+        if inputs.structures or inputs.exposures or inputs.lines:
+            self._attach()
+
+    def __getstate__(self) -> dict[str, object]:
+        """A worker maps the grids from disk itself."""
+        return {name: x for name, x in vars(self).items() if name not in ("_d8", "_drained", "_filled_m", "labels")}
+
+    @cached_property
+    def _d8(self) -> Array:
+        return self.terrain.routing.d8.whole
+
+    @cached_property
+    def _drained(self) -> Array:
+        return self.terrain.routing.drained.whole
+
+    @cached_property
+    def _filled_m(self) -> Array:
+        return self.terrain.routing.filled.flat
+
+    def _heights_m(self, xy: Array) -> Array:
+        grid = self.ctx.grid
+        cols, rows = np.floor(grid.to_metres(xy) / [grid.dx_m, grid.dy_m]).astype(int).T
+        on_grid = (rows >= 0) & (rows < grid.rows) & (cols >= 0) & (cols < grid.cols)
+        return np.where(on_grid, self._filled_m[(rows * grid.cols + cols) * on_grid], np.nan)
+
+    def _whole_lines(self) -> list[DrawnChannel]:
+        """The pieces of each name, and all that have none, joined into courses and ordered by where they lie."""
+        drawn, found = self.inputs.lines, []
+        gap = max(self.ctx.grid.cell_m, _LEAST_GAP_M) / self.ctx.grid.unit_m
+        for rows in pieces.members(pieces.numbered([line.is_named and line.name.casefold() for line in drawn])):
+            shapes, used = np.array([drawn[i].shape for i in rows], object), Counter[str]()
+            tree = shapely.STRtree(shapely.line_interpolate_point(shapes, 0.5, normalized=True))
+            for course in sorted(lines.courses(shapes, self._heights_m, gap), key=lambda each: -each.length):
+                near = np.sort(tree.query(course, "dwithin", gap / 2))
+                own = [drawn[i] for i in rows[near if near.size else [tree.nearest(course)]]]
+                used[own[0].name] += 1
+                name = own[0].name + f" ({used[own[0].name]})" * (used[own[0].name] > 1)
+                if used[own[0].name] == 2 and own[0].is_named:
+                    self.ctx.notes.warn(
+                        f"'{own[0].name}' forks or has a gap, so is more than one channel, as '{name}'."
+                    )
+                volume_m3 = float(np.fmax.reduce([each.volume_m3 for each in own]))
+                found.append(DrawnChannel(name, _as_drawn(course, [each.shape for each in own]), volume_m3))
+        return sorted(found, key=lambda line: (pieces.place(line.shape), line.name))
+
+    def _snap(self, line: DrawnChannel) -> Channel:
+        grid, notes = self.ctx.grid, self.ctx.notes
+        parts = shapely.get_parts(shapely.line_merge(shapely.clip_by_rect(line.shape, *grid.bounds), directed=True))
+        on_map = max(parts, key=shapely.length, default=line.shape)
+        count = int(np.clip(round(on_map.length * grid.unit_m / grid.cell_m, 2), 5, 200))
+        points_m = grid.to_metres(
+            shapely.get_coordinates(shapely.line_interpolate_point(on_map, np.linspace(0, 1, count), normalized=True))
+        )
+        found = snapping.snap(points_m, self._d8, self._drained, grid.dx_m, grid.dy_m, self.radius_m)
+        if found is None or found.mean_shift_m > self.radius_m or found.cells.size < 2:
+            notes.warn(
+                f"Channel '{line.name}' follows no flow path within {self.radius_m:g} m and was not assessed. Redraw "
+                "it, or raise snap_m."
+            )
+            return Channel(line.name, np.zeros(0, int), line, found)
+        if found.largest_shift_m > 3 * self.radius_m:
+            notes.warn(
+                f"Part of channel '{line.name}' lies {found.largest_shift_m:.0f} m from the flow path it was snapped "
+                "to. Check it in channels.gpkg."
+            )
+        return Channel(line.name, found.cells, line, found)
+
+    def _stem(self, reach: int) -> Channel:
+        """The main stem from its head to the end of `reach`."""
+        reaches, stem = self.terrain.reaches, [reach]
+        while reaches.main[stem[-1]] >= 0:
+            stem.append(reaches.main[stem[-1]])
+        return Channel(f"Reach {reach + 1}", np.concatenate([reaches.cells_of(each) for each in stem[::-1]]))
+
+    def _derive(self) -> list[Channel]:
+        """Each largest watershed under the size limit, and the stream of any structure that is on none of them."""
+        reaches, grid = self.terrain.reaches, self.ctx.grid
+        small = reaches.area_m2 <= self.ctx.project.channels.largest_watershed_km2 * 1e6
+        channels = [
+            self._stem(reach) for reach in np.flatnonzero(small & ((reaches.down < 0) | ~small[reaches.down])).tolist()
+        ]
+        for structure in (
+            sorted(self.inputs.structures, key=lambda each: pieces.place(each.shape)) if reaches.cells.size else ()
+        ):
+            near = reaches.cells[
+                np.isin(reaches.cells, cells_under(structure.shape.buffer(self.radius_m / grid.unit_m), grid))
+            ]
+            if near.size:
+                cell = near[np.argmin(shapely.distance(shapely.points(grid.centres(near)), structure.shape))]
+                if not any(cell in channel.cells for channel in channels):
+                    channels.append(self._stem(self.reach_at(cell)))
+        return [channel for channel in channels if channel.cells.size > 1]
+
+    def reach_at(self, cell: int) -> int:
+        return int(self.terrain.catchments.reach[self.labels[cell]])
+
+    @cached_property
+    def labels(self) -> Array:
+        return self.terrain.catchment_map.labels.flat
+
+    @cached_property
+    def catchment_bounds(self) -> Array:
+        """Left, top, right and bottom, in cells."""
+        return self.terrain.catchment_map.outlines.bounds.astype(int)
+
+    def _attach(self) -> None:
+        grid, d8, drained = self.ctx.grid, self._d8.ravel(), self._drained.ravel()
+        placed = [channel for channel in self.channels if channel.cells.size]
+        for channel in placed:
+            below = routing.trace(d8, self.offsets, channel.cells[-1], int(FAN_M / grid.cell_m) + 1)
+            joins = np.flatnonzero(drained[below[1:]] > 2 * drained[below[:-1]])
+            channel.path = np.append(channel.cells, below[1 : joins[0] + 1 if joins.size else None])
+        paths = np.array([shapely.linestrings(grid.centres(channel.path)) for channel in placed], object)
+
+        def position(k: int, shape: shapely.Geometry) -> int:
+            return int(np.argmin(shapely.distance(shapely.points(grid.centres(placed[k].path)), shape).round(3)))
+
+        problems = Problems()
+        for i, structure in sorted(enumerate(self.inputs.structures), key=lambda each: _order(each[1])):
+            away_m = self._distances_m(structure, placed, paths)
+            if away_m.min(initial=np.inf) > self.radius_m:
+                problems.add(too_far(structure, away_m.min(initial=np.inf), self.radius_m))
+            else:
+                k = int(np.argmin(away_m.round(2)))  # rounded, so that a tie at a junction always goes one way
+                placed[k].structures.append((i, position(k, structure.shape)))
+        problems.raise_any()
+
+    @cached_property
+    def gullies(self) -> Array:
+        """The cells of drawn channels, and of the paths below them, that drain too little to be streams."""
+        cells = np.concatenate([np.zeros(0, int), *(each.path for each in self.channels if each.drawn)])
+        return np.setdiff1d(cells, self.terrain.reaches.cells)
+
+    @property
+    def cuts(self) -> Array:
+        """Every cell at which the flows must be known."""
+        ends = [each.cells[-1:] for each in self.channels]
+        at_structures = [each.path[at : at + 1] for each in self.channels for _, at in each.structures]
+        mouths = [each.path[matches(each.path, self.gullies)[0][-1:]] for each in self.channels if each.drawn]
+        return np.concatenate([np.zeros(0, int), *ends, *at_structures, *mouths])
+
+    def _distances_m(self, structure: DrawnStructure, placed: list[Channel], paths: Array) -> Array:
+        """To each channel's flow path or, if nearer, to the line as drawn; infinite if the structure names another."""
+        away = np.minimum(
+            shapely.distance(paths, structure.shape),
+            [each.drawn.shape.distance(structure.shape) if each.drawn else np.inf for each in placed],
+        )
+        named = re.compile(rf"{re.escape(structure.channel.casefold())}( \(\d+\))?" if structure.channel else "(?s).*")
+        allowed = [not each.drawn or bool(named.fullmatch(each.name.casefold())) for each in placed]
+        return np.where(allowed, away * self.ctx.grid.unit_m, np.inf)
+
+    def length_and_gradient(self, cells: Array) -> tuple[float, float]:
+        grid = self.ctx.grid
+        length_m = float(np.hypot(*np.diff(grid.centres(cells), axis=0).T).sum() * grid.unit_m)
+        return length_m, float(self._filled_m[cells[0]] - self._filled_m[cells[-1]]) / max(length_m, 1e-9)
+
+    def gradient_above(self, channel: Channel, at: int) -> float:
+        span = max(2, round(_APPROACH_M / self.ctx.grid.cell_m))
+        return self.length_and_gradient(channel.path[max(at - span, 0) : max(at, span) + 1])[1]
+
+    def above(self, cell: int) -> tuple[Array | None, Array]:
+        """The watershed of a cell, as loose cells and the whole reaches that flow into them."""
+        return self.terrain.drainage.above(cell, self._d8.ravel(), self.offsets)
+
+    def whole_reaches(self, cells: Array) -> Array:
+        return self.terrain.drainage.whole_reaches(cells)
+
+    def catchments_above(self, reaches: Array) -> list[int]:
+        return self.terrain.drainage.catchments_above(reaches)

@@ -1,0 +1,1 @@
+"""The ground: terrain, soils and cover on the grid, and the area that results are clipped to."""

@@ -1,0 +1,34 @@
+"""Edges: the ground that is too dry because the DEM cuts the slope above it."""
+
+import numpy as np
+
+from hazardmap.arrays import Array
+from hazardmap.climate.storms import Climate
+from hazardmap.engine.context import Context
+from hazardmap.gis.grid import Grid, Window
+from hazardmap.stages.ground.overlay import Zoning, index_in
+from hazardmap.stages.ground.soils import SoilGrid
+from hazardmap.stages.ground.terrain import Elevation, Terrain
+from hazardmap.terrain import edges, scales
+from hazardmap.units import DAY_S
+
+CUT_OFF = 4  # in flags.tif
+_CELL_M, _REACH_M = 10.0, (20.0, 400.0)
+
+
+def run(ctx: Context, terrain: Terrain, soil: SoilGrid, climate: Climate) -> Array:
+    """The cells, in order, that water from beyond the edge would reach during the storm and as it drains."""
+    speed_m_s = soil.hydraulics.lateral_ks_m_s / 2 / soil.hydraulics.drainable  # at 45°
+    reach_m = np.clip(speed_m_s * (climate.rain.duration_s + DAY_S), *_REACH_M)
+    found = ctx.map(_cut_off, ctx.grid, terrain.elevation, soil.zones, reach_m)
+    return np.sort(np.concatenate([cells for _, cells in found]))
+
+
+def _cut_off(window: Window, grid: Grid, elevation: Elevation, zones: Zoning, reach_m: Array) -> Array:
+    factor = scales.factor_for(grid.cell_m, _CELL_M)
+    outer = grid.grown(window, int((reach_m.max() + 50) / grid.cell_m) + 4 * factor, factor)
+    z_m, cell_m = scales.coarsen(elevation.z.read(outer), factor), (grid.dx_m * factor, grid.dy_m * factor)
+    cut = edges.cut_slopes(z_m, np.isnan(z_m) & ~scales.pick(elevation.water.read(outer), factor), *cell_m)
+    wetted = edges.below(z_m, cut, reach_m[scales.pick(index_in(zones, outer), factor)], *cell_m)
+    rows, cols = np.nonzero(wetted.repeat(factor, 0).repeat(factor, 1)[window.within(outer)])
+    return (rows + window.top) * grid.cols + cols + window.left

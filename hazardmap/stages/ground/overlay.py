@@ -1,0 +1,127 @@
+"""Lay layers of zones over the grid, numbering each combination of them that occurs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy import sparse
+
+from hazardmap.arrays import Array
+from hazardmap.engine.context import Context, PieceResult
+from hazardmap.engine.fields import GridField, RecordField, StoredRecord, StoredShapes
+from hazardmap.engine.store import Entry
+from hazardmap.gis.cells import burn
+from hazardmap.gis.grid import Grid, Where, Window
+from hazardmap.gis.lookup import Centres
+from hazardmap.inputs.bands import Classes
+from hazardmap.inputs.features import Zones
+from hazardmap.stages.ground.terrain import CatchmentMap, Terrain
+
+
+class _Layer(NamedTuple):
+    numbers: Array
+    drawn: bool
+    in_order: bool
+
+
+class _Counts(NamedTuple):
+    """The combinations that occur, and rows of (catchment, combination, cells)."""
+
+    combinations: Array
+    cells: Array
+
+
+class Zoning(Entry):
+    index = GridField()  # absent when the whole map is one combination
+    table = RecordField(_Counts)
+
+    def layer(self, i: int) -> StoredRecord[_Layer]:
+        return StoredRecord(self, f"layer{i}", _Layer)
+
+    def shapes(self, i: int) -> StoredShapes:
+        return StoredShapes(self, f"shapes{i}")
+
+
+@dataclass(frozen=True)
+class Overlay:
+    entry: Zoning
+    combinations: Array  # (combination, layer): the zone number, or 0 outside every polygon
+    cells: sparse.csr_array  # (catchment, combination)
+
+
+def index_in(entry: Entry, window: Where) -> Array:
+    """The combination of each cell."""
+    index = Zoning(entry.path).index
+    return index.read(window) if index.exists else np.zeros(window.shape, np.int32)
+
+
+def overlay(ctx: Context, name: str, terrain: Terrain, layers: Sequence[Zones]) -> Overlay:
+    count = terrain.catchments.area_m2.size
+
+    def build(entry: Zoning) -> None:
+        if not any(zones.numbers.any() for zones in layers):
+            cells = np.round(terrain.catchments.area_m2 / ctx.grid.cell_m2)
+            rows = np.column_stack([range(count), [0] * count, cells]).astype(int)
+            entry.table.save(_Counts(np.zeros((1, len(layers)), int), rows))
+            return
+        for i, zones in enumerate(layers):
+            if zones.shapes is not None and zones.shapes.size:  # so that each piece loads only its own polygons
+                entry.shapes(i).save(zones.shapes.size, [(np.arange(zones.shapes.size), zones.shapes)])
+            entry.layer(i).save(_Layer(zones.numbers, zones.shapes is not None, zones.in_order))
+        found = ctx.paint(entry, _burn, ctx.grid, entry, [zones.classes for zones in layers], terrain.catchment_map)
+        stacked = np.concatenate([each.combinations for each in found])
+        combinations, numbers = np.unique(stacked, axis=0, return_inverse=True)
+        start = 0
+        for piece, local in zip(ctx.pieces, found, strict=True):
+            renumbered = np.append(numbers.ravel()[start : start + len(local.combinations)], 0)
+            entry.index.writable[piece.slices] = renumbered[entry.index.read(piece)]
+            _, combination, _ = local.cells.T
+            combination[:] = renumbered[combination]
+            start += len(local.combinations)
+        entry.table.save(_Counts(combinations, np.concatenate([each.cells for each in found])))
+
+    entry = ctx.cached(name, [terrain.catchment_map, layers], build, Zoning)
+    table = entry.table.load()
+    catchment, combination, cells = table.cells.T
+    shape = (count, len(table.combinations))
+    return Overlay(entry, table.combinations, sparse.csr_array((cells, (catchment, combination)), shape))
+
+
+def _burn(
+    window: Window, grid: Grid, entry: Zoning, rasters: list[Classes | None], catchment_map: CatchmentMap
+) -> PieceResult[_Counts]:
+    labels, part = catchment_map.labels.read(window), grid.part(window)
+    inside = labels >= 0
+    index, combinations = np.zeros(np.count_nonzero(inside), np.int64), np.zeros((1, 0), np.int64)
+    for i, classes in enumerate(rasters):
+        layer = entry.layer(i).load()
+        if not layer.numbers.any():
+            combinations = np.column_stack([combinations, np.zeros(len(combinations), np.int64)])
+            continue
+        if classes:
+            zone = classes.look_up(Centres.of(grid, window, inside), layer.numbers)
+        elif layer.drawn:
+            boxes = shapely.box(*entry.shapes(i).bounds.T)
+            near = np.flatnonzero(shapely.intersects(boxes, part.outline))
+            shapes = entry.shapes(i).load(near)
+            zone = burn(shapes, layer.numbers[near], part, in_order=layer.in_order)[inside]
+        else:
+            zone = layer.numbers[labels[inside]]
+        span = int(layer.numbers.max()) + 1
+        index, codes = _numbered(index * span + zone)
+        combinations = np.column_stack([combinations[codes // span], codes % span])
+    width = max(len(combinations), 1)
+    pair, pairs = _numbered(labels[inside].astype(np.int64) * width + index)
+    grid_index = np.full(window.shape, -1, np.int32)
+    grid_index[inside] = index
+    cells = np.column_stack([pairs // width, pairs % width, np.bincount(pair)])
+    return PieceResult({Zoning.index: grid_index}, _Counts(combinations, cells))
+
+
+def _numbered(codes: Array) -> tuple[Array, Array]:
+    """Each code's rank among the distinct codes, and those. Maps run in long stretches, so only changes are sorted."""
+    starts = np.flatnonzero(np.diff(codes, prepend=-1))
+    distinct, rank = np.unique(codes[starts], return_inverse=True)
+    return np.repeat(rank, np.diff(starts, append=codes.size)), distinct

@@ -1,0 +1,240 @@
+"""Soils: local and regional properties for every pixel, and their averages over each catchment."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hazardmap.arrays import Array, take
+from hazardmap.engine.context import Context
+from hazardmap.errors import InputError
+from hazardmap.gis.grid import Where
+from hazardmap.inputs.features import Zones
+from hazardmap.inputs.soils import SoilInputs, SoilMap
+from hazardmap.soils import averaging
+from hazardmap.soils.properties import SOIL, SURFACES, Hydraulics, Soil, Strengths, as_arrays
+from hazardmap.stages.ground import soil_rasters
+from hazardmap.stages.ground.overlay import Overlay, Zoning, overlay
+from hazardmap.stages.ground.raster_rows import PlacedRasters
+from hazardmap.stages.ground.terrain import Terrain
+from hazardmap.units import HECTARE_M2, YEAR_S
+
+_THINNEST_M = 0.01  # as for any other soil
+
+
+class FromRasters(NamedTuple):
+    """The rows whose cells each have a depth or roots of their own."""
+
+    placed: PlacedRasters
+    depth: Array
+    root: Array
+
+
+@dataclass(frozen=True)
+class SoilGrid:
+    """`zones` gives each pixel its row in the other fields, all but `by_catchment`."""
+
+    zones: Zoning
+    surface: Array
+    hydraulics: Hydraulics
+    strengths: Strengths
+    relief_cov: Array  # the part of the depth's spread that follows the terrain
+    by_catchment: Hydraulics
+    rasters: FromRasters | None = None
+
+    @property
+    def water_inputs(self) -> tuple[object, ...]:
+        """All that groundwater depends on."""
+        return self.zones, self.surface, self.hydraulics, self.relief_cov, self.by_catchment, self.rasters
+
+    @property
+    def for_workers(self) -> "SoilGrid":
+        """Without the catchment averages, which are large and which no piece reads."""
+        return replace(self, by_catchment=take(self.by_catchment, slice(0)))
+
+    def rows(self, index: Array) -> Array:
+        """The row of each pixel that has soil, else -1."""
+        return np.where(self.surface == SOIL, np.arange(self.surface.size), -1).astype(np.int32)[index]
+
+    def by_cell(self, key: str, where: Where, index: Array, otherwise: Array) -> Array:
+        """Each pixel's "depth" or "root" as a raster gives it, and elsewhere `otherwise`."""
+        if not self.rasters or not (is_given := getattr(self.rasters, key)).any():
+            return otherwise
+        own = np.maximum(self.rasters.placed.grid(key).read(where), np.float32(_THINNEST_M * (key == "depth")))
+        return np.where(is_given[index] & ~np.isnan(own), own, otherwise)
+
+
+@dataclass(frozen=True)
+class Soils:
+    local: SoilGrid
+    regional: SoilGrid
+    units: list[Soil]  # the rows of `local`
+    survey_units: list[Soil]  # before field measurements, for the table that users correct
+    hectares: dict[str, float]
+
+    @property
+    def refill_years(self) -> Array:
+        """By row of `local`; NaN where a soil has none of its own."""
+        return np.array([soil.values.get("refill", [np.nan])[0] / YEAR_S for soil in self.units])
+
+
+class _Laid(NamedTuple):
+    """A soil map on the grid. All but `polygons` and `mapped` are by row."""
+
+    polygons: Overlay
+    mapped: list[Soil]  # by combination of polygons, without the rasters
+    varied: soil_rasters.RasterSoils | None
+    combination: Array
+    units: list[Soil]
+    area_ha: Array
+
+
+def run(ctx: Context, terrain: Terrain, inputs: SoilInputs) -> Soils:
+    settings, count = ctx.project.soils, terrain.catchments.area_m2.size
+    by_catchment = np.zeros(count, int)
+    for zone, number in enumerate(inputs.by_catchment, 1):
+        if number > count and settings.catchment_measurements:
+            raise InputError(
+                f"{settings.catchment_measurements.path}, catchment: there is no catchment {number}; catchments.gpkg "
+                f"has 1 to {count}."
+            )
+        by_catchment[number - 1] = zone
+    overrides = [Zones(None, by_catchment), inputs.measured.zones]
+    measured = [Soil(), *inputs.by_catchment.values()]
+
+    def laid_out(name: str, soil_map: SoilMap, with_rasters: bool) -> _Laid:
+        found = overlay(ctx, name, terrain, [soil_map.zones, *overrides])
+
+        def unit(combination: int, stated: Soil | None = None) -> Soil:
+            a, b, c = found.combinations[combination]
+            soil = soil_rasters.under(soil_map.soils[a], stated) if stated else soil_map.soils[a]
+            return soil.overlaid(measured[b]).overlaid(inputs.measured.soils[c]).completed()
+
+        rows, cell_ha = np.arange(len(found.combinations)), ctx.grid.cell_m2 / HECTARE_M2
+        mapped = [unit(row) for row in range(rows.size)]
+        if not with_rasters:
+            return _Laid(found, mapped, None, rows, mapped, found.cells.sum(axis=0) * ctx.grid.cell_m2 / HECTARE_M2)
+        varied = soil_rasters.run(ctx, terrain, inputs.rasters, found)
+        units = list(map(unit, varied.combination, varied.stated))
+        return _Laid(found, mapped, varied, varied.combination, units, varied.cells * cell_ha)
+
+    local = laid_out("soil_zones", inputs.local, bool(inputs.rasters))
+    wide = laid_out("regional_zones", inputs.regional, False) if inputs.regional else local
+    surveyed = wide.polygons.combinations[wide.combination, 1:].sum(axis=1) == 0
+    pooled = averaging.by_association(wide.units, wide.area_ha * surveyed)
+    wide_units = [a if from_survey else b for a, b, from_survey in zip(pooled, wide.units, surveyed, strict=True)]
+    is_pooled = np.array([a is not b for a, b in zip(wide_units, wide.units, strict=True)])
+    zone = local.polygons.combinations[local.combination, 0]
+    hectares = _account(ctx, inputs.local, zone, local.units, local.area_ha)
+    survey_units = [inputs.local.soils[each].completed() for each in np.unique(zone)]
+    grids = _grid(ctx, terrain, local, None), _grid(ctx, terrain, wide._replace(units=wide_units), is_pooled)
+    return Soils(*grids, local.units, survey_units, hectares)
+
+
+def _sharing_error(laid: _Laid, hydraulics: Hydraulics, is_pooled: Array) -> Array:
+    """A number for each row's soil. Rasters that vary smoothly do so within the mapped soils, and make no new ones."""
+    columns = np.column_stack(hydraulics)
+    if laid.varied and laid.varied.is_continuous:
+        columns = np.where(is_pooled[:, None], columns, np.column_stack(as_arrays(laid.mapped)[0])[laid.combination])
+    return np.unique(columns, axis=0, return_inverse=True)[1].ravel()
+
+
+def _grid(ctx: Context, terrain: Terrain, laid: _Laid, is_pooled: Array | None) -> SoilGrid:
+    """The local grid, or with `is_pooled` by row the regional one."""
+    settings, units, is_local = ctx.project.soils, laid.units, is_pooled is None
+    hydraulics, strengths = as_arrays(units, settings.pumice_ks_m_s)
+    for soil in units:
+        if soil.values["drainable_porosity"].mean >= soil.values["porosity"].mean:
+            raise InputError(
+                f"{_named(ctx, soil, 'drainable_porosity', 'porosity')}, drainable_porosity: it must be less than the "
+                "porosity. Lower it."
+            )
+        if soil.values["saturated_weight"].mean < soil.values["unit_weight"].mean:
+            raise InputError(
+                f"{_named(ctx, soil, 'saturated_weight', 'unit_weight')}, saturated_weight_kn_m3: it must not be "
+                "below the moist unit weight. Raise it."
+            )
+    surface = np.array([SURFACES.index(soil.surface) for soil in units])
+    # Rock and water count towards a catchment's soil only where it has nothing else.
+    cell_m2, rasters = np.where(surface == SOIL, 1, 1e-9) * ctx.grid.cell_m2, None
+    if varied := laid.varied:
+        is_pooled = np.zeros(len(units), bool) if is_pooled is None else is_pooled
+        zones, same = varied.zones, _sharing_error(laid, hydraulics, is_pooled)
+        parts, area_m2 = soil_rasters.parts_of_catchments(ctx, terrain, zones, hydraulics, same, cell_m2)
+        rasters = FromRasters(
+            varied.placed, *(soil_rasters.gives(key, units) & ~is_pooled for key in ("depth", "root"))
+        )
+    else:
+        zones, parts, area_m2 = laid.polygons.entry, hydraulics, laid.polygons.cells.multiply(cell_m2).tocsr()
+    by_catchment = averaging.catchment_average(parts, area_m2, settings.patch_ha * HECTARE_M2)
+    grid = SoilGrid(zones, surface, hydraulics, strengths, np.zeros(len(units)), by_catchment, rasters)
+    if not is_local:
+        return grid
+
+    def over_slide(cov: Array, key: str) -> Array:
+        return averaging.pixel_cov(
+            cov, averaging.RANDOM_COV[key], ctx.project.stability.slide_m, settings.correlation_m
+        )
+
+    follows = [settings.depth_follows_terrain and "field measurement" not in soil.sources["depth"] for soil in units]
+    relief_cov = averaging.relief_cov(hydraulics.depth_cov) * follows
+    if varied and rasters:
+        # A raster's depth is not adjusted. This spread only tells the solver's time step how deep its row gets.
+        relief_cov = np.where(
+            rasters.depth, np.maximum(varied.deepest_m / hydraulics.depth_m - 1, 0) / 3**0.5, relief_cov
+        )
+    return replace(
+        grid,
+        hydraulics=hydraulics._replace(depth_cov=over_slide(hydraulics.depth_cov, "depth")),
+        strengths=strengths._replace(
+            friction_cov=over_slide(strengths.friction_cov, "friction"),
+            cohesion_cov=over_slide(strengths.cohesion_cov, "cohesion"),
+            root_cov=over_slide(strengths.root_cov, "root"),
+        ),
+        relief_cov=relief_cov,
+    )
+
+
+def _named(ctx: Context, soil: Soil, *keys: str) -> str:
+    """Where a soil's properties came from, for a message."""
+    sources = (soil.sources[key].split(" (COV")[0].split(", ")[0] for key in keys)
+    rasters = [source for source in sources if source.startswith(soil_rasters.SOURCE)]
+    return " and ".join(rasters) or f"{ctx.project.soils.path}, soil '{soil.key}'"
+
+
+def _account(ctx: Context, soil_map: SoilMap, zone: Array, units: list[Soil], area_ha: Array) -> dict[str, float]:
+    """Hectares by kind of surface, with a note of each default and how much land it covers."""
+    hectares = {name: float(area_ha[[soil.surface == name for soil in units]].sum()) for name in SURFACES}
+    has_raster = [any(each.startswith(soil_rasters.SOURCE) for each in soil.sources.values()) for soil in units]
+    is_bare = np.array([soil.surface != "soil" for soil in units]) & bool(ctx.project.soils.rasters)
+    hectares["unmapped"] = float(area_ha[(zone == 0) & ~np.array(has_raster) & ~is_bare].sum())
+    has_soil = [(soil, ha) for soil, ha in zip(units, area_ha, strict=True) if soil.surface == "soil"]
+    shares = [(soil_map.soil_share.get(soil.key, 1.0), ha) for soil, ha in has_soil]
+    hectares["undescribed"] = float(sum(ha for share, ha in shares if share == 0))
+    hectares["rock_or_undescribed_within_units"] = float(sum(ha * (1 - share) for share, ha in shares if share > 0))
+    if not ctx.project.soils.path and not ctx.project.soils.rasters:
+        ctx.notes.warn(
+            "No soils were given: the whole map uses one default sandy loam, and shows only the effect of terrain."
+        )
+    elif hectares["unmapped"] and ctx.project.soils.path:
+        kind = "zone" if soil_map.zones.classes else "polygon"
+        ctx.notes.warn(f"{hectares['unmapped']:,.1f} ha lie outside every soil {kind} and use the default soil.")
+    if hectares["undescribed"]:
+        ctx.notes.warn(
+            f"The survey describes no soil on {hectares['undescribed']:,.1f} ha of pits, fill or built land, which "
+            "use the default soil."
+        )
+    if hectares["rock"] or hectares["water"]:
+        ctx.notes.warn(
+            f"{hectares['rock']:,.1f} ha of rock and {hectares['water']:,.1f} ha of water have no soil to slide and "
+            "a Pf of 0. Rockfall is not mapped."
+        )
+    defaulted: dict[tuple[str, str], float] = defaultdict(float)
+    for soil, ha in has_soil:
+        for key, source in soil.sources.items():
+            if source.startswith("default") or source.endswith("assumed)"):
+                defaulted[key, source.removeprefix("default: ")] += ha
+    for (key, source), ha in sorted(defaulted.items()):
+        ctx.notes.default(f"Soil {key.replace('_', ' ')} on {ha:,.0f} ha: {source}.")
+    return {name: round(value, 2) for name, value in hectares.items()}

@@ -1,0 +1,237 @@
+"""Terrain: elevation, slope, routing, streams and catchments."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from hazardmap.arrays import Array
+from hazardmap.engine.context import Context, Grids, PieceResult
+from hazardmap.engine.fields import GridField, RecordField, ShapesField, StoredGrid
+from hazardmap.engine.store import Entry
+from hazardmap.errors import InputError
+from hazardmap.gis.grid import Grid, Window
+from hazardmap.gis.tracing import joined, outlines
+from hazardmap.inputs.dem import Dem
+from hazardmap.terrain import catchments, fill, ground, network, repair, routing, scales, surface
+from hazardmap.terrain.catchments import Catchments
+from hazardmap.terrain.drainage import Drainage
+from hazardmap.terrain.network import Reaches
+from hazardmap.units import HECTARE_M2
+
+WIDEST_VOID_M = 200.0
+CURVATURE_CELL_M = 10.0  # for slope too: a slide does not feel bumps much smaller than itself
+_FEW = 4
+_READ_CELLS = 2048  # fixed, because GDAL's warping depends a little on the window
+
+
+class Findings(NamedTuple):
+    """Counts of cells, and what else reading the DEM showed."""
+
+    measured: int
+    bridged: int
+    water: int
+    undeclared: Array  # a few of the values that were taken as nodata
+    spikes: Array  # a few of the cells
+
+
+class Elevation(Entry):
+    z = GridField()  # metres, with small voids bridged
+    measured = GridField()
+    water = GridField()
+    findings = RecordField(Findings)
+
+
+class Routing(Entry):
+    slope = GridField()  # its tangent
+    concavity = GridField()  # of the contour
+    filled = GridField()
+    d8 = GridField()
+    drained = GridField()  # cells
+    rim = GridField()  # scratch, as is the next
+    waiting = GridField()
+
+
+class Outlined(Entry):
+    outlines = ShapesField()  # in (column, row) coordinates
+
+
+class CatchmentMap(Outlined):
+    labels = GridField()  # each cell's catchment, or -1
+    distance = GridField()  # metres along the flow to a stream or the edge
+    reaches = RecordField(Reaches)
+    catchments = RecordField(Catchments)
+
+
+@dataclass(frozen=True)
+class Terrain:
+    elevation: Elevation
+    routing: Routing
+    catchment_map: CatchmentMap
+    reaches: Reaches
+    catchments: Catchments
+
+    @cached_property
+    def drainage(self) -> Drainage:
+        return Drainage(self.reaches, self.catchments)
+
+
+def run(ctx: Context, dem: Dem, hashes: dict[str, str]) -> Terrain:
+    settings = ctx.project.terrain
+
+    def read(entry: Elevation) -> None:
+        pieces = ctx.paint(entry, _read, dem, pieces=ctx.grid.pieces(_READ_CELLS))
+        measured, bridged, water, undeclared, spikes = zip(*pieces, strict=True)
+        if not any(measured):
+            raise InputError(
+                f"{dem.name}: it has no ground in the area to map, only voids or water. Check the DEM, and [area]."
+            )
+        few = (np.unique(np.concatenate(each))[:_FEW] for each in (undeclared, spikes))
+        entry.findings.save(Findings(sum(measured), sum(bridged), sum(water), *few))
+
+    elevation = ctx.cached("elevation", [dem, [hashes[file] for file in dem.files]], read, Elevation)
+    _tell(ctx, elevation.findings.load(), dem)
+    routed = ctx.cached("routing", [elevation, settings.routing], lambda to: _route(ctx, to, elevation), Routing)
+    catchment_map = ctx.cached("catchments", [routed, settings], lambda to: _delineate(ctx, to, routed), CatchmentMap)
+    return Terrain(elevation, routed, catchment_map, catchment_map.reaches.load(), catchment_map.catchments.load())
+
+
+def _tell(ctx: Context, found: Findings, dem: Dem) -> None:
+    if found.undeclared.size:
+        values = ", ".join(f"{value:g}" for value in found.undeclared)
+        ctx.notes.warn(
+            f"The DEM has cells of {values} that it does not declare as nodata. They are impossible heights, or lie "
+            "level behind a cliff, and were taken as nodata."
+        )
+    if found.bridged:
+        ctx.notes.warn(
+            f"{found.bridged} void cells inside the DEM were bridged so that water can cross them; they have no Pf."
+        )
+    if found.water:
+        where = "at or below sea level, or exactly level" if dem.has_sea else "exactly level"
+        ctx.notes.warn(
+            f"{found.water * ctx.grid.cell_m2 / HECTARE_M2:,.1f} ha of the DEM are {where}, and were taken as open "
+            "water: streams end at its shore, and flags.tif marks it. If it is land, set water = false under [dem]."
+        )
+    if found.spikes.size:
+        x, y = ctx.grid.centres(found.spikes)[0]
+        ctx.notes.warn(
+            f"The DEM has sheer steps of over 100 m, as at ({x:.0f}, {y:.0f}). If they are not cliffs, they are spikes "
+            "or the blurred edge of a void; mend the DEM, or give the value as `nodata` under [dem]."
+        )
+
+
+def _read(window: Window, dem: Dem) -> PieceResult[Findings]:
+    widest = min(max(3, math.ceil(WIDEST_VOID_M / dem.grid.cell_m)), 200)
+    outer = dem.grid.grown(window, widest + 2 + 2 * repair.SMOOTHING_PASSES)
+    (raw, water, undeclared), inner = dem.ground(outer), window.within(outer)
+    z = repair.bridge_voids(repair.smooth_steps(raw, dem.step_m) if dem.step_m else raw, widest)[inner]
+    measured, water = ~np.isnan(raw[inner]), water[inner]
+    rows, cols = np.nonzero(ground.spikes(raw, dem.grid.cell_m)[inner])
+    found = Findings(
+        int(measured.sum()),
+        int(np.sum(~np.isnan(z) & ~measured & ~water)),
+        int(water.sum()),
+        np.array(undeclared[:_FEW]),
+        (rows[:_FEW] + window.top) * dem.grid.cols + cols[:_FEW] + window.left,
+    )
+    return PieceResult({Elevation.z: z, Elevation.measured: measured, Elevation.water: water}, found)
+
+
+def _shape(window: Window, grid: Grid, elevation: Elevation) -> Grids:
+    factor = scales.factor_for(grid.cell_m, CURVATURE_CELL_M)
+    outer = grid.grown(window, 3 * factor, factor)
+    z, inner = elevation.z.read(outer), window.within(outer)
+    measures = {Routing.slope: surface.tan_slope, Routing.concavity: surface.contour_curvature_per_m}
+    return {field: surface.at_scale(each, z, grid.dx_m, grid.dy_m, factor)[inner] for field, each in measures.items()}
+
+
+def _fill(window: Window, grid: Grid, elevation: Elevation) -> PieceResult[Array] | Grids:
+    outer = window._replace(bottom=min(window.bottom + 1, grid.rows), right=min(window.right + 1, grid.cols))
+    filled, d8 = fill.fill(elevation.z.read(outer))
+    if window == grid.whole:
+        return {Routing.filled: filled}
+    labels, inner = fill.rim_labels(filled, d8, outer.top, outer.left, grid.rows, grid.cols), window.within(outer)
+    passes = fill.passes(filled, labels, outer.top, outer.left, grid.cols)
+    return PieceResult({Routing.filled: filled[inner], Routing.rim: labels[inner]}, passes)
+
+
+def _route(ctx: Context, entry: Routing, elevation: Elevation) -> None:
+    grid, shape = ctx.grid, ctx.grid.whole.shape
+    ctx.paint(entry, _shape, grid, elevation, pieces=ctx.tiles)
+    d8 = entry.d8.create(shape, np.uint8)
+    if ctx.project.terrain.routing == "pysheds":
+        filled = entry.filled.create(shape, np.float32)
+        filled[:], d8[:] = routing.route_with_pysheds(elevation.z.read(grid.whole), grid.dx_m, grid.dy_m)
+    else:
+        passes = ctx.paint(entry, _fill, grid, elevation, pieces=ctx.tiles)
+        if entry.rim.exists:
+            labels, levels = fill.flood_levels(np.concatenate(passes))
+            for piece in ctx.tiles:
+                part = entry.filled.writable[piece.slices]
+                np.maximum(part, levels[np.searchsorted(labels, entry.rim.read(piece))], out=part)
+            del part
+            entry.rim.drop()
+        routing.route(entry.filled.whole, elevation.z.whole, grid.dx_m, grid.dy_m, d8)
+    offsets = routing.steps(grid.cols, grid.dx_m, grid.dy_m)[0]
+    routing.accumulate(
+        d8.ravel(),
+        offsets,
+        entry.waiting.create(shape, np.uint8).ravel(),
+        entry.drained.create(shape, np.int32).ravel(),
+    )
+    entry.waiting.drop()
+
+
+def _outline(window: Window, grid: StoredGrid, group: Array) -> tuple[Array, Array]:
+    """The groups present in a piece, and the WKB of each one's part."""
+    labels = np.append(group, -1).astype(np.int32)[grid.read(window)]
+    polygons, owners = outlines(labels, labels >= 0, window.top, window.left)
+    order = np.argsort(owners, kind="stable")
+    present, owner = np.unique(owners[order], return_inverse=True)
+    return present, shapely.to_wkb(shapely.multipolygons(polygons[order], indices=owner) if present.size else polygons)
+
+
+def traced(ctx: Context, labels: StoredGrid, group: Array, cells: Array) -> Iterator[tuple[Array, Array]]:
+    """Groups of labels and their outlines, in (column, row) coordinates, each once all its `cells` are in."""
+    missing, begun = cells.astype(float), defaultdict(list)
+    for _, (numbers, data) in ctx.map(_outline, labels, group):
+        shapes = shapely.from_wkb(data)
+        missing[numbers] -= shapely.area(shapes)
+        whole = missing[numbers] < 0.5
+        for i, number in enumerate(numbers.tolist()):
+            if not whole[i]:
+                begun[number].append(shapes[i])
+            elif number in begun:
+                shapes[i] = joined([*begun.pop(number), shapes[i]])
+        yield numbers[whole], shapes[whole]
+
+
+def save_outlines(ctx: Context, entry: Outlined, catchment_map: CatchmentMap, group: Array, area_m2: Array) -> None:
+    """Save each group of catchments' outline. Groups count from 0; -1 is none."""
+    cells = np.bincount(group[group >= 0], area_m2[group >= 0]) / ctx.grid.cell_m2
+    entry.outlines.save(cells.size, traced(ctx, catchment_map.labels, group, cells))
+
+
+def _delineate(ctx: Context, entry: CatchmentMap, routed: Routing) -> None:
+    grid, settings, shape = ctx.grid, ctx.project.terrain, ctx.grid.whole.shape
+    flow, cell = (routed.d8.whole, routed.drained.whole), (grid.dx_m, grid.dy_m)
+    reaches = network.build(*flow, routed.filled.whole, *cell, settings.stream_area_ha * HECTARE_M2, settings.stretch_m)
+    found = catchments.delineate(
+        *flow,
+        routed.slope.whole,
+        reaches,
+        *cell,
+        settings.stretch_m,
+        entry.labels.create(shape, np.int32),
+        entry.distance.create(shape, np.float32),
+    )
+    del flow
+    entry.reaches.save(reaches)
+    entry.catchments.save(found)
+    save_outlines(ctx, entry, entry, np.arange(found.area_m2.size), found.area_m2)

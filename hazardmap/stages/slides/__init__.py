@@ -1,0 +1,1 @@
+"""Slides: where slopes fail, how often, and in what rain."""

@@ -1,0 +1,52 @@
+"""Ageing: the slides that a change of cover adds, summed over the years in which it weakens the slopes."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hazardmap.arrays import Array
+from hazardmap.engine.context import Context
+from hazardmap.engine.store import fingerprint
+from hazardmap.gis.grid import Window
+from hazardmap.slope.rate import slides_while_ageing
+from hazardmap.soils.cover import aged, recovery_spells
+from hazardmap.stages.ground.area import MappedArea
+from hazardmap.stages.ground.cover import History
+from hazardmap.stages.ground.overlay import index_in
+from hazardmap.stages.slides.rate import RateJob, sample
+from hazardmap.stages.slides.refill import Refill
+
+_MOST_CELLS = 20_000  # more are sampled
+
+
+class ExtraSlides(NamedTuple):
+    """Slides beyond those under the long-run cover, until the roots are back; by each of `Refill.factors`."""
+
+    extra: Array = np.zeros(3)
+    extra_m3: Array = np.zeros(3)
+
+
+def run(ctx: Context, lasting: RateJob, history: History, area: MappedArea, refill: Refill) -> ExtraSlides:
+    """`lasting` has the scenario's mature cover in the long-run climate; `history` is what befalls that cover."""
+    zones, lasts = history.stands.entry, fingerprint(lasting.now) != fingerprint(lasting.past)
+    is_changed = np.logical_or(history.removed.sum(axis=0) > 0, lasts)
+
+    def changed(window: Window) -> Array:
+        return area.inside(window) & is_changed[index_in(zones, window)]
+
+    if not is_changed.any() or not (found := sample(ctx.grid, changed, _MOST_CELLS))[0].size:
+        return ExtraSlides()
+    where = ctx.grid.cells(found[0])
+    stand, slopes = index_in(zones, where), replace(lasting.now.slopes, stands=zones)
+    spells = [
+        (replace(lasting.now, slopes=replace(slopes, cover=cover)).margins(where), years[stand])
+        for middle, years in zip(*recovery_spells(history.years_since), strict=True)
+        for cover in [aged(history.mature, history.years_since + middle, history.removed)]
+    ]
+    past, refill_years = lasting.past.margins(where), lasting.refill_years[lasting.soil_rows(where)]
+    extra = np.array([np.subtract(*slides_while_ageing(past, spells, refill_years * x)) for x in refill.factors])
+    area_m2, slide_m2 = found[1] * ctx.grid.cell_m2, ctx.project.stability.slide_m**2
+    return ExtraSlides(
+        extra.sum(axis=1) * area_m2 / slide_m2, extra @ np.nan_to_num(slopes.table.depth.read(where)) * area_m2
+    )

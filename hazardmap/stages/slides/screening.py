@@ -1,0 +1,113 @@
+"""Screening: ground rated low, moderate or high by the slides that it is expected to deliver, in whole units."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hazardmap.arrays import Array
+from hazardmap.debris.runout import STOPS
+from hazardmap.engine.context import Context, Grids, PieceResult
+from hazardmap.engine.fields import GridField, RecordField, StoredGrid
+from hazardmap.engine.store import Entry
+from hazardmap.gis.grid import Grid, Window
+from hazardmap.project.schema import ScreeningSettings
+from hazardmap.slope import rating
+from hazardmap.stages.flows.runout import Delivery
+from hazardmap.stages.ground.area import MappedArea
+from hazardmap.stages.slides.rate import RateGrids
+from hazardmap.stages.slides.stability import PfMaps
+from hazardmap.units import HECTARE_M2
+
+Breaks = tuple[float, float]  # from which ground is moderate, and high
+
+
+class UnitSums(NamedTuple):
+    """Over the cells of each unit."""
+
+    rating: Array
+    cells: Array
+    pf: Array
+    delivering: Array
+    rate: Array
+    delivering_rate: Array
+
+
+class _Chosen(NamedTuple):
+    moderate: float
+    high: float
+
+
+class MapUnits(Entry):
+    score = GridField()  # scratch
+    rating = GridField()
+    labels = GridField()
+    sums = RecordField(UnitSums)
+    breaks = RecordField(_Chosen)
+
+
+def run(
+    ctx: Context, area: MappedArea, delivery: Delivery, pf: PfMaps, rates: RateGrids, base: MapUnits | None = None
+) -> MapUnits:
+    """A scenario takes the breaks of the `base`."""
+    settings, grid = ctx.project.screening, ctx.grid
+
+    def build(entry: MapUnits) -> None:
+        if breaks := settings.pf_breaks:
+            ctx.paint(entry, _by_pf, area, delivery, pf, breaks, settings.step_down, pieces=ctx.tiles)
+        else:
+            slides = np.sum(
+                ctx.paint(entry, _score, grid, area, delivery, rates.rate, bool(settings.step_down), pieces=ctx.tiles),
+                axis=0,
+            )
+            breaks = base.breaks.load() if base else _pinned(settings, rating.breaks_holding(slides))
+            ctx.paint(entry, _by_score, entry.score, breaks, pieces=ctx.tiles)
+            entry.score.drop()
+        entry.breaks.save(_Chosen(*breaks))
+        smallest = settings.smallest_ha * HECTARE_M2 / grid.cell_m2
+        count = rating.generalise(entry.rating.writable, entry.labels.create(grid.whole.shape, np.int32), smallest)
+        entry.sums.save(_summed(grid, entry, count, delivery, pf, rates))
+
+    return ctx.cached("screening", [area, delivery, pf, rates, settings, base], build, MapUnits)
+
+
+def _pinned(settings: ScreeningSettings, found: Breaks) -> Breaks:
+    high = settings.high_rate or max(found[1], settings.moderate_rate or 0)
+    return settings.moderate_rate or min(found[0], high), high
+
+
+def _by_pf(window: Window, area: MappedArea, delivery: Delivery, pf: PfMaps, breaks: Breaks, step_down: int) -> Grids:
+    values = np.where(area.inside(window), pf.micro_pf.read(window), np.nan)
+    return {MapUnits.rating: rating.rate(values, delivery.delivery.read(window) != STOPS, *breaks, step_down)}
+
+
+def _score(
+    window: Window, grid: Grid, area: MappedArea, delivery: Delivery, rate: StoredGrid, must_deliver: bool
+) -> PieceResult[Array]:
+    """With the expected slides at each of RATE_STEPS."""
+    outer = grid.grown(window, math.ceil(4 * rating.SCORE_M / min(grid.dx_m, grid.dy_m)) + 1)
+    values, inner = rate.read(outer), window.within(outer)
+    if must_deliver:
+        values *= delivery.chance.read(outer)
+    inside, score = area.inside(window), rating.screening_score(values, grid.dx_m, grid.dy_m)[inner]
+    steps = np.searchsorted(rating.RATE_STEPS.astype(np.float32), score[inside], "right") - 1
+    slides = np.bincount(steps, values[inner][inside], rating.RATE_STEPS.size)
+    return PieceResult({MapUnits.score: np.where(inside, score, np.float32("nan"))}, slides)
+
+
+def _by_score(window: Window, score: StoredGrid, breaks: Breaks) -> Grids:
+    return {MapUnits.rating: rating.classify(score.read(window), breaks)}
+
+
+def _summed(grid: Grid, entry: MapUnits, count: int, delivery: Delivery, pf: PfMaps, rates: RateGrids) -> UnitSums:
+    total = UnitSums(*np.zeros((len(UnitSums._fields), count)))
+    for strip in grid.strips():
+        labels = entry.labels.read(strip)
+        inside = labels >= 0
+        labels, rate = labels[inside].astype(np.intp), rates.rate.read(strip)[inside]
+        delivers = delivery.delivery.read(strip)[inside] != STOPS
+        total.rating[labels] = entry.rating.read(strip)[inside]
+        values = (None, pf.micro_pf.read(strip)[inside], delivers, rate, rate * delivery.chance.read(strip)[inside])
+        for sums, each in zip(total[1:], values, strict=True):
+            sums += np.bincount(labels, each, count)
+    return total

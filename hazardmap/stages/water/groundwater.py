@@ -1,0 +1,287 @@
+"""Groundwater: the lumped model for each catchment's uncertainty, and the water table on the terrain for its mean."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hazardmap.arrays import Array, Value
+from hazardmap.climate.storms import Climate
+from hazardmap.engine.context import Context, Grids
+from hazardmap.engine.fields import GridField, RecordField
+from hazardmap.engine.store import Entry
+from hazardmap.errors import InputError
+from hazardmap.gis.grid import Grid, Window
+from hazardmap.groundwater.hillside import MARGIN_M, Hillside, SoilColumns, Start, common_step_s, soil_columns
+from hazardmap.groundwater.lumped import Shape
+from hazardmap.groundwater.uncertainty import (
+    HIGHEST_LEVEL,
+    INPUTS,
+    Hillsides,
+    level_spread,
+    macro_level,
+    meeting,
+    storm_spread,
+)
+from hazardmap.reliability.fosm import Moments
+from hazardmap.soils.averaging import depth_on_terrain_m
+from hazardmap.soils.properties import SOIL, Hydraulics
+from hazardmap.stages.ground.overlay import index_in
+from hazardmap.stages.ground.soils import SoilGrid, Soils
+from hazardmap.stages.ground.terrain import CatchmentMap, Elevation, Routing, Terrain
+from hazardmap.stages.water.storm import Rain, Storm
+from hazardmap.terrain import scales
+from hazardmap.terrain.scales import Lattice
+from hazardmap.units import HOUR_S
+
+BLEND_M = 90.0  # catchment values are blurred over this distance, so that borders do not show
+MOST_STEPS = 1_000_000
+
+
+class _Micro(NamedTuple):
+    """h0 / H by catchment, and the effect on it of each of INPUTS."""
+
+    mean: Array
+    effects: Array
+
+
+class Spreads(NamedTuple):
+    """What the maps take from the lumped model, by catchment. Each is blurred into the grid of the same name."""
+
+    level_cov: Array
+    elasticity: Array
+    macro_cov: Array
+    macro_elasticity: Array
+    macro_level: Array
+    storm_cov: Array  # the part of level_cov that the storm makes
+
+
+class LumpedGrids(Entry):
+    level_cov = GridField()
+    elasticity = GridField()
+    macro_cov = GridField()
+    macro_elasticity = GridField()
+    macro_level = GridField()
+    storm_cov = GridField()
+    micro = RecordField(_Micro)
+    spreads = RecordField(Spreads)
+
+
+class WaterTableGrids(Entry):
+    level = GridField()  # mean peak hw / H, uncapped
+    depth = GridField()  # of the soil, metres
+    peak_hour = GridField()  # from the start of a named storm
+
+
+@dataclass(frozen=True)
+class Water:
+    table: WaterTableGrids
+    lumped: LumpedGrids
+    micro: Moments  # h0 / H by catchment
+
+
+def hillsides(terrain: Terrain, soil: SoilGrid, storm: Storm, climate: Climate, plane: bool) -> Hillsides:
+    found = terrain.catchments
+    shape = Shape(found.slope_rad, found.length_m, np.ones(found.area_m2.size) if plane else found.exit_share)
+    return meeting(climate, soil.by_catchment, shape, storm.mean_m, storm.sd_m)
+
+
+def blended(window: Window, grid: Grid, catchment_map: Entry, values: Array) -> list[Array]:
+    """Rows of values by catchment, as smooth fields on a window."""
+    factor = scales.factor_for(grid.cell_m, BLEND_M / 3)
+    outer = grid.grown(window, int(3 * BLEND_M / grid.cell_m) + 3 * factor, factor)
+    fields = scales.blend(values, CatchmentMap(catchment_map.path).labels.read(outer), factor, BLEND_M / grid.cell_m)
+    return [field[window.within(outer)] for field in fields]
+
+
+def pixel_depth_m(window: Window, routing: Routing, soil: SoilGrid, index: Array) -> Array:
+    depth_m, relief = (
+        x.astype(np.float32)[index] for x in (soil.hydraulics.depth_m * (soil.surface == SOIL), soil.relief_cov)
+    )
+    return soil.by_cell("depth", window, index, depth_on_terrain_m(depth_m, relief, routing.concavity.read(window)))
+
+
+class Patch(NamedTuple):
+    """A piece with its margin, on the solver's grid."""
+
+    window: Window
+    outer: Window
+    factor: int
+    z_m: Array
+    soil: Array
+    depth_m: Array
+    storm_m: Array
+    lattice: Lattice = Lattice(1)
+
+    def on_piece(self, field: Array) -> Array:
+        return _woven([self], [field])
+
+
+def _woven(patches: Sequence[Patch], fields: Sequence[Array]) -> Array:
+    inner = patches[0].window.within(patches[0].outer)
+    if patches[0].factor == 1:
+        return np.nan_to_num(fields[0][inner].astype(np.float32))
+    return scales.woven([each.lattice for each in patches], fields, *(np.arange(x.start, x.stop) for x in inner))
+
+
+def ratio_on_piece(patches: Sequence[Patch], ratios: Sequence[Array], depth_m: Array) -> Array:
+    """hw / H in the piece's own cells.
+
+    On a fine DEM the solver's cells are laid in four places. Interpolating within one would wet the noses from the
+    hollows, and raise Pf by a fifth.
+    """
+    if patches[0].factor == 1:
+        return _woven(patches, ratios)
+    height_m = _woven(patches, [each.depth_m * ratio for each, ratio in zip(patches, ratios, strict=True)])
+    return np.minimum(height_m / np.where(depth_m > 0, depth_m, np.inf), HIGHEST_LEVEL)
+
+
+@dataclass(frozen=True)
+class WaterTableJob:
+    """All that a worker needs to solve one piece."""
+
+    grid: Grid
+    elevation: Elevation
+    routing: Routing
+    storm: Rain
+    soil: SoilGrid
+    factor: int
+    storm_levels_m: Array  # the depths for which each soil's recharge is tabulated
+    column: Array  # which distinct soil each row is
+    columns: Hillsides
+    typical_storm_m: float
+
+    def patch(self, window: Window) -> Patch:
+        return self.started(window)[0][0]
+
+    def started(self, window: Window) -> tuple[list[Patch], Start]:
+        """The piece on each lattice, with a margin so wide that it makes no difference what flows in from beyond.
+
+        The start is that of the first.
+        """
+        for margin_m in (MARGIN_M, 2 * MARGIN_M, 4 * MARGIN_M):
+            patches = self._patches(window, margin_m)
+            hillside = self._hillside(patches[0])
+            start = hillside.start(self.soil.hydraulics)
+            cuts = [side != edge for side, edge in zip(patches[0].outer, self.grid.whole, strict=True)]
+            if not any(cuts) or patches[0].on_piece(hillside.flooded_rise_m(start, cuts)).max() < 1e-3:
+                break
+        return patches, start
+
+    def _patches(self, window: Window, margin_m: float) -> list[Patch]:
+        outer = self.grid.grown(window, int(margin_m / self.grid.cell_m) + 2 * self.factor, self.factor)
+        z_m, index = scales.centred_mean(self.elevation.z.read(outer), self.factor), index_in(self.soil.zones, outer)
+        amounts = pixel_depth_m(outer, self.routing, self.soil, index), self.storm.depth.read(outer)
+        depth_m, storm_m = map(np.nan_to_num, amounts)
+        return [
+            Patch(window, outer, self.factor, each.of(z_m), each.of(index), each.of(depth_m), each.of(storm_m), each)
+            for each in scales.staggered(self.factor)
+        ]
+
+    def _hillside(self, patch: Patch) -> Hillside:
+        columns = SoilColumns(self.storm_levels_m, self.column, self.columns, self.typical_storm_m)
+        dx_m, dy_m = self.grid.dx_m * self.factor, self.grid.dy_m * self.factor
+        return Hillside(patch.z_m, dx_m, dy_m, patch.soil, patch.depth_m, patch.storm_m, self.soil.hydraulics, columns)
+
+    def level(
+        self,
+        patch: Patch,
+        soil: Hydraulics,
+        recharge_m: Array,
+        start_factor: Value = 1.0,
+        start: Start | None = None,
+        peak_s: Array | None = None,
+    ) -> Array:
+        """The uncapped peak hw / H, from `soil` by row and `recharge_m` by column and interval."""
+        hillside = self._hillside(patch)
+        step_s = common_step_s(soil, self.soil.relief_cov, self.soil.surface == SOIL, hillside.dx_m, hillside.dy_m)
+        return hillside.peak_ratio(start or hillside.start(soil), recharge_m, step_s, start_factor, peak_s)
+
+
+def water_table_job(ctx: Context, terrain: Terrain, soil: SoilGrid, storm: Storm, climate: Climate) -> WaterTableJob:
+    columns = soil_columns(soil.hydraulics, storm.range_m, storm.sd_m.sum() / max(storm.mean_m.sum(), 1e-9), climate)
+    factor = scales.factor_for(ctx.grid.cell_m, ctx.project.stability.water_cell_m)
+    return WaterTableJob(ctx.grid, terrain.elevation, terrain.routing, storm.entry, soil.for_workers, factor, *columns)
+
+
+def check_speed(ctx: Context, soils: Soils, climate: Climate) -> None:
+    """Refuse a soil that drains so fast that the solver's steps would take days to run."""
+    soil, side_m = soils.local, ctx.grid.cell_m * scales.factor_for(ctx.grid.cell_m, ctx.project.stability.water_cell_m)
+    step_s = common_step_s(soil.hydraulics, soil.relief_cov, soil.surface == SOIL, side_m, side_m)
+    lead_s = climate.season.lead.interval_s.sum() if climate.season.lead else 0
+    if (steps := (lead_s + climate.rain.interval_s.sum()) / step_s) > MOST_STEPS:
+        row = np.argmax(soil.hydraulics.lateral_ks_m_s / soil.hydraulics.drainable * (soil.surface == SOIL))
+        raise InputError(
+            f"{ctx.project.soils.path or ctx.name}, soil '{soils.units[row].key}': a Ks of "
+            f"{soil.hydraulics.lateral_ks_m_s[row]:.2g} m/s along the slope, with a drainable porosity of "
+            f"{soil.hydraulics.drainable[row]:.2g}, needs {steps:,.0f} time steps, and {MOST_STEPS:,} is the limit. "
+            "Check both, or raise water_cell_m under [stability]."
+        )
+
+
+def run(ctx: Context, terrain: Terrain, soils: Soils, storm: Storm, climate: Climate) -> Water:
+    is_event = not climate.life_years
+    weather = (storm.entry, climate.rain, climate.season, climate.typical, climate.fit_cov, is_event)
+    local, regional = soils.local, soils.regional
+
+    def lumped(entry: LumpedGrids) -> None:
+        micro = _moments(ctx, hillsides(terrain, local, storm, climate, plane=False))
+        macro = _moments(ctx, hillsides(terrain, regional, storm, climate, plane=True))
+        entry.micro.save(_Micro(micro.mean, np.array([micro.effects[name] for name in INPUTS])))
+        entry.spreads.save(
+            Spreads(
+                *level_spread(micro, local.by_catchment.depth_cov),
+                *level_spread(macro, regional.by_catchment.depth_cov),
+                macro_level(macro.mean),
+                storm_spread(micro) * climate.weather_share,
+            )
+        )
+        ctx.paint(entry, _spread, ctx.grid, terrain.catchment_map, entry, pieces=ctx.tiles)
+
+    def table(entry: WaterTableGrids) -> None:
+        job = water_table_job(ctx, terrain, local, storm, climate)
+        ctx.paint(entry, _solve, job, job.columns.respond().recharge_m, is_event)
+
+    spread = ctx.cached(
+        "lumped", [terrain.catchment_map, local.by_catchment, regional.by_catchment, weather], lumped, LumpedGrids
+    )
+    solved = ctx.cached(
+        "water_table", [local.water_inputs, weather, ctx.project.stability.water_cell_m], table, WaterTableGrids
+    )
+    saved = spread.micro.load()
+    return Water(solved, spread, Moments(saved.mean, dict(zip(INPUTS, saved.effects, strict=True))))
+
+
+def _moments(ctx: Context, hills: Hillsides) -> Moments:
+    parts = list(ctx.each(Hillsides.moments, hills.batches()))
+    effects = {name: np.concatenate([each.effects[name] for each in parts]) for name in INPUTS}
+    return Moments(np.concatenate([each.mean for each in parts]), effects)
+
+
+def _spread(window: Window, grid: Grid, catchment_map: CatchmentMap, lumped: LumpedGrids) -> Grids:
+    smooth = Spreads(*blended(window, grid, catchment_map, np.array(lumped.spreads.load())))
+    return {
+        LumpedGrids.level_cov: smooth.level_cov,
+        LumpedGrids.elasticity: smooth.elasticity,
+        LumpedGrids.macro_cov: smooth.macro_cov,
+        LumpedGrids.macro_elasticity: smooth.macro_elasticity,
+        LumpedGrids.macro_level: smooth.macro_level,
+        LumpedGrids.storm_cov: smooth.storm_cov,
+    }
+
+
+def _solve(window: Window, job: WaterTableJob, recharge_m: Array, is_timed: bool) -> Grids:
+    patches, start = job.started(window)
+    depth_m = (
+        patches[0].depth_m[window.within(patches[0].outer)]
+        if job.factor == 1
+        else pixel_depth_m(window, job.routing, job.soil, index_in(job.soil.zones, window))
+    )
+    times_s = [np.zeros_like(each.depth_m) for each in patches] if is_timed else []
+    levels = [
+        job.level(each, job.soil.hydraulics, recharge_m, 1.0, None if k else start, times_s[k] if is_timed else None)
+        for k, each in enumerate(patches)
+    ]
+    timed = {WaterTableGrids.peak_hour: _woven(patches, times_s) / np.float32(HOUR_S)} if is_timed else {}
+    return {WaterTableGrids.level: ratio_on_piece(patches, levels, depth_m), WaterTableGrids.depth: depth_m, **timed}
