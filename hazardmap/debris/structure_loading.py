@@ -1,4 +1,8 @@
-"""Flows meeting structures: how often each fails, and what is left for the next one and for the places below."""
+"""Route debris flows through structures: how often each fails, and what goes on to the next and to the places below.
+
+Probabilities are for one year's worst storm, or for the named storm. They are given by (storm, soil error), the nodes
+of `reliability.years`.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -21,41 +25,52 @@ _NONE = Flow(*np.zeros((4, *WEIGHTS.shape)))
 
 @dataclass(frozen=True)
 class Network:
-    """Sections of the flow network, upstream first, with no structures."""
+    """The sections of the stream network, upstream first, and their flows as they would be with no structures.
 
-    entering: Flow
+    Each `Flow` is by (section, storm, soil error), and the other arrays are by section.
+    """
+
+    entering: Flow  # all that enters each section, before it scours that section's bed
     onward: Array  # the section that each one's flows go on to, or -1
-    stock_m3: Array
-    own: Flow  # from each one's own slopes
+    stock_m3: Array  # the debris in each section's bed that a flow would pick up
+    own: Flow  # the flows that start on each section's own slopes
 
     @staticmethod
     def of(own: Flow, onward: Array, stock_m3: Array) -> "Network":
+        """Build the network by routing each section's `own` flows downstream. The arguments are as the fields."""
         return Network(flows.route(own, onward, stock_m3), onward, stock_m3, own)
 
     def leaving(self, section: int) -> Flow:
+        """Return the flows at the lower end of a section, including what they scour from its bed."""
         return take(self.entering, section).scouring(self.stock_m3[section])
 
     def course(self, section: int) -> Iterator[int]:
-        """The section, and those that its flows go on through."""
+        """Yield the section, and then each one downstream that its flows go on through."""
         while section >= 0:
             yield section
             section = int(self.onward[section])
 
     def along(self, stem: Sequence[int]) -> Flow:
-        """All the flows in a run of sections together, including those that stop on the way."""
+        """Return all the flows in a run of sections together, including those that stop on the way.
+
+        `stem` lists consecutive sections, upstream first. The result is by (storm, soil error).
+        """
         return take(self.along_each([stem]), 0)
 
     def along_each(self, stems: Sequence[Sequence[int]]) -> Flow:
-        """The same by (stem, node), taking one step down every stem at a time."""
-        total, counted = np.zeros((2, len(Flow._fields), len(stems), *WEIGHTS.shape))
+        """Return `along` for each of several stems, by (stem, storm, soil error).
+
+        All the stems advance together, one section at a time.
+        """
+        total, carried_down = np.zeros((2, len(Flow._fields), len(stems), *WEIGHTS.shape))
         lengths = np.array([len(stem) for stem in stems], int)
         for step in range(lengths.max(initial=0)):
-            which = np.flatnonzero(lengths > step)
-            section = np.array([stems[k][step] for k in which.tolist()])
+            active = np.flatnonzero(lengths > step)
+            section = np.array([stems[k][step] for k in active.tolist()])
             entering, stock_m3 = take(self.entering, section), self.stock_m3[section, None, None]
-            joining = entering.plus(Flow(*counted[:, which]), -1)
-            total[:, which] = Flow(*total[:, which]).plus(joining).scouring(stock_m3)
-            counted[:, which] = np.where(self.onward[section, None, None] >= 0, entering.scouring(stock_m3), 0)
+            joining = entering.plus(Flow(*carried_down[:, active]), -1)
+            total[:, active] = Flow(*total[:, active]).plus(joining).scouring(stock_m3)
+            carried_down[:, active] = np.where(self.onward[section, None, None] >= 0, entering.scouring(stock_m3), 0)
         return Flow(*total)
 
 
@@ -65,20 +80,26 @@ class PlacedStructure:
 
     structure: Structure
     section: int
-    gradient: float
-    size: float = 1.0  # by which a fire, or the user's own figure, multiplies the volumes there
+    gradient: float  # of the channel just above the structure, as a tangent
+    size: float = 1.0  # the factor on flow volumes here, from a fire or from the user's own figure
 
     @cached_property
     def _fragility(self) -> Array:
+        """The probability that the structure fails under each of `_VOLUMES_M3`, once that is multiplied by `size`."""
         return self.structure.fragility(_VOLUMES_M3 * self.size, self.gradient)
 
     def meet(self, load: Flow) -> "StructureOutcome":
-        larger = load.sizes().above(np.sqrt(_VOLUMES_M3[1:] * _VOLUMES_M3[:-1]))
-        by_volume = np.moveaxis(-np.diff(larger, axis=0, prepend=1, append=0) * load.chance, 0, -1)
-        fails = by_volume @ self._fragility
+        """Return how likely the structure is to fail under the flows `load`, and what gets past it.
+
+        The fragility is integrated over the distribution of volume, for each storm and soil error. The volumes of
+        `load` and of the outcome are not multiplied by `size`.
+        """
+        exceedance = load.sizes().above(np.sqrt(_VOLUMES_M3[1:] * _VOLUMES_M3[:-1]))
+        chance_by_volume = np.moveaxis(-np.diff(exceedance, axis=0, prepend=1, append=0) * load.chance, 0, -1)
+        fails = chance_by_volume @ self._fragility
 
         def flow(share: Array, volume_m3: Array, given: Array | float = 1.0) -> Flow:
-            return flows.from_moments(*(by_volume @ (share * volume_m3**power) / given for power in range(4)))
+            return flows.from_moments(*(chance_by_volume @ (share * volume_m3**power) / given for power in range(4)))
 
         if self.structure.kind == "bank":
             return StructureOutcome(
@@ -91,47 +112,69 @@ class PlacedStructure:
 
 
 class StructureOutcome(NamedTuple):
-    load: Flow
-    fails: Array  # by node
-    passed: Flow  # a basin keeps its fill, a barrier that breaks keeps nothing, and a bank changes nothing
-    passed_if_held: Flow
+    """What happens when flows meet one structure."""
+
+    load: Flow  # the flows that reach the structure
+    fails: Array  # the probability that it fails, by (storm, soil error)
+    passed: Flow  # what goes on: a basin's overflow, the whole flow that breaks a barrier, or all flows at a bank
+    passed_if_held: Flow  # what goes on, given that the structure does not fail
 
 
 class Loading(NamedTuple):
-    met: list[StructureOutcome]  # by structure
-    leaving: dict[int, Flow]  # by section, where a structure makes a difference
+    """What happens when a network's flows meet all of its structures."""
+
+    met: list[StructureOutcome]  # the outcome at each structure, in the order that they were given
+    leaving: dict[int, Flow]  # what leaves each section that has a structure on it or upstream of it
 
 
 def load_structures(network: Network, structures: Sequence[PlacedStructure], all_hold: bool = False) -> Loading:
-    """Send the flows through the structures. With `all_hold`, each meets the load left if none above it failed."""
-    here: dict[int, list[int]] = defaultdict(list)
+    """Send the network's flows through the structures, from upstream to downstream.
+
+    Args:
+        network: The flows as they would be with no structures.
+        structures: The structures. Those on one section are met in the order given.
+        all_hold: If True, each structure meets the load that is left given that none above it has failed.
+    """
+    by_section: dict[int, list[int]] = defaultdict(list)
     affected: set[int] = set()
-    for i, each in enumerate(structures):
-        here[each.section].append(i)
-        affected.update(network.course(each.section))
-    met, leaving, entering = {}, {}, {section: take(network.entering, section) for section in affected}
+    for i, placed in enumerate(structures):
+        by_section[placed.section].append(i)
+        affected.update(network.course(placed.section))
+    outcomes, leaving, entering = {}, {}, {section: take(network.entering, section) for section in affected}
     for section in sorted(affected):
         flow = entering[section].scouring(network.stock_m3[section])
-        for i in here[section]:
-            met[i] = structures[i].meet(flow)
-            flow = met[i].passed_if_held if all_hold else met[i].passed
+        for i in by_section[section]:
+            outcomes[i] = structures[i].meet(flow)
+            flow = outcomes[i].passed_if_held if all_hold else outcomes[i].passed
         leaving[section] = flow
         if (below := int(network.onward[section])) >= 0:
             entering[below] = entering[below].plus(network.leaving(section), -1).plus(flow)
-    return Loading([met[i] for i in range(len(structures))], leaving)
+    return Loading([outcomes[i] for i in range(len(structures))], leaving)
 
 
 def arriving(network: Network, structures: Sequence[PlacedStructure], loading: Loading) -> dict[int, Array]:
-    """The chance by node that debris passes each section below a structure. What tops a bank goes round any basin."""
+    """Return the probability that debris leaves each section at or below a structure, by (storm, soil error).
+
+    `loading` is the result of `load_structures` for the same network and structures. Debris that tops a bank is taken
+    to go round any basin below it.
+    """
     chance = {section: flow.chance for section, flow in loading.leaving.items()}
-    for each, met in zip(structures, loading.met, strict=True):
-        for section in network.course(each.section) if each.structure.kind == "bank" else ():
-            chance[section] = np.maximum(chance[section], met.fails)
+    for placed, outcome in zip(structures, loading.met, strict=True):
+        for section in network.course(placed.section) if placed.structure.kind == "bank" else ():
+            chance[section] = np.maximum(chance[section], outcome.fails)
     return chance
 
 
 def any_fails(alone: Sequence[Array], if_others_hold: Sequence[Array]) -> Array:
-    """By node, for structures on one channel: one less the chance that each holds, given that those above did."""
+    """Return the probability that any structure on one channel fails, by (storm, soil error).
+
+    It is one minus the product of the chances that each holds, given that those above it did. It is kept between the
+    largest of the separate probabilities and their sum.
+
+    Args:
+        alone: Each structure's own probability of failure, by (storm, soil error).
+        if_others_hold: The same, given that every structure above it holds.
+    """
     with np.errstate(divide="ignore"):
         together = -np.expm1(np.sum(np.log1p(-np.minimum(if_others_hold, 1)), axis=0))
     return np.clip(together, np.max(alone, axis=0), np.minimum(np.sum(alone, axis=0), 1))

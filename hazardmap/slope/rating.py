@@ -9,15 +9,15 @@ from scipy import ndimage
 from hazardmap.arrays import Array, int64, kernel
 
 RATINGS = ("low", "moderate", "high")
-SCORE_M = 10.0  # hollows are narrow, and blurring over more loses them
+SCORE_M = 10.0  # the smoothing length of the score; hollows are narrow, and a longer one would lose them
 # Assumed floors, as yearly chances of a delivering slide, so that gentle country has no high ground.
 LEAST_MODERATE_RATE, LEAST_HIGH_RATE = 1e-5, 1e-4
-# Every rate of three digits, so that a break can be printed and pinned exactly.
+# Zero and every rate of three significant digits from 1e-5 up, so that a break can be printed and pinned exactly.
 RATE_STEPS = np.array([0.0] + [float(f"{n}e{power}") for power in range(-7, -2) for n in range(100, 1000)])
 
 
 def classify(pf: Array, breaks: Sequence[float]) -> Array:
-    """1 below the first break, 2 from there to the second, and so on; 0 where Pf is NaN."""
+    """Return the class of each Pf: 1 below the first break, 2 from there to the second, and so on; 0 for NaN."""
     classes = (~np.isnan(pf)).astype(np.uint8)
     for limit in breaks:
         classes += pf >= np.float32(limit)
@@ -25,20 +25,37 @@ def classify(pf: Array, breaks: Sequence[float]) -> Array:
 
 
 def class_labels(breaks: Sequence[float]) -> list[str]:
+    """Return a label for each class that `classify` makes from these breaks, such as "0.01 to 0.1"."""
     between = [f"{low:g} to {high:g}" for low, high in zip(breaks, breaks[1:], strict=False)]
     return [f"under {breaks[0]:g}", *between, f"{breaks[-1]:g} and over"]
 
 
 def rate(pf: Array, delivers: Array, moderate_pf: float, high_pf: float, step_down: int) -> Array:
-    """1, 2 or 3 for RATINGS by Pf, `step_down` lower where a slide would not reach a stream; 0 where Pf is NaN."""
+    """Rate each cell as low, moderate or high by its Pf.
+
+    Args:
+        pf: The probability of failure of each cell.
+        delivers: True where a slide would reach a stream, in the shape of `pf`.
+        moderate_pf, high_pf: The Pf at which each of those ratings begins.
+        step_down: How many ratings lower a cell is put if it does not deliver. It never goes below low.
+
+    Returns:
+        For each cell, 1, 2 or 3 in the order of RATINGS, or 0 where Pf is NaN.
+    """
     rating = classify(pf, (moderate_pf, high_pf)).astype(np.int8)
     return np.where(delivers, rating, np.maximum(rating - step_down, np.minimum(rating, 1))).astype(np.uint8)
 
 
 def breaks_holding(slides_by_step: Array, high_share: float = 0.5, low_share: float = 0.1) -> tuple[float, float]:
-    """The rates from which ground is moderate and high, given the expected slides in each step of RATE_STEPS.
+    """Choose the yearly rates at which the moderate and high ratings begin.
 
-    High is the least land that holds `high_share` of the slides, and low holds at most the last `low_share`.
+    Args:
+        slides_by_step: The expected slides on the ground whose score falls in each step of RATE_STEPS.
+        high_share: High ground is the least land that holds this share of the slides.
+        low_share: Low ground holds at most this share of the slides.
+
+    Returns:
+        The moderate and high breaks, which are at least LEAST_MODERATE_RATE and LEAST_HIGH_RATE.
     """
     at_or_above = np.cumsum(slides_by_step[::-1])[::-1]
     moderate, high = (
@@ -49,35 +66,50 @@ def breaks_holding(slides_by_step: Array, high_share: float = 0.5, low_share: fl
 
 
 def screening_score(rate: Array, dx_m: float, dy_m: float) -> Array:
-    """The rate over 10 m, or its blur over 10 m where that is higher: gaps are filled, and no peak is lowered."""
+    """Smooth a grid of yearly rates for rating, so that gaps are filled and no 10 m peak is lowered.
+
+    A cell's score is the mean rate over 10 m, or a Gaussian blur over 10 m where that is higher. The result has the
+    shape and unit of `rate`, and is NaN where `rate` is.
+    """
     known, values = (~np.isnan(rate)).astype(np.float32), np.nan_to_num(rate)
-    cells = SCORE_M / np.array([dy_m, dx_m])
-    sides = 2 * np.round((cells - 1) / 2).clip(0).astype(int) + 1
+    length_cells = SCORE_M / np.array([dy_m, dx_m])
+    box_cells = 2 * np.round((length_cells - 1) / 2).clip(0).astype(int) + 1
     with np.errstate(invalid="ignore", divide="ignore"):
-        own, blurred = (
+        local_mean, blurred = (
             smooth(values, size, mode="constant") / smooth(known, size, mode="constant")
-            for smooth, size in ((ndimage.uniform_filter, sides), (ndimage.gaussian_filter, cells))
+            for smooth, size in ((ndimage.uniform_filter, box_cells), (ndimage.gaussian_filter, length_cells))
         )
-    return np.where(known > 0, np.maximum(own, blurred), np.float32("nan"))
+    return np.where(known > 0, np.maximum(local_mean, blurred), np.float32("nan"))
 
 
 def generalise(rating: Array, labels: Array, smallest_cells: float) -> int:
-    """Bring every patch up to a size without lowering any cell.
+    """Bring every patch of one rating up to a minimum size, in place, without lowering any cell's rating.
 
-    A small patch spreads over the lower ground beside it, and one that has no room joins its higher neighbour. Leaves
-    the patches numbered from 0 in `labels`, which is -1 where `rating` is 0, and returns their count.
+    A small patch spreads over the lower-rated ground beside it. One that has no room to spread takes the rating of its
+    higher neighbour.
+
+    Args:
+        rating: The grid of ratings, 1 to 3, with 0 for no data. It is changed in place.
+        labels: An integer grid of the same shape. It receives the patch numbers, from 0, and -1 where `rating` is 0.
+        smallest_cells: The minimum size of a patch, in cells.
+
+    Returns:
+        The number of patches.
     """
     if smallest_cells > 1:
         labels[:] = 0
-        for step in (3, 2, 1):
-            _enlarge(rating, labels, step, math.ceil(smallest_cells - 1e-9))
+        for level in (3, 2, 1):
+            _enlarge(rating, labels, level, math.ceil(smallest_cells - 1e-9))
     return _label(rating, labels)
 
 
 @kernel
 def _label(rating: Array, labels: Array) -> int:
-    """Two passes in the order of the rows, so that the grids may be larger than memory."""
-    parent = [0][:0]
+    """Number the 4-connected patches of equal rating in `labels`, and return how many there are.
+
+    It is a union-find in two passes in row order, so that the grids may be larger than memory.
+    """
+    parent = [0][:0]  # an empty list that numba can tell is of integers
     for r in range(rating.shape[0]):
         for c in range(rating.shape[1]):
             here, label = rating[r, c], -1
@@ -95,9 +127,9 @@ def _label(rating: Array, labels: Array) -> int:
                 parent.append(label)
             labels[r, c] = label
     number, count = np.empty(len(parent), np.int32), 0
-    for label, above in enumerate(parent):
-        number[label] = count if above == label else number[above]
-        count += above == label
+    for label, parent_label in enumerate(parent):
+        number[label] = count if parent_label == label else number[parent_label]
+        count += parent_label == label
     for r in range(rating.shape[0]):
         for c in range(rating.shape[1]):
             if labels[r, c] >= 0:
@@ -106,35 +138,38 @@ def _label(rating: Array, labels: Array) -> int:
 
 
 @kernel
-def _enlarge(rating: Array, marks: Array, step: int, smallest_cells: int) -> None:
-    """In `marks`, a cell has `step` once its patch is settled, and minus that while it is being measured."""
+def _enlarge(rating: Array, marks: Array, level: int, smallest_cells: int) -> None:
+    """Grow each small patch rated `level` over its rim of lower-rated cells, or else raise it to a neighbour's rating.
+
+    In `marks`, a cell holds `level` once its patch is settled, and `-level` while the patch is being measured.
+    """
     rows, cols = rating.shape
     patch, rim = [(0, 0)], [(0, 0)]
     for start in range(rows * cols):
         r, c = divmod(start, cols)
-        if rating[r, c] != step or marks[r, c] == step:
+        if rating[r, c] != level or marks[r, c] == level:
             continue
         patch.clear()
         rim.clear()
         patch.append((r, c))
-        marks[r, c], looked, taken, above, is_large = -step, 0, 0, 4, False
-        while not is_large and (looked < len(patch) or taken < len(rim)):
-            if looked == len(patch):
-                patch.append(rim[taken])
-                taken += 1
-            r, c = patch[looked]
-            looked += 1
+        marks[r, c], patch_visited, rim_taken, next_higher, is_large = -level, 0, 0, 4, False
+        while not is_large and (patch_visited < len(patch) or rim_taken < len(rim)):
+            if patch_visited == len(patch):
+                patch.append(rim[rim_taken])
+                rim_taken += 1
+            r, c = patch[patch_visited]
+            patch_visited += 1
             for i, j in ((r - 1, c), (r, c - 1), (r, c + 1), (r + 1, c)):
-                if 0 <= i < rows and 0 <= j < cols and rating[i, j] and marks[i, j] != -step:
-                    if rating[i, j] > step:
-                        above = min(above, int64(rating[i, j]))
-                    elif marks[i, j] == step:
+                if 0 <= i < rows and 0 <= j < cols and rating[i, j] and marks[i, j] != -level:
+                    if rating[i, j] > level:
+                        next_higher = min(next_higher, int64(rating[i, j]))
+                    elif marks[i, j] == level:
                         is_large = True
                     else:
-                        marks[i, j] = -step
-                        (patch if rating[i, j] == step else rim).append((i, j))
+                        marks[i, j] = -level
+                        (patch if rating[i, j] == level else rim).append((i, j))
             is_large = is_large or len(patch) >= smallest_cells
         for r, c in rim:
             marks[r, c] = 0
         for r, c in patch:
-            rating[r, c], marks[r, c] = step if is_large or above == 4 else above, step
+            rating[r, c], marks[r, c] = level if is_large or next_higher == 4 else next_higher, level

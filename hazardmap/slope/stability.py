@@ -24,6 +24,9 @@ SHARES = ("depth", "cohesion", "root", "friction", "water")
 _DEPTH, _COHESION, _ROOT, _FRICTION, _WATER = range(len(SHARES))
 LARGEST_FS = 1e3  # stands for the infinite Fs of level ground
 MeanSd = tuple[float, float]
+# The working values of LANES pixels. `t` is the tangent of the slope, `load` the surcharge and `friction` tanφ'.
+# `shared` is the signed COV of the water level that is due to depth, and `give` is d(mean capped ratio) / d ln(level).
+# Each `of_` field is that input's share of the variance of Fs.
 _PIXELS = lanes(
     "t depth root load level level_cov shared depth_cov cohesion cohesion_sd root_cov friction friction_sd moist "
     "saturated ratio ratio_variance give variance pf fs fs_sd dry_fs of_depth of_cohesion of_root of_friction of_water"
@@ -31,7 +34,7 @@ _PIXELS = lanes(
 
 
 class Ground(NamedTuple):
-    """One entry per pixel, all of one shape."""
+    """The slope, soil and water of a set of pixels. All the arrays have one shape, with an entry for each pixel."""
 
     tan_slope: Array
     soil: Array  # row of the table of strengths; negative where there is no soil
@@ -39,29 +42,36 @@ class Ground(NamedTuple):
     root_pa: Array
     surcharge_pa: Array
     level: Array  # mean hw / H before it is capped at 1
-    level_cov: Array  # from every input but depth
+    level_cov: Array  # the COV of `level` that is due to every input but depth
     depth_elasticity: Array  # d ln(hw / H) / d ln H
 
 
 class Stability(NamedTuple):
+    """The results of `evaluate`. Each array has the shape of the ground, and `shares` has one more axis in front."""
+
     pf: Array
-    fs: Array
+    fs: Array  # the mean factor of safety, at most LARGEST_FS
     fs_sd: Array
-    dry_fs: Array
+    dry_fs: Array  # the factor of safety with no water table
     water_ratio: Array  # mean of the capped hw / H
-    shares: Array  # of the variance of Fs; the first axis runs over SHARES
+    shares: Array  # each input's share of the variance of Fs; the first axis runs over SHARES
 
     @property
     def root_share(self) -> Array:
+        """The share of each pixel's variance of Fs that is due to root cohesion."""
         return self.shares[_ROOT]
 
     @property
     def water_share(self) -> Array:
+        """The share of each pixel's variance of Fs that is due to the water level."""
         return self.shares[_WATER]
 
     @property
     def doubt_by_input(self) -> list[float]:
-        """The shares summed over pixels, each counting by Pf (1 − Pf): variance matters where the outcome is open."""
+        """Each input's variance share summed over the pixels, in the order of SHARES.
+
+        A pixel is weighted by Pf (1 − Pf), because variance matters only where the outcome is uncertain.
+        """
         doubt = np.nan_to_num(self.pf * (1 - self.pf), copy=False).ravel()
         return [float(np.sum(share.ravel() * doubt)) for share in self.shares]
 
@@ -76,7 +86,17 @@ def factor_of_safety(
     saturated_n_m3: Value = 19e3,
     surcharge_pa: Value = 0.0,
 ) -> Value:
-    """Fs for known values; `cohesion_pa` includes the roots'."""
+    """Compute the infinite slope's factor of safety from known values. The arguments broadcast together.
+
+    Args:
+        tan_slope: The tangent of the slope angle.
+        depth_m: The vertical depth of the soil, H.
+        water_m: The vertical height of the water table above the base of the soil, hw.
+        cohesion_pa: The cohesion of soil and roots together.
+        tan_friction: The tangent of the effective friction angle.
+        moist_n_m3, saturated_n_m3: The unit weights of the soil above and below the water table.
+        surcharge_pa: The weight on the soil, such as that of trees.
+    """
     weight = surcharge_pa + moist_n_m3 * (depth_m - water_m) + saturated_n_m3 * water_m
     resisting = cohesion_pa * (1 + tan_slope**2) + (weight - WATER_N_M3 * water_m) * tan_friction
     return resisting / (weight * np.maximum(tan_slope, 1e-9))
@@ -84,42 +104,56 @@ def factor_of_safety(
 
 @fused
 def _linearised(
-    t: float, depth: float, water: float, cohesion: float, friction: float, moist: float, wet: float, load: float
+    t: float,
+    depth: float,
+    water: float,
+    cohesion: float,
+    friction: float,
+    moist: float,
+    saturated: float,
+    surcharge: float,
 ) -> tuple[float, float, float, float, float]:
-    """Fs and its derivatives by depth, water level, cohesion and tanφ'."""
-    weight = load + moist * (depth - water) + wet * water
+    """Return Fs and its partial derivatives with respect to depth, water level, cohesion and tanφ'.
+
+    `t` is the tangent of the slope angle and `friction` is tanφ'. The units are those of `factor_of_safety`.
+    """
+    weight = surcharge + moist * (depth - water) + saturated * water
     effective = weight - WATER_N_M3 * water
     per_driving = 1 / (weight * t)
     fs = (cohesion * (1 + t * t) + effective * friction) * per_driving
     by_depth = moist * (friction - fs * t) * per_driving
-    by_water = ((wet - moist - WATER_N_M3) * friction - (wet - moist) * fs * t) * per_driving
+    by_water = ((saturated - moist - WATER_N_M3) * friction - (saturated - moist) * fs * t) * per_driving
     return fs, by_depth, by_water, (1 + t * t) * per_driving, effective * per_driving
 
 
 @fused
 def _pf(fs: float, variance: float) -> float:
-    s2 = log1p(max(variance, 1e-100) / max(fs * fs, 1e-100))
-    x = (s2 / 2 - log(max(fs, 1e-50))) / math.sqrt(s2)
+    """Return P(Fs < 1) for a lognormal Fs with mean `fs` and the given variance."""
+    log_variance = log1p(max(variance, 1e-100) / max(fs * fs, 1e-100))
+    x = (log_variance / 2 - log(max(fs, 1e-50))) / math.sqrt(log_variance)
     pf = normal_cdf(x, exp(-x * x / 2))
     return (1.0 if fs < 1 else 0.0) if (fs <= 0) | (variance <= 0) else 0.0 if x < -37 else pf
 
 
 @fused
 def _capped(mean: float, cov2: float) -> tuple[float, float, float]:
-    """Mean and variance of min(x, 1) for lognormal x, and d mean / d ln x."""
+    """Return the mean and variance of min(x, 1) for a lognormal x, and the derivative of that mean by ln x.
+
+    `mean` is the mean of x, and `cov2` is the square of its COV.
+    """
     x, spread = max(mean, 1e-30), max(cov2, 1e-12)
     s = math.sqrt(log1p(spread))
     d = s / 2 - log(x) / s
-    bell, per = exp(-d * d / 2), 1 / x
-    full, below = normal_cdf(-d, bell), x * normal_cdf(d - s, bell * per)
-    square = x * x * (1 + spread) * normal_cdf(d - 2 * s, bell * per * per / (1 + spread)) + full
+    bell, per_x = exp(-d * d / 2), 1 / x
+    chance_full, mean_below = normal_cdf(-d, bell), x * normal_cdf(d - s, bell * per_x)
+    mean_square = x * x * (1 + spread) * normal_cdf(d - 2 * s, bell * per_x * per_x / (1 + spread)) + chance_full
     if (mean <= 0) | (cov2 < 1e-12):
         return min(mean, 1.0), 0.0, mean if mean < 1 else 0.0
-    return below + full, max(square - (below + full) ** 2, 0.0), below
+    return mean_below + chance_full, max(mean_square - (mean_below + chance_full) ** 2, 0.0), mean_below
 
 
 def capped_ratio(mean: float, cov: float) -> tuple[float, float]:
-    """Mean and variance of a lognormal hw / H once it is capped at the soil surface."""
+    """Return the mean and variance of a lognormal hw / H after it is capped at 1, from its uncapped mean and COV."""
     ratio, variance, _ = _capped(mean, cov * cov)
     return float(ratio), float(variance)
 
@@ -135,7 +169,14 @@ def point(
     saturated_n_m3: float = 19e3,
     surcharge_pa: float = 0.0,
 ) -> tuple[float, float, float]:
-    """Mean Fs, its standard deviation and Pf for one slope with independent inputs."""
+    """Compute the stability of one slope by FOSM, with independent inputs.
+
+    Each `MeanSd` argument is a mean and a standard deviation. The quantities are those of `factor_of_safety`, except
+    that the angles are in degrees, and soil and root cohesion are given separately.
+
+    Returns:
+        The mean of Fs, its standard deviation, and Pf.
+    """
     t, friction = max(math.tan(math.radians(slope_deg)), 1e-9), math.tan(math.radians(friction_deg[0]))
     fs, by_depth, by_water, by_cohesion, by_friction = _linearised(
         t, depth_m[0], water_m[0], cohesion_pa[0] + root_pa[0], friction, moist_n_m3, saturated_n_m3, surcharge_pa
@@ -150,7 +191,19 @@ def point(
 
 
 def evaluate(ground: Ground, strengths: Strengths, depth_cov: Array) -> Stability:
-    """Pf for every pixel. Depth moves both the slide and its water level, and counts as one input."""
+    """Compute Fs and Pf for every pixel by FOSM.
+
+    Soil depth changes both the weight of the slide and its water level, and is counted as one input.
+
+    Args:
+        ground: The pixels, in arrays of any one shape.
+        strengths: The table of strengths, by soil.
+        depth_cov: The COV of depth, by soil.
+
+    Returns:
+        The results in the shape of `ground`. Pf is 0 on level ground and where there is no soil, and NaN where the
+        slope is NaN.
+    """
     friction = np.tan(strengths.friction_rad)
     soils = records(
         depth_cov=depth_cov,
@@ -171,7 +224,10 @@ def evaluate(ground: Ground, strengths: Strengths, depth_cov: Array) -> Stabilit
 
 @kernel
 def _evaluate(x: Any, start: int, stop: int, ground: Ground, soils: Array, out: Array) -> None:
-    """The rows of `out` are the fields of Stability."""
+    """Evaluate pixels `start` to `stop` of the flat `ground`, LANES at a time, in the scratch record `x`.
+
+    The rows of `out` receive the fields of Stability in order, with one row for each of SHARES at the end.
+    """
     for first in range(start, stop, LANES):
         count = min(LANES, stop - first)
         for i in range(count):
@@ -185,7 +241,7 @@ def _evaluate(x: Any, start: int, stop: int, ground: Ground, soils: Array, out: 
             x.moist[i], x.saturated[i] = soil.moist, soil.saturated
         _side_by_side(x)
         for i in range(count):
-            n, void = np.uint64(first + i), 0 * x.t[i]  # 0 * NaN keeps voids void
+            n, void = np.uint64(first + i), 0 * x.t[i]  # NaN where the DEM has no data, and otherwise 0
             if math.isnan(void) or ground.soil[n] < 0:
                 for k in range(out.shape[0]):
                     out[k, n] = 0.0 if k > 4 else void + LARGEST_FS * (k % 2)
@@ -198,6 +254,7 @@ def _evaluate(x: Any, start: int, stop: int, ground: Ground, soils: Array, out: 
 
 @fused
 def _side_by_side(x: Any) -> None:
+    """Run FOSM on the LANES pixels in the `_PIXELS` record `x`, in place, in loops that can be vectorised."""
     for i in range(LANES):
         x.ratio[i], x.ratio_variance[i], x.give[i] = _capped(x.level[i], x.level_cov[i] ** 2 + x.shared[i] ** 2)
     for i in range(LANES):
@@ -212,11 +269,15 @@ def _side_by_side(x: Any) -> None:
         of_friction = (by_friction * x.friction_sd[i]) ** 2
         of_water = (by_water * depth) ** 2 * max(x.ratio_variance[i] - with_depth**2, 0.0)
         variance = of_depth + of_cohesion + of_root + of_friction + of_water
-        x.fs[i], x.variance[i], per = fs, variance, 1 / max(variance, 1e-300)
+        x.fs[i], x.variance[i], per_variance = fs, variance, 1 / max(variance, 1e-300)
         x.fs_sd[i] = math.sqrt(variance) * min(1.0, LARGEST_FS / fs)
         x.dry_fs[i] = min((cohesion * (1 + t * t) / (load + x.moist[i] * depth) + x.friction[i]) / t, LARGEST_FS)
-        x.of_depth[i], x.of_cohesion[i], x.of_root[i] = of_depth * per, of_cohesion * per, of_root * per
-        x.of_friction[i], x.of_water[i] = of_friction * per, of_water * per
+        x.of_depth[i], x.of_cohesion[i], x.of_root[i] = (
+            of_depth * per_variance,
+            of_cohesion * per_variance,
+            of_root * per_variance,
+        )
+        x.of_friction[i], x.of_water[i] = of_friction * per_variance, of_water * per_variance
     for i in range(LANES):
         pf = _pf(x.fs[i], x.variance[i])
         x.pf[i], x.fs[i] = 0.0 if x.t[i] < 1e-4 else pf, min(x.fs[i], LARGEST_FS)
