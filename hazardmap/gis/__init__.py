@@ -1,1 +1,1 @@
-"""Grids, rasters, vectors, tables, text and dates in general. It knows no geology."""
+"""General tools for grids, rasters, vectors, tables, text and dates. Nothing here is specific to geology."""

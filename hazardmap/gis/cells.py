@@ -1,4 +1,4 @@
-"""Shapes to cells, and cells to shapes."""
+"""Convert between vector shapes and grid cells."""
 
 import numpy as np
 import shapely
@@ -9,7 +9,10 @@ from hazardmap.gis.grid import Grid
 
 
 def burn(shapes: Array, values: Array, grid: Grid, all_touched: bool = False, in_order: bool = False) -> Array:
-    """Each cell takes the value of the smallest shape over its centre (the last, if they are `in_order`), or 0."""
+    """Rasterize shapes. Each cell takes the value of the smallest shape over its centre, or 0 if there is none.
+
+    With `in_order`, the last shape wins instead of the smallest.
+    """
     order = slice(None) if in_order else np.argsort(-shapely.area(shapes), kind="stable")
     pairs = list(zip(shapes[order], values[order].tolist(), strict=True))
     if not pairs:
@@ -20,7 +23,10 @@ def burn(shapes: Array, values: Array, grid: Grid, all_touched: bool = False, in
 
 
 def cells_under(shape: shapely.Geometry, grid: Grid) -> Array:
-    """Numbers of the cells whose centres a polygon covers; those it touches if that is none, or for a line or point."""
+    """The flat indices of the cells whose centres a polygon covers.
+
+    For a line, a point or a polygon that covers no centre, they are those of the cells that it touches.
+    """
     window = grid.covering(shape.bounds)
     if min(window.shape) <= 0:
         return np.zeros(0, np.int64)
@@ -34,20 +40,23 @@ def cells_under(shape: shapely.Geometry, grid: Grid) -> Array:
 
 
 def on_map(shapes: Array, grid: Grid) -> Array:
-    """From (column, row) coordinates to the map's."""
+    """Convert shapes from (column, row) coordinates to map coordinates."""
     t = grid.transform
     return shapely.transform(shapes, lambda xy: xy * [t.a, t.e] + [t.c, t.f])
 
 
 def footprints(shapes: Array, grid: Grid) -> tuple[Array, Array]:
-    """Each cell that a shape covers or passes through, and whose it is, sorted by shape. Quick for many small ones."""
-    t, count = grid.transform, grid.rows * grid.cols
+    """The (shape index, cell index) of every cell that a shape covers or passes through, sorted by shape.
+
+    This is fast for many small shapes.
+    """
+    t, cell_count = grid.transform, grid.rows * grid.cols
     inside = shapes.copy()
     crosses = ~shapely.within(shapes, grid.outline)
     inside[crosses] = shapely.intersection(shapes[crosses], grid.outline)
     in_cells = shapely.transform(inside, lambda xy: (xy - [t.c, t.f]) / [t.a, t.e])
     edges = np.where(shapely.get_dimensions(in_cells) == 2, shapely.boundary(in_cells), in_cells)
-    lines, whose = shapely.get_parts(shapely.segmentize(edges, 0.9), return_index=True)
+    lines, shape_of_line = shapely.get_parts(shapely.segmentize(edges, 0.9), return_index=True)
     xy, line = shapely.get_coordinates(lines, return_index=True)
     # A step that enters a diagonal neighbour cuts the corner of a third cell, between its two crossings.
     (a, b), xy = (xy[:-1].round(6), xy[1:].round(6)), xy.round(6)
@@ -55,9 +64,11 @@ def footprints(shapes: Array, grid: Grid) -> tuple[Array, Array]:
     a, b = a[cuts], b[cuts]
     between = a + (b - a) * np.mean((np.floor(np.maximum(a, b)) - a) / (b - a), axis=1, keepdims=True)
     cols, rows = np.clip(np.vstack([xy, between.round(6)]), 0, [grid.cols - 1, grid.rows - 1]).astype(np.int64).T
-    found = [whose[np.append(line, line[cuts])] * count + rows * grid.cols + cols]
-    for i in np.flatnonzero(shapely.area(in_cells) >= 1).tolist():  # a smaller one has no cell to itself
-        left, top, right, bottom = (int(each) for each in in_cells[i].bounds)
+    pair_codes = [shape_of_line[np.append(line, line[cuts])] * cell_count + rows * grid.cols + cols]
+    for i in np.flatnonzero(shapely.area(in_cells) >= 1).tolist():  # a smaller shape has no cell that its edge misses
+        left, top, right, bottom = (int(bound) for bound in in_cells[i].bounds)
         rows, cols = np.mgrid[top : min(bottom + 1, grid.rows), left : min(right + 1, grid.cols)]
-        found.append(i * count + (rows * grid.cols + cols)[shapely.contains_xy(in_cells[i], cols + 0.5, rows + 0.5)])
-    return np.divmod(np.unique(np.concatenate(found)), count)
+        pair_codes.append(
+            i * cell_count + (rows * grid.cols + cols)[shapely.contains_xy(in_cells[i], cols + 0.5, rows + 0.5)]
+        )
+    return np.divmod(np.unique(np.concatenate(pair_codes)), cell_count)

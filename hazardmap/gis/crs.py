@@ -1,4 +1,4 @@
-"""Coordinate systems, and the grid on which lengths are true."""
+"""Parse coordinate reference systems, and choose a grid on which lengths are not distorted."""
 
 import math
 
@@ -15,6 +15,7 @@ _LOCAL = 'LOCAL_CS["Local grid",UNIT["metre",1],AXIS["Easting",EAST],AXIS["North
 
 
 def parse_crs(name: str, where: str) -> str:
+    """The WKT of a CRS given by name, or of a local grid in metres for "local". `where` begins the error message."""
     try:
         return _LOCAL if name.lower() == "local" else pyproj.CRS(name).to_wkt()
     except pyproj.exceptions.CRSError:
@@ -24,6 +25,10 @@ def parse_crs(name: str, where: str) -> str:
 def grid_for(
     dataset: Georeferenced, crs: pyproj.CRS, cell_m: float | None, name: str, notes: Notes
 ) -> tuple[Grid, bool]:
+    """The grid to use for a DEM, and whether the DEM must be resampled onto it.
+
+    A DEM in degrees, or in a CRS that distorts lengths by more than 3%, is projected to its UTM zone.
+    """
     t, (height, width) = dataset.transform, dataset.shape
     corners = np.array([t @ (x, y) for x in (0, width) for y in (0, height)])
     bounds = (*corners.min(axis=0), *corners.max(axis=0))

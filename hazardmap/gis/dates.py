@@ -1,4 +1,4 @@
-"""A column of dates in any usual spelling."""
+"""Parse a column of dates in any common format."""
 
 import re
 from contextlib import suppress
@@ -22,13 +22,13 @@ _EXCEL_EPOCH = datetime(1899, 12, 30)
 
 
 def _split(cell: str) -> tuple[list[str], timedelta]:
-    """The three parts of the date, and the time of day."""
+    """Split a cell into the parts of its date, as text, and its time of day."""
     cell, clock = cell.lower() if len(cell) < _LONGEST else "", timedelta()
-    if found := _CLOCK.search(cell):
-        hour = int(found[1]) % 12 + 12 * (found[3] == "p") if found[3] else int(found[1])
-        cell, clock = cell[: found.start()], timedelta(hours=hour, minutes=int(found[2]))
-    if found := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(?:t?(\d\d)(\d\d)?(?:\d\d)?z?)?", cell):
-        return list(found.groups()[:3]), clock + timedelta(hours=int(found[4] or 0), minutes=int(found[5] or 0))
+    if match := _CLOCK.search(cell):
+        hour = int(match[1]) % 12 + 12 * (match[3] == "p") if match[3] else int(match[1])
+        cell, clock = cell[: match.start()], timedelta(hours=hour, minutes=int(match[2]))
+    if match := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(?:t?(\d\d)(\d\d)?(?:\d\d)?z?)?", cell):
+        return list(match.groups()[:3]), clock + timedelta(hours=int(match[4] or 0), minutes=int(match[5] or 0))
     if re.fullmatch(r"\d{5}(?:[.,]\d+)?", cell):
         day = _EXCEL_EPOCH + timedelta(minutes=round(float(cell.replace(",", ".")) * 1440))
         return [str(day.year), str(day.month), str(day.day)], clock + timedelta(hours=day.hour, minutes=day.minute)
@@ -36,9 +36,9 @@ def _split(cell: str) -> tuple[list[str], timedelta]:
 
 
 def _day(parts: list[str], order: str) -> datetime:
-    if list(map(len, parts)) == [4, 3] and parts[1].isdigit():  # the day of the year
-        found = datetime(int(parts[0]), 1, 1) + timedelta(int(parts[1]) - 1)
-        parts = [parts[0], str(found.month), str(found.day)] if found.year == int(parts[0]) else []
+    if list(map(len, parts)) == [4, 3] and parts[1].isdigit():  # a year and a day of the year
+        calendar_day = datetime(int(parts[0]), 1, 1) + timedelta(int(parts[1]) - 1)
+        parts = [parts[0], str(calendar_day.month), str(calendar_day.day)] if calendar_day.year == int(parts[0]) else []
     if len(parts) != 3:
         raise ValueError
     if len(parts[0]) == 4 and parts[0].isdigit():
@@ -49,18 +49,21 @@ def _day(parts: list[str], order: str) -> datetime:
     full_year = int(year)
     if len(year) == 3:
         raise ValueError
-    if len(year) <= 2:  # a record is of the past
+    if len(year) <= 2:  # a two-digit year is never in the future
         full_year += 2000 if 2000 + full_year <= date.today().year else 1900
     return datetime(full_year, _MONTHS.get(month[:3]) or int(month), int(day))
 
 
 def read_dates(table: Table, cells: list[str], column: str, order: str | None = None) -> Array:
-    """Times to the minute. Day-first or month-first is settled by `order`, or by which one fits every row."""
+    """Parse cells as times, to the minute.
+
+    `order` says whether the day or the month comes first. Without it, the order that fits every row is used.
+    """
     if all(map(_ISO.fullmatch, cells)):
-        with suppress(ValueError):  # the long way finds the row
+        with suppress(ValueError):  # the slower parsing below reports the bad row
             return np.array(cells, "datetime64[m]")
     split = [_split(cell) for cell in cells]
-    readings, stuck_at = [], 0
+    readings, bad_row = [], 0
     numeric = any(len(parts[0]) < 4 and "".join(parts).isdigit() for parts, _ in split if parts)
     for attempt in [order] if order else ["dmy", "mdy"] if numeric else ["ymd"]:
         times: list[datetime] = []
@@ -68,11 +71,11 @@ def read_dates(table: Table, cells: list[str], column: str, order: str | None = 
             times.extend(_day(parts, attempt) + clock for parts, clock in split)
             readings.append(times)
         except (ValueError, OverflowError):
-            stuck_at = max(stuck_at, len(times))
+            bad_row = max(bad_row, len(times))
     if not readings:
-        is_month = re.fullmatch(r"\d{4}\W\d\d?|(?:\d\d?|[A-Za-z]+)\W\d{4}", cells[stuck_at]) and not stuck_at
+        is_month = re.fullmatch(r"\d{4}\W\d\d?|(?:\d\d?|[A-Za-z]+)\W\d{4}", cells[bad_row]) and not bad_row
         fix = "Give hourly or daily rows, not monthly ones" if is_month else "Write it as 2021-11-14"
-        raise InputError(table.problem(stuck_at, column, f"'{cells[stuck_at][:_LONGEST]}' is not a date. {fix}"))
+        raise InputError(table.problem(bad_row, column, f"'{cells[bad_row][:_LONGEST]}' is not a date. {fix}"))
     if readings[0] != readings[-1]:
         row = next(i for i, (a, b) in enumerate(zip(*readings, strict=True)) if a != b)
         fix = 'Set date_order = "dmy" or "mdy" under [storm.record]'

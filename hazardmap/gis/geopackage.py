@@ -35,7 +35,7 @@ def write_layer(path: Path, frame: pd.DataFrame, shapes: Array, grid: Grid, geom
 def read_output(
     path: Path, where: str | None = None, bbox: tuple[float, ...] | None = None, most: int | None = None
 ) -> gpd.GeoDataFrame:
-    """A layer that a run wrote."""
+    """Read a layer that a run wrote, optionally filtered, and limited to `most` features."""
     try:
         return pyogrio.read_dataframe(gdal_name(path), where=where, bbox=bbox, max_features=most)
     except RuntimeError:
@@ -43,10 +43,11 @@ def read_output(
 
 
 def dimension_of(path: Path) -> int:
-    """0, 1 or 2 for a written layer of points, lines or polygons."""
+    """The dimension of a written layer: 0 for points, 1 for lines and 2 for polygons."""
     kind = pyogrio.read_info(gdal_name(path))["geometry_type"]
     return next(i for i, word in enumerate(("Point", "LineString", "Polygon")) if word in kind)
 
 
 def read_column(path: Path, name: str) -> Array:
+    """Read one attribute column of a written layer, without its geometry."""
     return pyogrio.read_dataframe(gdal_name(path), columns=[name], read_geometry=False)[name].to_numpy()

@@ -10,6 +10,8 @@ from hazardmap.arrays import Array
 
 
 class Window(NamedTuple):
+    """A rectangle of cells. `bottom` and `right` are exclusive."""
+
     top: int
     left: int
     bottom: int
@@ -25,30 +27,34 @@ class Window(NamedTuple):
 
     @property
     def spans(self) -> tuple[tuple[int, int], tuple[int, int]]:
-        """As rasterio takes a window."""
+        """The row and column ranges, in the form that rasterio takes as a window."""
         return (self.top, self.bottom), (self.left, self.right)
 
     def meeting(self, other: "Window") -> "Window":
-        """The part that two windows share; a side is zero or negative if there is none."""
+        """The intersection of two windows. Its height or width is zero or negative if they do not overlap."""
         return Window(*map(max, self[:2], other[:2]), *map(min, self[2:], other[2:]))
 
     def grown(self, margin: int) -> "Window":
+        """A copy extended by `margin` cells on every side."""
         return Window(self.top - margin, self.left - margin, self.bottom + margin, self.right + margin)
 
     def within(self, outer: "Window") -> tuple[slice, slice]:
-        """Where this window lies in an array of `outer`."""
+        """The slices that select this window from an array that covers `outer`."""
         return Window(*np.subtract(self, outer[:2] * 2).tolist()).slices
 
     def locate(self, cells: Array, width: int) -> tuple[tuple[Array, Array], Array]:
-        """Of the sorted `cells` of a grid so wide: where those in this window lie in it, and which they are."""
+        """Find which `cells`, the sorted flat indices of a grid `width` columns wide, lie in this window.
+
+        Returns their (rows, columns) within the window, and their positions in `cells`.
+        """
         first, stop = np.searchsorted(cells, [self.top * width, self.bottom * width])
         rows, cols = np.divmod(cells[first:stop], width)
-        here = np.flatnonzero((cols >= self.left) & (cols < self.right))
-        return (rows[here] - self.top, cols[here] - self.left), first + here
+        inside = np.flatnonzero((cols >= self.left) & (cols < self.right))
+        return (rows[inside] - self.top, cols[inside] - self.left), first + inside
 
 
 class Cells(NamedTuple):
-    """Scattered cells, which a stored grid reads as it does a window."""
+    """Scattered cells, which can be read from a stored grid in the same way as a `Window`."""
 
     rows: Array
     cols: Array
@@ -66,7 +72,7 @@ Where = Window | Cells
 
 
 class Grid(NamedTuple):
-    """North-up. The transform is in the CRS's own unit, which is `unit_m` metres long."""
+    """A north-up grid. The transform is in the CRS's own unit, which is `unit_m` metres long."""
 
     crs: str
     transform: Affine
@@ -88,14 +94,17 @@ class Grid(NamedTuple):
 
     @property
     def cell_m(self) -> float:
+        """The side of a square with the area of one cell."""
         return float(self.cell_m2**0.5)
 
     @property
     def whole(self) -> Window:
+        """The window that covers the whole grid."""
         return Window(0, 0, self.rows, self.cols)
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
+        """The map coordinates (west, south, east, north) of the grid's edges."""
         t = self.transform
         return t.c, t.f + t.e * self.rows, t.c + t.a * self.cols, t.f
 
@@ -104,12 +113,13 @@ class Grid(NamedTuple):
         return shapely.box(*self.bounds)
 
     def part(self, window: Window) -> "Grid":
+        """The grid that covers only `window`."""
         t = self.transform
         moved = Affine(t.a, 0, t.c + t.a * window.left, 0, t.e, t.f + t.e * window.top)
         return Grid(self.crs, moved, *window.shape, self.unit_m)
 
     def pieces(self, size: int) -> list[Window]:
-        """Windows of nearly equal size, at most `size` cells a side."""
+        """Split the grid into windows of nearly equal size, at most `size` cells a side."""
         rows, cols = (np.linspace(0, n, -(-n // size) + 1).astype(int).tolist() for n in (self.rows, self.cols))
         return [
             Window(rows[i], cols[j], rows[i + 1], cols[j + 1])
@@ -118,17 +128,18 @@ class Grid(NamedTuple):
         ]
 
     def strips(self, cells: int = 1 << 21) -> list[Window]:
+        """Split the grid into full-width windows of at most `cells` cells, but at least one row each."""
         step = max(1, cells // self.cols)
         return [Window(top, 0, min(top + step, self.rows), self.cols) for top in range(0, self.rows, step)]
 
     def grown(self, window: Window, margin: int, align: int = 1) -> Window:
-        """The window with a margin, kept on the grid, its sides on multiples of `align`."""
+        """`window` extended by `margin`, rounded outwards to multiples of `align`, and clipped to the grid."""
         top, left = (max(x - margin, 0) // align * align for x in window[:2])
         bottom, right = (-(-(x + margin) // align) * align for x in window[2:])
         return Window(top, left, min(bottom, self.rows), min(right, self.cols))
 
     def covering(self, bounds: tuple[float, ...]) -> Window:
-        """The cells under (west, south, east, north); an empty window off the grid."""
+        """The window of cells under (west, south, east, north). It is empty if the bounds are off the grid."""
         t = self.transform
         left, right = np.clip(np.floor((np.array(bounds[::2]) - t.c) / t.a) + [0, 1], 0, self.cols).astype(int).tolist()
         top, bottom = (
@@ -137,13 +148,14 @@ class Grid(NamedTuple):
         return Window(top, left, bottom, right)
 
     def cells(self, numbers: Array) -> Cells:
+        """Convert flat cell indices to rows and columns."""
         return Cells(*np.divmod(numbers, self.cols))
 
     def centres(self, cells: Array) -> Array:
-        """Map coordinates of numbered cells."""
+        """The map coordinates of the centres of cells, given their flat indices."""
         t = self.transform
         return np.column_stack([t.c + t.a * (cells % self.cols + 0.5), t.f + t.e * (cells // self.cols + 0.5)])
 
     def to_metres(self, xy: Array) -> Array:
-        """Map coordinates as metres east and south of the grid's corner."""
+        """Convert map coordinates to metres east and south of the grid's north-west corner."""
         return (xy - [self.transform.c, self.transform.f]) * [self.unit_m, -self.unit_m]

@@ -15,12 +15,12 @@ from hazardmap.arrays import Array
 from hazardmap.gis.grid import Grid, Window
 from hazardmap.gis.sources import opened, stored_values
 
-_BLOCK = 2048  # the side of the most that is read at once
+_BLOCK = 2048  # the side, in cells, of the largest window read at once
 _USUAL_NODATA = (-99999, -32768, -32767, -9999, -999, -99, 32767, 65535)
 
 
 class RasterBand(NamedTuple):
-    """One band of a file, with all that its values depend on."""
+    """One band of a raster file, with everything that its values depend on."""
 
     path: Path
     number: int
@@ -28,12 +28,12 @@ class RasterBand(NamedTuple):
     transform: Affine
     scale: float
     offset: float
-    nodata: tuple[float, ...]  # besides what the file marks
+    nodata: tuple[float, ...]  # in addition to the file's own nodata
     digests: tuple[str, ...]
 
 
 class Centres:
-    """Some cells of a grid, in which to look up any number of rasters."""
+    """The centres of some cells of a grid, at which any number of rasters can be sampled."""
 
     def __init__(self, grid: Grid, rows: Array, cols: Array) -> None:
         t, self._crs = grid.transform, grid.crs
@@ -41,6 +41,7 @@ class Centres:
 
     @staticmethod
     def of(grid: Grid, window: Window, chosen: Array) -> "Centres":
+        """The centres of the cells of `window` where the mask `chosen` is true."""
         rows, cols = np.nonzero(chosen)
         return Centres(grid, rows + window.top, cols + window.left)
 
@@ -51,22 +52,22 @@ class Centres:
         return self._by_crs[crs]
 
     def values(self, band: RasterBand) -> Array:
-        """After the file's scale and offset; NaN where it has no value."""
+        """The band's value at each centre, with its scale and offset applied, or NaN where it has none."""
         x, y = self._xy(band.crs)
-        found = np.full(x.shape, np.nan)
+        samples = np.full(x.shape, np.nan)
         with opened(band.path, band.path) as source, np.errstate(invalid="ignore"):
-            if band.crs != self._crs and pyproj.CRS(band.crs).is_geographic:  # longitudes may be a whole turn away
+            if band.crs != self._crs and pyproj.CRS(band.crs).is_geographic:  # longitudes may differ by 360 degrees
                 west = min(source.bounds.left, source.bounds.right)
                 x = np.where((x < west) | (x >= west + 360), west + (x - west) % 360, x)
-            # The nudge settles a centre that lies on an edge.
-            col, row = (np.floor(each + 1e-6) for each in ~band.transform @ (x, y))
-            on = np.flatnonzero((row >= 0) & (row < source.height) & (col >= 0) & (col < source.width))
-            row, col = row[on].astype(np.int64), col[on].astype(np.int64)
+            # The small offset puts a centre that lies on a cell edge consistently on one side of it.
+            col, row = (np.floor(position + 1e-6) for position in ~band.transform @ (x, y))
+            on_raster = np.flatnonzero((row >= 0) & (row < source.height) & (col >= 0) & (col < source.width))
+            row, col = row[on_raster].astype(np.int64), col[on_raster].astype(np.int64)
             block = row // _BLOCK * (source.width // _BLOCK + 1) + col // _BLOCK
             for number in np.flatnonzero(np.bincount(block)):
-                here = block == number
-                found[on[here]] = _stored(source, band, row[here], col[here])
-        return found * band.scale + band.offset
+                in_block = block == number
+                samples[on_raster[in_block]] = _stored(source, band, row[in_block], col[in_block])
+        return samples * band.scale + band.offset
 
 
 def _stored(source: Any, band: RasterBand, row: Array, col: Array) -> Array:
@@ -74,6 +75,6 @@ def _stored(source: Any, band: RasterBand, row: Array, col: Array) -> Array:
     at = row - part.top, col - part.left
     values = stored_values(source, band.number, window=part.spans)[at]
     blank = np.isnan(values) | np.isin(values, np.array([*_USUAL_NODATA, *band.nodata]).clip(-1e9, 1e9).astype("f4"))
-    if np.any(np.abs(values) >= 1 << 24):  # whole numbers too long for single precision
+    if np.any(np.abs(values) >= 1 << 24):  # integers this large are not exact in float32
         values = source.read(band.number, window=part.spans)[at]
     return np.where(blank, np.nan, values)

@@ -1,4 +1,4 @@
-"""Rasters on one lattice of cells, taken together: a file, a list of tiles, or a folder or zip of them."""
+"""Treat aligned raster tiles as one raster. They may be a file, a list of files, or a folder or zip of files."""
 
 import zipfile
 from collections.abc import Iterator, Sequence
@@ -19,7 +19,7 @@ _SUFFIXES = (".tif", ".tiff", ".asc", ".img", ".dem", ".hgt", ".bil", ".flt", ".
 
 
 class Tile(NamedTuple):
-    source: str  # as GDAL opens it
+    source: str  # the name that GDAL opens
     place: Window
 
     @property
@@ -34,13 +34,13 @@ class Mosaic:
     shape: tuple[int, int]
 
     def under(self, window: Window) -> Iterator[tuple[int, Window]]:
-        """The number of each tile that a window meets, and where."""
+        """Yield the index of each tile that overlaps `window`, and the overlap."""
         for i, tile in enumerate(self.tiles):
             if min((part := window.meeting(tile.place)).shape) > 0:
                 yield i, part
 
     def neighbours(self) -> Iterator[tuple[int, int, Window]]:
-        """Each pair of tiles that overlap or touch, and where; the window has no width if they only touch."""
+        """Yield each pair of tiles that overlap or touch, and their shared window, which has no width if they touch."""
         boxes = shapely.box(*np.array([tile.place for tile in self.tiles]).T)
         for a, b in shapely.STRtree(boxes).query(boxes).T.tolist():
             if a < b and max((shared := self.tiles[a].place.meeting(self.tiles[b].place)).shape) > 0:
@@ -66,17 +66,21 @@ def _sources(path: Path) -> list[str]:
 
 
 def tile_sources(paths: Sequence[Path]) -> list[str]:
-    found = []
+    """The GDAL names of all the tiles in these files, folders and zips, without duplicates."""
+    all_sources = []
     for path in paths:
         require_file(path)
         if not (sources := _sources(path.resolve())):
             raise InputError(f"{path}: it holds no raster tiles ({', '.join(_SUFFIXES)}). Give the raster's own file.")
-        found += sources
-    return list(dict.fromkeys(found))
+        all_sources += sources
+    return list(dict.fromkeys(all_sources))
 
 
 def join(sources: Sequence[str]) -> Mosaic:
-    """Place tiles that share a CRS and a cell size. Longitudes go on past 180° where tiles lie on both sides of it."""
+    """Build a mosaic from tiles that share a CRS and a cell size.
+
+    Longitudes continue past 180° when tiles lie on both sides of it.
+    """
     headers = []
     for source in sources:
         with opened(source, source.removeprefix("/vsizip/")) as tile:

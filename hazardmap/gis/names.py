@@ -1,4 +1,4 @@
-"""File names as pyogrio must be given them. It reads a path as a URL, in which `!` and `;` have meanings."""
+"""File names that are safe for pyogrio, which parses a path as a URL and so misreads `!` and `;`."""
 
 import re
 import shutil
@@ -13,13 +13,16 @@ def _is_misread(path: str | Path) -> bool:
 
 
 def gdal_name(path: str | Path) -> str:
-    """For reading. A name in GDAL's own form is passed on untouched, and this one means the whole file."""
+    """The name by which pyogrio can read `path`.
+
+    pyogrio passes GDAL's `/vsi` names on unchanged, and `/vsisubfile/0,` means the whole file.
+    """
     return f"/vsisubfile/0,{Path(path).absolute()}" if _is_misread(path) else str(path)
 
 
 @contextmanager
 def writable_name(path: Path) -> Iterator[Path]:
-    """For writing one file, which takes a turn through the temporary folder if its own name would be misread."""
+    """Yield a path at which to write one file. If pyogrio would misread `path`, a temporary folder is used first."""
     if not _is_misread(path):
         yield path
         return

@@ -1,4 +1,4 @@
-"""A table of coordinates, read as points."""
+"""Read a table of coordinates as points."""
 
 from pathlib import Path
 
@@ -24,8 +24,8 @@ def _column(table: Table, names: tuple[str, ...]) -> str | None:
     return table.find(*(f"{name}{unit}" for name in names for unit in ("", "_m", "_ft", "_deg", "_dd")))
 
 
-def _numbers(table: Table, column: str, fed: str) -> Array:
-    table.use(column, fed)
+def _numbers(table: Table, column: str, used_for: str) -> Array:
+    table.use(column, used_for)
     cells, values = table.cells(column), np.full(len(table), np.nan)
     mark = text.decimal_mark(cells)
     for row, cell in enumerate(cells):
@@ -39,7 +39,10 @@ def _numbers(table: Table, column: str, fed: str) -> Array:
 def read_points(
     path: Path, columns: dict[str, str], crs_is_degrees: bool | None, notes: Notes
 ) -> tuple[gpd.GeoSeries, Table]:
-    """Longitude and latitude are WGS 84 unless a CRS was given; x and y have none of their own."""
+    """Read the points and the table that holds them.
+
+    Longitude and latitude are taken as WGS 84 unless a CRS was given. Points from x and y columns have no CRS.
+    """
     known = {*_X, *_Y, *_LONGITUDE, *_LATITUDE, *map(text.plain_name, columns.values())}
     expected = "the columns longitude and latitude, or x and y"
     table = read_table(path, lambda name: name in known or name.rpartition("_")[0] in known, expected, notes)

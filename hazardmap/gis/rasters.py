@@ -15,7 +15,8 @@ from hazardmap.gis.sources import opened
 
 FLOAT_NODATA = -9999.0
 _FOR_VIEWING = {"driver": "COG", "compress": "deflate", "level": 1}
-_FOR_READING = _FOR_VIEWING | {"compress": "zstd", "predictor": "yes", "overviews": "none"}  # not every GIS reads it
+# Not every GIS can read zstd.
+_FOR_READING = _FOR_VIEWING | {"compress": "zstd", "predictor": "yes", "overviews": "none"}
 PLAIN = ".plain"
 
 
@@ -28,9 +29,11 @@ def write_cog(
     for_viewing: bool = True,
     keep_plain: bool = False,
 ) -> None:
-    """`bands` gives each band's description and unit. Floats' NaN becomes nodata; any other nodata means bytes.
+    """Write a Cloud-Optimised GeoTIFF, calling `values` for each strip. `bands` has each band's description and unit.
 
-    A COG gives up one band only by unpacking all. `keep_plain` leaves its unpacked twin for `read_raster` to use.
+    With the default `nodata` the file holds floats, and NaN is written as nodata. With any other it holds bytes.
+
+    Reading one band of a COG decompresses them all, so `keep_plain` leaves an uncompressed copy for `read_raster`.
     """
     dtype = np.dtype("float32" if nodata == FLOAT_NODATA else "uint8")
     plain = path.with_suffix(PLAIN)
@@ -49,7 +52,7 @@ def write_cog(
         if plain.stat().st_size < grid.rows * grid.cols * len(bands) * dtype.itemsize:
             raise OSError(f"could not write {path.name}")
         options = _FOR_VIEWING | {"resampling": "average" if dtype.kind == "f" else "nearest"}
-        with rasterio.Env(COG_TMP_COMPRESSION="NONE"):  # of the overviews, on their way in
+        with rasterio.Env(COG_TMP_COMPRESSION="NONE"):  # do not compress the temporary overviews
             rasterio.shutil.copy(plain, path, bigtiff="if_safer", **(options if for_viewing else _FOR_READING))
         with rasterio.open(path) as written:
             written.read(window=((grid.rows - 1, grid.rows), (grid.cols - 1, grid.cols)))
@@ -61,12 +64,13 @@ def write_cog(
 
 
 def grid_of(path: Path, unit_m: float) -> Grid:
+    """The grid of a raster whose CRS unit is `unit_m` metres long."""
     with opened(path, path) as source:
         return Grid(source.crs.to_wkt(), source.transform, source.height, source.width, unit_m)
 
 
 def read_raster(path: Path, window: Window | None = None, longest_side: int | None = None, band: int = 1) -> Array:
-    """Floats with NaN for nodata, thinned if need be to `longest_side`."""
+    """Read a band as floats with NaN for nodata, downsampled if necessary to at most `longest_side` cells a side."""
     with opened(plain if (plain := path.with_suffix(PLAIN)).exists() else path, path) as source:
         window = window or Window(0, 0, *source.shape)
         shrink = max(1, max(window.shape) / (longest_side or max(window.shape)))
@@ -77,7 +81,7 @@ def read_raster(path: Path, window: Window | None = None, longest_side: int | No
 
 
 def read_bands(path: Path, window: Window) -> dict[str, Array]:
-    """Every band of a window, by its description."""
+    """Read every band within a window, keyed by the band's description."""
     with opened(path, path) as source:
         values = source.read(window=window.spans)
         return dict(zip(source.descriptions, np.where(values == source.nodata, np.nan, values), strict=True))

@@ -21,7 +21,7 @@ from hazardmap.gis.grid import Grid, Window
 
 GDAL_CACHE_BYTES = 128 << 20
 _WARP_MARGIN = 4
-_LARGEST = 1e9  # beyond this, a value is its type's limit standing for nodata
+_LARGEST = 1e9  # a larger value is taken to be the data type's limit, used as nodata
 _OVERRIDES = rb"(?i)<(NoDataValue|Scale|Offset|UnitType|ColorInterp|SRS|Geo(data)?(Transform|Xform))"  # in an .aux.xml
 _USUAL_NODATA = (-99999, -32768, -32767, -9999, -999, -99, 9999, 32767, 65535)
 
@@ -34,6 +34,7 @@ class Georeferenced(Protocol):
 
 
 def warp(values: Array, transform: Affine, crs: str, grid: Grid, resampling: Resampling) -> Array:
+    """Resample an array onto `grid`, with NaN for nodata."""
     out = np.full((grid.rows, grid.cols), np.nan, np.float32)
     source, target = ("EPSG:3857",) * 2 if crs == grid.crs else (crs, grid.crs)  # GDAL cannot warp a local grid
     placing = {"src_transform": transform, "src_crs": source, "dst_transform": grid.transform, "dst_crs": target}
@@ -43,6 +44,7 @@ def warp(values: Array, transform: Affine, crs: str, grid: Grid, resampling: Res
 
 @contextmanager
 def opened(source: str | Path, name: str | Path) -> Iterator[Any]:
+    """Open a raster with rasterio, and turn GDAL's failures into an `InputError` that calls the file `name`."""
     try:
         with warnings.catch_warnings(), rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE_BYTES):
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
@@ -63,18 +65,22 @@ def opened(source: str | Path, name: str | Path) -> Iterator[Any]:
 
 
 def is_raster(path: Path) -> bool:
+    """Whether the file can be opened as a raster."""
     with suppress(InputError), opened(path, path):
         return True
     return False
 
 
 def data_bands(source: Any) -> list[int]:
-    """All but transparency."""
+    """The numbers of all the bands except alpha (transparency) bands."""
     return [i for i, kind in enumerate(source.colorinterp, 1) if kind != ColorInterp.alpha or i == 1]
 
 
 def choose_band(source: Any, band: int | None, name: str | Path, how: str, notes: Notes, hint: str = "$^") -> int:
-    """The band that was asked for; else the one whose description matches `hint`, or the first, with a warning."""
+    """The number of the band to read: `band` if it is given, or the only data band.
+
+    Otherwise it is the one band whose description matches `hint`, or else the first, and a warning says so.
+    """
     bands = data_bands(source)
     if band and band > source.count:
         raise InputError(f"{name}, band: there is no band {band}. Give 1 to {source.count} with {how}.")
@@ -88,7 +94,7 @@ def choose_band(source: Any, band: int | None, name: str | Path, how: str, notes
 
 
 def _sets_values(file: str) -> bool:
-    """Overviews do not, nor the statistics that a GIS saves on merely opening a raster."""
+    """Whether a file can affect a raster's values. Overviews cannot, nor can the statistics that a GIS saves."""
     if file.endswith(".aux.xml"):
         with suppress(OSError):
             return bool(re.search(_OVERRIDES, Path(file).read_bytes()))
@@ -99,17 +105,17 @@ def raster_files(source: str | Path) -> tuple[str, ...]:
     """Every file on disk that a raster's values come from, through any depth of virtual rasters and archives."""
     with opened(source, source) as dataset:
         listed = list(filter(_sets_values, dataset.files))
-    found: set[str] = set()
+    files: set[str] = set()
     for file in listed:
         if file.lower().endswith(".vrt") and file != str(source):
-            found.update(raster_files(file))
+            files.update(raster_files(file))
         path = Path(re.sub(r"^/vsi\w+/|[{}]", "", file))
-        found.update(str(each) for each in (path, *path.parents) if each.is_file())
-    return tuple(sorted(found))
+        files.update(str(candidate) for candidate in (path, *path.parents) if candidate.is_file())
+    return tuple(sorted(files))
 
 
 def stored_values(source: Any, band: int, nodata: Sequence[float] | None = None, **how: Any) -> Array:
-    """A band before its scale and offset, NaN where the file marks no data. `nodata` replaces the file's own value."""
+    """Read a band without its scale and offset, with NaN for nodata. `nodata` replaces the file's own nodata value."""
     values = source.read(band, out_dtype="float32", **how)
     blank = ~(np.abs(values) < _LARGEST)
     if nodata is not None:
@@ -117,20 +123,21 @@ def stored_values(source: Any, band: int, nodata: Sequence[float] | None = None,
     flags = source.mask_flag_enums[band - 1]
     if MaskFlags.all_valid not in flags and (nodata is None or MaskFlags.nodata not in flags):
         blank |= source.read_masks(band, **how) == 0
-    if nodata is None and source.nodatavals[band - 1] is not None:  # a mask, if there is one, hides this from GDAL
+    if nodata is None and source.nodatavals[band - 1] is not None:  # GDAL ignores nodata if the file has a mask
         blank |= values == np.float32(np.clip(source.nodatavals[band - 1], -_LARGEST, _LARGEST))
-    for alpha in set(source.indexes) - {band, *data_bands(source)}:  # GDAL heeds only those of whole numbers
+    for alpha in set(source.indexes) - {band, *data_bands(source)}:  # GDAL applies only integer alpha bands
         blank |= source.read(alpha, **how) == 0
     values[blank] = np.nan
     return values
 
 
 def scaled(source: Any, band: int, stored: Array) -> Array:
+    """Apply a band's scale and offset to its stored values."""
     return stored * np.float32(source.scales[band - 1]) + np.float32(source.offsets[band - 1])
 
 
 def _windows_over(source: Georeferenced, crs: str, grid: Grid, margin: int) -> Iterator[tuple[Window, Affine]]:
-    """The cells of a raster that lie under a grid, and their place. Longitudes may be a whole turn away."""
+    """Yield each window of a raster that lies under a grid, with its transform. Longitudes may differ by 360°."""
     west, south, east, north = grid.bounds if crs == grid.crs else transform_bounds(grid.crs, crs, *grid.bounds)
     in_degrees = crs != grid.crs and CRS.from_user_input(crs).is_geographic
     east += 360 * (in_degrees and east < west)
@@ -147,20 +154,20 @@ def _windows_over(source: Georeferenced, crs: str, grid: Grid, margin: int) -> I
 def onto_grid(
     source: Georeferenced, crs: str, grid: Grid, values: Callable[[Window], Array], resampling: Resampling | None
 ) -> Array:
-    """`values` of a raster's windows, placed on a grid. With no `resampling`, their cells must be the grid's."""
+    """Place a raster on a grid, calling `values` to read each window. Without `resampling`, the cells must match."""
     out = None
     for window, t in _windows_over(source, crs, grid, 0 if resampling is None else _WARP_MARGIN):
-        found = values(window)
+        block = values(window)
         if resampling is None:
-            return np.ascontiguousarray(found[:: -1 if t.e > 0 else 1, :: -1 if t.a < 0 else 1])
-        shrinks = resampling == Resampling.cubic and found.size > 4 * grid.rows * grid.cols
-        placed = warp(found, t, crs, grid, Resampling.average if shrinks else resampling)
+            return np.ascontiguousarray(block[:: -1 if t.e > 0 else 1, :: -1 if t.a < 0 else 1])
+        shrinks = resampling == Resampling.cubic and block.size > 4 * grid.rows * grid.cols
+        placed = warp(block, t, crs, grid, Resampling.average if shrinks else resampling)
         out = placed if out is None else np.where(np.isnan(out), placed, out)
     return np.full(grid.whole.shape, np.nan, np.float32) if out is None else out
 
 
 def read_onto(path: Path, grid: Grid, band: int = 1) -> Array:
-    """A band of amounts, such as rain, interpolated onto the grid. The usual codes are nodata."""
+    """Interpolate a band of amounts, such as rain, onto the grid. Common codes such as -9999 are read as nodata."""
     with opened(path, path) as source:
         if not source.crs:
             raise InputError(f"{path}: it has no CRS. Assign one in QGIS (Raster, Projections, Assign Projection).")

@@ -1,4 +1,4 @@
-"""Tables as files: text with any separator, workbooks and dBASE; and CSV written back."""
+"""Read tables from delimited text, workbooks and dBASE files, and write them as CSV."""
 
 import csv
 import io
@@ -24,7 +24,7 @@ MOST_SHEET_CELLS = 20_000_000
 
 
 def read_table(path: Path, is_heading: Callable[[str], bool], expected: str, notes: Notes) -> Table:
-    """Read a text table, spreadsheet or dBASE file. Its header is the row with the most known plain names."""
+    """Read a text table, spreadsheet or dBASE file. The header is the row where most names pass `is_heading`."""
     text.require_file(path)
     if path.suffix.lower() == ".dbf":
         import pyogrio
@@ -35,17 +35,19 @@ def read_table(path: Path, is_heading: Callable[[str], bool], expected: str, not
             raise InputError(f"{path}: not a readable dBASE table. Export it as CSV.") from None
     best: tuple[tuple[int, int], int, list[list[Any]]] = ((0, 0), 0, [])
     for rows in readings(path, notes):
-        for at, row in enumerate(rows[:200]):
+        for header_at, row in enumerate(rows[:200]):
             names = [text.plain_name(cell) for cell in row]
-            below = next((each for each in rows[at + 1 : at + 20] if _is_data(each)), [])
+            below = next((later_row for later_row in rows[header_at + 1 : header_at + 20] if _is_data(later_row)), [])
             score = (sum(map(is_heading, set(names) - {""})), int(len(below) == len(row)))
             if score > best[0] and (_is_data(row) or len(row) > 1):
-                best = (score, at, rows)
-    (known, _), at, rows = best
+                best = (score, header_at, rows)
+    (known, _), header_at, rows = best
     if not known:
         raise InputError(f"{path}: no header row found. It needs {expected}.")
-    header = rows[at]
-    body = [(line, row) for line, row in enumerate(rows[at + 1 :], at + 2) if _is_data(row) and row != header]
+    header = rows[header_at]
+    body = [
+        (line, row) for line, row in enumerate(rows[header_at + 1 :], header_at + 2) if _is_data(row) and row != header
+    ]
     if body and _is_units_row(body[0][1]):
         header = [
             f"{name} {unit}" if not text.plain_name(name).endswith(text.plain_name(unit)) else name
@@ -67,12 +69,12 @@ def read_table(path: Path, is_heading: Callable[[str], bool], expected: str, not
 
 
 def readings(path: Path, notes: Notes) -> Iterable[list[list[Any]]]:
-    """The rows of each sheet of a workbook, or of a text file as each likely separator splits it."""
+    """The candidate readings of a file as rows: one per sheet of a workbook, or one per likely separator of a text."""
     return _sheets(path) if path.is_file() and zipfile.is_zipfile(path) else _splits(text.read_text(path, notes))
 
 
 def unpacked_bytes(path: Path, ending: str = "") -> int | None:
-    """The size of a workbook's parts whose names have this ending; None if the file is no workbook."""
+    """The uncompressed size of a workbook's parts whose names end in `ending`, or None if it is not a workbook."""
     if not (path.is_file() and zipfile.is_zipfile(path)):
         return None
     try:
@@ -111,7 +113,7 @@ def _splits(content: str) -> Iterable[list[list[Any]]]:
 
 
 def _has_comma_header(head: str) -> bool:
-    """Whether words between commas stand over as many numbers, so that the spaces in them separate nothing."""
+    """Whether a comma-separated header stands above as many numbers, in which case spaces are not separators."""
     lines = [line for line in head.split("\n") if line.strip()][:200]
     return any(
         re.search(r"[^\d\s] ?,", line) and line.count(",") == below.count(",") and re.fullmatch(r'[\d\s.,:"-]+', below)
@@ -124,7 +126,7 @@ def _sheets(path: Path) -> Iterable[list[list[Any]]]:
 
     try:
         with path.open("rb") as file, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles and extensions, which are not read
+            warnings.simplefilter("ignore")  # openpyxl warns about styles and extensions, which are not read
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
             return [_rows(sheet, path) for sheet in book.worksheets]
     except (LookupError, ValueError, TypeError, SyntaxError, OSError, EOFError, zipfile.BadZipFile, zlib.error):
@@ -133,7 +135,7 @@ def _sheets(path: Path) -> Iterable[list[list[Any]]]:
 
 
 def _rows(sheet: Any, path: Path) -> list[list[Any]]:
-    """A sheet as far as its last value. The size that it claims counts cells that only have a style."""
+    """A sheet's rows, as far as its last value. Its declared size is ignored, as that counts styled empty cells."""
     sheet.reset_dimensions()
     rows: list[list[Any]] = []
     height = width = seen = 0
@@ -150,13 +152,13 @@ def _rows(sheet: Any, path: Path) -> list[list[Any]]:
 
 
 def write_csv(path: Path, frame: pd.DataFrame) -> None:
-    """UTF-8 that Excel recognises, with text that a spreadsheet would run as a formula marked as text."""
+    """Write UTF-8 CSV that Excel recognises. Text that a spreadsheet would run as a formula gets a leading quote."""
 
     def guarded(cell: Any) -> Any:
         return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
     def written(column: pd.Series) -> pd.Series:
-        if column.dtype in (np.float32, np.float64):  # all at once, which is six times as quick as pandas
+        if column.dtype in (np.float32, np.float64):  # one format call is six times as fast as pandas
             numbers = ("%.8g " * len(column) % tuple(column.tolist())).replace("nan", "").split(" ")[:-1]
             return pd.Series(numbers, column.index, object)
         return (

@@ -1,4 +1,4 @@
-"""Text, names and numbers as people save and type them."""
+"""Read text, names and numbers in the many forms in which people save and type them."""
 
 import codecs
 import errno
@@ -29,14 +29,14 @@ _PATH_FAULTS = {
 
 
 def brief(value: object, most: int = 80) -> str:
-    """Text for a message: on one line, and cut in the middle if it is long."""
+    """Shorten a value for a message: it is put on one line, and its middle is cut out if it is long."""
     whole = str(value)
     short = whole if len(whole) <= most else f"{whole[: most // 2]}…{whole[-most // 2 :]}"
-    return "".join(each if each.isprintable() else " " if each.isspace() else repr(each)[1:-1] for each in short)
+    return "".join(char if char.isprintable() else " " if char.isspace() else repr(char)[1:-1] for char in short)
 
 
 def path_fault(path: Path) -> str | None:
-    """Why no file could have this path, with the fix. A file that is only missing has no fault."""
+    """Why no file could have this path, and how to fix it. A usable path gives None, even if the file is missing."""
     try:
         path.stat()
     except ValueError:
@@ -49,22 +49,24 @@ def path_fault(path: Path) -> str | None:
 
 
 def require_usable(path: Path) -> None:
+    """Raise an `InputError` if no file could have this path."""
     if fault := path_fault(path):
         raise InputError(f"{brief(path, 300)}: {fault}.")
 
 
 def require_file(path: Path) -> None:
+    """Raise an `InputError` unless the path exists."""
     require_usable(path)
     if not path.exists():
         raise InputError(f"{path}: no such file. Check the path; in a project file it is relative to that file.")
 
 
 def decode(data: bytes, name: str, notes: Notes | None = None) -> str:
-    """Unicode in any form, or else Windows-1252; with plain line ends."""
+    """Decode UTF-8, UTF-16 or UTF-32, falling back on Windows-1252, and normalise the line endings."""
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8")
     head = data[:2000].rstrip(b"\0")
     even, odd = head[::2].count(0), head[1::2].count(0)
-    if encoding == "utf-8" and abs(odd - even) > max(1, len(head) / 10):  # in UTF-16, half of each ASCII character
+    if encoding == "utf-8" and abs(odd - even) > max(1, len(head) / 10):  # ASCII in UTF-16 is half zero bytes
         encoding = "utf-16-le" if odd > even else "utf-16-be"
     try:
         text = data.decode(encoding)
@@ -84,10 +86,11 @@ def decode(data: bytes, name: str, notes: Notes | None = None) -> str:
         raise InputError(f"{name}: this is not a text file. Save it as UTF-8 text.")
     text = unicodedata.normalize("NFC", text.rstrip("\0")).translate(_INVISIBLE)
     text = re.sub(r"(?<!\r)\r+\n", "\n", text).replace("\r", "\n")
-    return re.sub(r"(?m)^```\w*$", "", text)  # the fence around a block copied from a web page
+    return re.sub(r"(?m)^```\w*$", "", text)  # drop Markdown code fences copied from a web page
 
 
 def read_text(path: Path, notes: Notes | None = None, most_bytes: int | None = None) -> str:
+    """Read and decode a text file, refusing one larger than `most_bytes`."""
     require_file(path)
     try:
         with path.open("rb") as file:
@@ -100,7 +103,7 @@ def read_text(path: Path, notes: Notes | None = None, most_bytes: int | None = N
 
 
 def plain_name(name: object) -> str:
-    """'Depth (m)' and 'DEPTH-M' are both 'depth_m'."""
+    """Normalise a name for matching: 'Depth (m)' and 'DEPTH-M' both become 'depth_m'."""
     text = (
         unicodedata.normalize("NFKC", str(name)).lower().replace("μ", "u").replace("(°)", " deg").replace("%", " pct")
     )
@@ -108,7 +111,7 @@ def plain_name(name: object) -> str:
 
 
 def clean(value: object) -> str:
-    """A cell's text without the padding and guards that spreadsheets add; empty if it says 'no value'."""
+    """A cell's text without the padding and quoting that spreadsheets add. A marker such as 'n/a' becomes empty."""
     text = str(value)
     if not text.isascii():  # a workbook's or a layer's text has not been through `decode`
         text = unicodedata.normalize("NFC", text).translate(_INVISIBLE).translate(_PLAIN_DIGITS)
@@ -120,7 +123,7 @@ def clean(value: object) -> str:
 
 
 def _mark_shown(text: str) -> str | None:
-    """The decimal mark that a number proves, if it proves one."""
+    """The decimal mark that a number must be using, or None if it is ambiguous or has none."""
     if "." in text and "," in text:
         return "." if text.rfind(".") > text.rfind(",") else ","
     for mark, other in (".,", ",."):
@@ -139,7 +142,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 
 def number(text: str, mark: str | None = None) -> float:
-    """Read a number; `mark` settles ones like 1,250. Raises ValueError with the fix."""
+    """Parse a number. The decimal `mark` decides cases such as 1,250. A ValueError says what is wrong."""
     if not re.fullmatch(NUMBER, text):
         raise ValueError(f"'{text}' is not a number")
     text = re.sub(r"[ '](?=\d{3})", "", text)
@@ -160,9 +163,9 @@ def number(text: str, mark: str | None = None) -> float:
 
 
 def quantity(text: str, mark: str | None = None) -> tuple[float, float, str]:
-    """Low, high and unit of '1.2', '1.2 m' or '0.5 to 1.5 m'."""
-    found = re.fullmatch(rf"({NUMBER})(?: ?(?:-|–|—|to|\.\.) ?({NUMBER}))? ?([^\d\s.,+-].*)?", text)
-    if not found:
+    """Parse '1.2', '1.2 m' or '0.5 to 1.5 m' as (low, high, unit)."""
+    match = re.fullmatch(rf"({NUMBER})(?: ?(?:-|–|—|to|\.\.) ?({NUMBER}))? ?([^\d\s.,+-].*)?", text)
+    if not match:
         raise ValueError(f"'{text}' is not a number")
-    low = number(found[1], mark)
-    return low, number(found[2], mark) if found[2] else low, found[3] or ""
+    low = number(match[1], mark)
+    return low, number(match[2], mark) if match[2] else low, match[3] or ""

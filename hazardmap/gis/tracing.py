@@ -1,4 +1,4 @@
-"""The outlines of patches of equal cells. GDAL's own give the same polygons, and take ten times as long in Python."""
+"""Trace the outlines of patches of equal cells. GDAL gives the same polygons, but takes ten times as long in Python."""
 
 import numpy as np
 import shapely
@@ -35,9 +35,10 @@ def outlines(labels: Array, inside: Array, top: int = 0, left: int = 0) -> tuple
 
 
 def joined(pieces: list[shapely.Geometry]) -> shapely.Geometry:
-    """The union of outlines from pieces side by side.
+    """The union of outlines that were traced in adjacent windows.
 
-    Holes are set aside meanwhile. A unit that spans a map has a great many, and GEOS's time grows with their square.
+    Holes are removed for the union and put back afterwards. A unit that spans a map has a great many, and GEOS's time
+    grows with the square of their number.
     """
     parts = shapely.get_parts(pieces)
     if shapely.get_num_interior_rings(parts).sum() > _FEW_HOLES:
@@ -52,7 +53,7 @@ def joined(pieces: list[shapely.Geometry]) -> shapely.Geometry:
 
 
 def _patches(labels: Array, inside: Array) -> Array:
-    """A number for each set of equal cells that share sides, from their runs along the rows; -1 outside."""
+    """Number each patch of equal cells that share sides, by linking runs along the rows. Cells outside get -1."""
     begins = np.ones(labels.shape, bool)
     begins[:, 1:] = (labels[:, 1:] != labels[:, :-1]) | (inside[:, 1:] != inside[:, :-1])
     run = np.cumsum(begins, dtype=np.int32) - np.int32(1)
@@ -64,30 +65,30 @@ def _patches(labels: Array, inside: Array) -> Array:
 
 @kernel
 def _trace(patch: Array, width: int, starts: Array, is_traced: Array, sizes: Array, corners: Array) -> bool:
-    """Walk each ring with its patch on the right, from the top of a cell of `starts`. False if `corners` ran out.
+    """Walk each ring from the top of a cell in `starts`, with its patch on the right.
 
-    A corner has the number of the cell to its south-east. Where a patch touches itself at a corner the ring turns
-    left, which makes the hole a ring of its own, as a valid polygon needs.
+    Returns False if `corners` is too small. A corner has the number of the cell to its south-east. Where a patch
+    touches itself at a corner the ring turns left, which makes the hole a ring of its own, as a valid polygon needs.
     """
     count, steps, offsets = 0, (1, width, -1, -width), (1, width + 1, width, 0)
     for n in range(starts.size):
         start = starts[n]
         if is_traced[start]:
             continue
-        own, cell, way, first = patch[start], start, 0, count
-        while count == first or cell != start or way:
+        patch_number, cell, direction, first = patch[start], start, 0, count
+        while count == first or cell != start or direction:
             if count + 2 > corners.size:
                 return False
-            is_traced[cell] |= way == 0
-            ahead, corner, before = cell + steps[way], cell + offsets[way], way
-            if patch[ahead + steps[(way + 3) & 3]] == own:
-                cell, way = ahead + steps[(way + 3) & 3], (way + 3) & 3
-            elif patch[ahead] == own:
+            is_traced[cell] |= direction == 0
+            ahead, corner, old_direction = cell + steps[direction], cell + offsets[direction], direction
+            if patch[ahead + steps[(direction + 3) & 3]] == patch_number:
+                cell, direction = ahead + steps[(direction + 3) & 3], (direction + 3) & 3
+            elif patch[ahead] == patch_number:
                 cell = ahead
             else:
-                way = (way + 1) & 3
+                direction = (direction + 1) & 3
             corners[count] = corner
-            count += way != before
+            count += direction != old_direction
         corners[count] = corners[first]
         count += 1
         sizes[n] = count - first

@@ -1,4 +1,4 @@
-"""Read vector layers, and tables of coordinates, as they come."""
+"""Read vector layers and tables of coordinates, then reproject and repair their shapes."""
 
 import warnings
 import zipfile
@@ -34,15 +34,16 @@ class Layer:
 
     shapes: Array
     table: Table
-    attributes: pd.DataFrame | None = None  # as the file has them, to be handed back
+    attributes: pd.DataFrame | None = None  # unchanged from the file, to be copied to the outputs
 
     @property
     def given_names(self) -> list[str]:
-        """Empty where a feature has none."""
+        """Each feature's name in the file, or an empty string if it has none."""
         return self.table.texts("name", "gnis_name", "id", "label")
 
     @property
     def names(self) -> list[str]:
+        """Each feature's name, or its number from 1 if it has none."""
         return [name or str(i) for i, name in enumerate(self.given_names, 1)]
 
 
@@ -53,12 +54,12 @@ def _sources(path: Path) -> list[str]:
         wanted = [name for name in names if name.lower().endswith((".shp", ".gpkg", ".geojson", ".gdb", ".kml"))]
         return [f"/vsizip/{path.resolve().as_posix()}/{name}" for name in sorted(wanted) if "__MACOSX" not in name]
     if path.is_dir() and path.suffix.lower() != ".gdb":
-        return [gdal_name(each) for each in sorted(path.rglob("*")) if each.suffix.lower() in (".shp", ".gpkg", ".gdb")]
+        return [gdal_name(file) for file in sorted(path.rglob("*")) if file.suffix.lower() in (".shp", ".gpkg", ".gdb")]
     return [gdal_name(path)]
 
 
 def layers(path: Path) -> list[tuple[str, str, str | None]]:
-    """Source, name and geometry type of every layer in a file, folder or zip."""
+    """The source, name and geometry type of every layer in a file, folder or zip."""
     require_file(path)
     try:
         with warnings.catch_warnings():
@@ -70,7 +71,7 @@ def layers(path: Path) -> list[tuple[str, str, str | None]]:
 
 def _lacks(shapefile: Path, suffix: str) -> bool:
     return shapefile.suffix.lower() == ".shp" and not any(
-        shapefile.with_suffix(each).exists() for each in (suffix, suffix.upper())
+        shapefile.with_suffix(spelling).exists() for spelling in (suffix, suffix.upper())
     )
 
 
@@ -87,16 +88,16 @@ def _why_unreadable(path: Path) -> str:
 
 
 def _choose(path: Path, wanted: str | None, dimensions: Sequence[int]) -> tuple[str, str]:
-    found = [each for each in layers(path) if each[2]]
-    names = [name for _, name, _ in found]
+    spatial_layers = [layer for layer in layers(path) if layer[2]]
+    names = [name for _, name, _ in spatial_layers]
     if wanted:
-        fitting = [each for each in found if each[1].lower() == wanted.lower()]
+        fitting = [layer for layer in spatial_layers if layer[1].lower() == wanted.lower()]
         if not fitting:
             raise InputError(f"{path}, layer: there is no layer '{wanted}'. {suggest(wanted, names)}")
     else:
         words = [_WORDS[d] for d in dimensions] + ["Unknown", "Collection", "Surface", "Curve"]
-        fitting = [each for each in found if any(word in str(each[2]) for word in words)]
-        survey = [each for each in fitting if each[1].lower().startswith(("soilmu_a", "gsmsoilmu_a", "mupolygon"))]
+        fitting = [layer for layer in spatial_layers if any(word in str(layer[2]) for word in words)]
+        survey = [layer for layer in fitting if layer[1].lower().startswith(("soilmu_a", "gsmsoilmu_a", "mupolygon"))]
         fitting = survey or fitting
     if len(fitting) > 1:
         choices = ", ".join(name for _, name, _ in fitting)
@@ -105,13 +106,13 @@ def _choose(path: Path, wanted: str | None, dimensions: Sequence[int]) -> tuple[
         )
     if not fitting:
         kinds = " or ".join(("points", "lines", "polygons")[d] for d in dimensions)
-        hint = f"Its shapes are {found[0][2]}s. " if found else ""
+        hint = f"Its shapes are {spatial_layers[0][2]}s. " if spatial_layers else ""
         raise InputError(f"{path}: it holds no layer of {kinds}. {hint}Give a file that does.")
     return fitting[0][:2]
 
 
 def _box_on(grid: Grid, crs: pyproj.CRS | str | None) -> tuple[float, ...] | None:
-    """The grid's bounds in another CRS, where they are one plain box."""
+    """The grid's bounds in another CRS, or None if they do not form one simple box there."""
     if not crs or not pyproj.CRS(crs).geodetic_crs or not pyproj.CRS(grid.crs).geodetic_crs:
         return None
     box = pyproj.Transformer.from_crs(grid.crs, crs, always_xy=True).transform_bounds(*grid.bounds)
@@ -147,9 +148,9 @@ def _features(
     return frame.geometry, table, attributes
 
 
-def _placed(shapes: gpd.GeoSeries, own: pyproj.CRS | None, grid: Grid, path: Path) -> Array:
+def _placed(shapes: gpd.GeoSeries, source_crs: pyproj.CRS | None, grid: Grid, path: Path) -> Array:
     target = pyproj.CRS(grid.crs)
-    if own is None or not own.geodetic_crs:
+    if source_crs is None or not source_crs.geodetic_crs:
         if target.geodetic_crs:
             raise InputError(
                 f"{path}: it has no CRS. Give one with `crs` beside its path (--soils-crs for soils, --crs to "
@@ -157,10 +158,10 @@ def _placed(shapes: gpd.GeoSeries, own: pyproj.CRS | None, grid: Grid, path: Pat
             )
     elif not target.geodetic_crs:
         raise InputError(
-            f"{path}: it is in {own.name}, but the DEM's grid is local. Give the DEM's real CRS under [dem]."
+            f"{path}: it is in {source_crs.name}, but the DEM's grid is local. Give the DEM's real CRS under [dem]."
         )
     else:
-        shapes = shapes.set_crs(own, allow_override=True).to_crs(target)
+        shapes = shapes.set_crs(source_crs, allow_override=True).to_crs(target)
     placed = np.array(shapes.values, object)
     if not (np.abs(shapely.get_coordinates(placed)) < 1e10).all():
         raise InputError(
@@ -181,7 +182,7 @@ def _repair(shapes: Array, path: Path, notes: Notes) -> None:
 
 
 def _is_table(path: Path) -> bool:
-    """Whether a file is a plain table, with no shapes that GDAL finds."""
+    """Whether a file is a plain table, in which GDAL finds no shapes."""
     if path.suffix.lower() not in points.SUFFIXES:
         return False
     with suppress(InputError):
@@ -199,16 +200,23 @@ def read_layer(
     columns: Mapping[str, str] | None = None,
     only_nearby: bool = False,
 ) -> Layer:
-    """With `only_nearby`, features outside the grid's box are never loaded."""
-    given = pyproj.CRS(parse_crs(crs, f"{path}, crs")) if crs else None
+    """Read a vector layer or a table of points into the grid's CRS.
+
+    With `only_nearby`, features outside the grid's bounds are never loaded.
+    """
+    given_crs = pyproj.CRS(parse_crs(crs, f"{path}, crs")) if crs else None
     if 0 in dimensions and _is_table(path):
-        found, table = points.read_points(path, dict(columns or {}), given.is_geographic if given else None, notes)
+        geometry, table = points.read_points(
+            path, dict(columns or {}), given_crs.is_geographic if given_crs else None, notes
+        )
         attributes = pd.DataFrame({table.headings[key]: list(cells) for key, cells in table.columns.items()})
-        given = found.crs if found.crs and not (given and given.is_geographic) else given
+        given_crs = geometry.crs if geometry.crs and not (given_crs and given_crs.is_geographic) else given_crs
     else:
-        found, table, attributes = _features(path, layer, dimensions, given, grid if only_nearby else None, notes)
+        geometry, table, attributes = _features(
+            path, layer, dimensions, given_crs, grid if only_nearby else None, notes
+        )
         table.rename(columns or {})
-    shapes = _placed(found, given or found.crs, grid, path)
+    shapes = _placed(geometry, given_crs or geometry.crs, grid, path)
     _repair(shapes, path, notes)
     usable = np.isin(shapely.get_dimensions(shapes), dimensions) & ~shapely.is_empty(shapes)
     if not usable.any() and (shapes.size or not only_nearby):
