@@ -1,4 +1,4 @@
-"""Cut the DEM down to the area that was asked for."""
+"""Crop the DEM to the area that was asked for."""
 
 from dataclasses import replace
 

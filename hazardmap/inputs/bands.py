@@ -1,4 +1,4 @@
-"""Open a raster of soil or cover, and list the classes that it has on the map."""
+"""Open a raster of soil or land cover, and list the classes that occur on the map."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -20,24 +20,25 @@ from hazardmap.gis.sources import choose_band, is_raster, opened, raster_files
 from hazardmap.gis.text import require_file
 
 MOST_CLASSES = 50_000
-CODE_COLUMNS = ("zone", "code", "value", "zone_id", "index", "id", "class")  # of a table, that hold a raster's codes
+# Names for a table's column of raster codes.
+CODE_COLUMNS = ("zone", "code", "value", "zone_id", "index", "id", "class")
 
 
 class Classes(NamedTuple):
-    """A raster whose code `codes[i]` is entry i of something else. The codes rise."""
+    """A raster of classes, and its codes in ascending order. Code `codes[i]` belongs to entry i of a parallel array."""
 
     band: RasterBand
     codes: Array
 
     def look_up(self, centres: Centres, numbers: Array) -> Array:
-        """The number of each cell's code, or 0 where it has none."""
-        found = centres.values(self.band)
-        place = np.minimum(np.searchsorted(self.codes, found), self.codes.size - 1)
-        return np.where(self.codes[place] == found, numbers[place], 0)
+        """For each cell, the entry of `numbers` that belongs to its code, or 0 if it has no known code."""
+        cell_codes = centres.values(self.band)
+        index = np.minimum(np.searchsorted(self.codes, cell_codes), self.codes.size - 1)
+        return np.where(self.codes[index] == cell_codes, numbers[index], 0)
 
 
 def holds_raster(path: Path) -> bool:
-    """A file that has shapes as well, as a survey's database may, is taken for its shapes."""
+    """Whether to read a file as a raster. One that also has shapes, as a survey database may, is read as shapes."""
     with suppress(InputError):
         if any(kind for _, _, kind in vectors.layers(path)):
             return False
@@ -47,19 +48,20 @@ def holds_raster(path: Path) -> bool:
 def open_band(
     path: Path, number: int | None, crs: str | None, grid: Grid, notes: Notes, nodata: Sequence[float] = ()
 ) -> RasterBand:
+    """Choose a raster's band and CRS, and record everything that the band's values depend on."""
     require_file(path)
     with opened(path, path) as source:
         number = choose_band(source, number, path, "`band` beside its path", notes)
         if source.transform.is_identity or source.transform.is_degenerate:
             raise InputError(f"{path}: it does not say where it lies. Export it from a GIS as a GeoTIFF.")
         wkt = parse_crs(crs, f"{path}, crs") if crs else source.crs.to_wkt() if source.crs else ""
-        ours = pyproj.CRS(grid.crs)
+        grid_crs = pyproj.CRS(grid.crs)
         is_on_dem = np.allclose(source.bounds, grid.bounds, 0, grid.transform.a / 2)
-        if not wkt and (is_on_dem or not ours.geodetic_crs):
+        if not wkt and (is_on_dem or not grid_crs.geodetic_crs):
             notes.default(f"{path.name} has no CRS, and was taken to have the DEM's.")
             wkt = grid.crs
-        if not wkt or bool(pyproj.CRS(wkt).geodetic_crs) != bool(ours.geodetic_crs):
-            code = ":".join(ours.to_authority() or ("EPSG", "32610")) if ours.geodetic_crs else "local"
+        if not wkt or bool(pyproj.CRS(wkt).geodetic_crs) != bool(grid_crs.geodetic_crs):
+            code = ":".join(grid_crs.to_authority() or ("EPSG", "32610")) if grid_crs.geodetic_crs else "local"
             raise InputError(
                 f"{path}: it has no CRS{' that fits the DEM' * bool(wkt)}. Give one beside its path, as in "
                 f'{{ path = "{path.name}", crs = "{code}" }}. That of SoilGrids is "ESRI:54052".'
@@ -67,22 +69,23 @@ def open_band(
         return RasterBand(
             path,
             number,
-            grid.crs if pyproj.CRS(wkt) == ours or not ours.geodetic_crs else wkt,
+            grid.crs if pyproj.CRS(wkt) == grid_crs or not grid_crs.geodetic_crs else wkt,
             source.transform,
             source.scales[number - 1],
             source.offsets[number - 1],
-            (*nodata, *(each for each in [source.nodatavals[number - 1]] if each is not None)),
+            (*nodata, *(value for value in [source.nodatavals[number - 1]] if value is not None)),
             tuple(_digest(f, Path(f).stat().st_ctime_ns, Path(f).stat().st_mtime_ns) for f in raster_files(path)),
         )
 
 
 @lru_cache(1024)
-def _digest(file: str, *changed: int) -> str:
-    """Remembered, since every scenario may name the same large file."""
+def _digest(file: str, *timestamps: int) -> str:
+    """A file's hash, cached until its timestamps change, since every scenario may name the same large file."""
     return file_hash(Path(file))
 
 
 def off_the_map(band: RasterBand) -> InputError:
+    """The error to raise for a raster that has no values on the DEM."""
     return InputError(
         f"{band.path}: it has no values on the DEM. Check that it covers the map, and its CRS; give another with "
         "`crs` beside its path."
@@ -90,12 +93,12 @@ def off_the_map(band: RasterBand) -> InputError:
 
 
 def classes_on(band: RasterBand, grid: Grid, instead: str) -> Classes:
-    """`instead` says what to do with a raster that holds amounts."""
+    """The classes that occur on the grid. `instead` is the advice to give if the raster holds amounts, not classes."""
     codes = _codes(band, grid)
     if not codes.size:
         raise off_the_map(band)
-    if (broken := codes[codes % 1 != 0]).size:
-        raise InputError(f"{band.path}: it holds {broken[0]:g}, and classes must be whole numbers. {instead}")
+    if (fractional := codes[codes % 1 != 0]).size:
+        raise InputError(f"{band.path}: it holds {fractional[0]:g}, and classes must be whole numbers. {instead}")
     if codes.size > MOST_CLASSES:
         raise InputError(f"{band.path}: it has over the limit of {MOST_CLASSES:,} classes on the map. {instead}")
     return Classes(band, codes)
@@ -105,12 +108,13 @@ def classes_on(band: RasterBand, grid: Grid, instead: str) -> Classes:
 def _codes(band: RasterBand, grid: Grid) -> Array:
     codes: Array = np.zeros(0)
     for piece in grid.pieces(1024):
-        found = Centres.of(grid, piece, np.ones(piece.shape, bool)).values(band)
-        codes = np.union1d(codes, found[(np.diff(found, prepend=np.nan) != 0) & ~np.isnan(found)])
+        values = Centres.of(grid, piece, np.ones(piece.shape, bool)).values(band)
+        codes = np.union1d(codes, values[(np.diff(values, prepend=np.nan) != 0) & ~np.isnan(values)])
         if codes.size > MOST_CLASSES or np.any(codes % 1):
             break
     return codes
 
 
 def listed(codes: Sequence[object]) -> str:
+    """The first eight codes, as a list for a message."""
     return ", ".join(map(str, codes[:8])) + " and more" * (len(codes) > 8)

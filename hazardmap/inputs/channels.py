@@ -37,7 +37,7 @@ _EXPOSURE = {
 class DrawnChannel(NamedTuple):
     name: str
     shape: shapely.LineString
-    volume_m3: float  # NaN unless the user knows the flows' size
+    volume_m3: float  # NaN unless the user gives the volume of its flows
     is_named: bool = True
 
 
@@ -55,10 +55,11 @@ class Exposure(NamedTuple):
     lives: float  # expected deaths if a flow arrives
     occupancy: float = 1.0
     vulnerability: float = 1.0
-    by_depth: bool = False  # the depth of each flow sets the vulnerability, and the one above only stands in
+    by_depth: bool = False  # if so, each flow's depth sets the vulnerability, and the field above is a placeholder
 
     @property
     def people(self) -> float:
+        """The number of people, worked back from the expected deaths."""
         return self.lives and self.lives / (self.occupancy * self.vulnerability)
 
     @property
@@ -67,7 +68,7 @@ class Exposure(NamedTuple):
 
     @property
     def parts(self) -> list[tuple[shapely.Geometry, float]]:
-        """Each separate part, and its share of the people. Every crossing of a road meets all of its people."""
+        """Each separate part, with its share of the people. A road is one part: every crossing exposes all of them."""
         if shapely.get_num_geometries(self.shape) == 1 or self.is_road:
             return [(self.shape, 1.0)]
         parts = shapely.get_parts(self.shape)
@@ -83,6 +84,7 @@ class ChannelInputs:
 
 
 def too_far(structure: DrawnStructure, away_m: float, limit_m: float) -> str:
+    """The error message for a structure that is too far from any channel."""
     distance = (
         f"it is {away_m:,.0f} m from the nearest channel" if np.isfinite(away_m) else "there is no channel near it"
     )
@@ -93,39 +95,41 @@ def too_far(structure: DrawnStructure, away_m: float, limit_m: float) -> str:
 
 
 def snap_radius_m(settings: ChannelSettings, grid: Grid) -> float:
+    """The distance within which a structure snaps to a channel, which is at least 1.5 cells."""
     return max(settings.snap_m, 1.5 * grid.cell_m)
 
 
 def read(settings: ChannelSettings, grid: Grid, notes: Notes) -> ChannelInputs:
-    found, problems = ChannelInputs(), Problems()
+    """Read the channel lines, structures and exposed places, and check that structures lie near any drawn channels."""
+    inputs, problems = ChannelInputs(), Problems()
     with problems.caught():
         if settings.lines:
             layer = read_features(settings.lines, grid, notes, vectors.LINES)
             rows = zip(layer.names, layer.shapes, layer.table.values(_VOLUME, 1, 1e9), layer.given_names, strict=True)
-            found.lines = [
-                DrawnChannel(name, part, volume_m3, bool(given))
-                for name, shape, volume_m3, given in rows
+            inputs.lines = [
+                DrawnChannel(name, part, volume_m3, bool(given_name))
+                for name, shape, volume_m3, given_name in rows
                 for part in shapely.get_parts(shape)
             ]
     with problems.caught():
         if settings.structures:
-            found.structures = _structures(read_features(settings.structures, grid, notes, vectors.ANY), problems)
+            inputs.structures = _structures(read_features(settings.structures, grid, notes, vectors.ANY), problems)
     with problems.caught():
         if settings.exposures:
-            found.exposures = _exposures(read_features(settings.exposures, grid, notes, vectors.ANY), notes)
-    for structure in found.structures if found.lines else ():
-        lines = [line.shape for line in found.lines if structure.channel.casefold() in ("", line.name.casefold())]
+            inputs.exposures = _exposures(read_features(settings.exposures, grid, notes, vectors.ANY), notes)
+    for structure in inputs.structures if inputs.lines else ():
+        lines = [line.shape for line in inputs.lines if structure.channel.casefold() in ("", line.name.casefold())]
         if not lines:
             problems.add(
                 f"{structure.where}, channel: no channel is called '{structure.channel}'. "
-                f"{suggest(structure.channel, [line.name for line in found.lines])}"
+                f"{suggest(structure.channel, [line.name for line in inputs.lines])}"
             )
         elif (away_m := shapely.distance(lines, structure.shape).min() * grid.unit_m) > 2 * snap_radius_m(
             settings, grid
         ):
             problems.add(too_far(structure, away_m, snap_radius_m(settings, grid)))
     problems.raise_any()
-    return found
+    return inputs
 
 
 def _structures(layer: vectors.Layer, problems: Problems) -> list[DrawnStructure]:
@@ -133,7 +137,7 @@ def _structures(layer: vectors.Layer, problems: Problems) -> list[DrawnStructure
     table.refuse_near_misses([*SIZES.values(), _WIDTH, _DREDGING])
     columns = {}
     for measure, least, most in [
-        *((each, 1e-3, _LARGEST[each.kind]) for each in (*SIZES.values(), _WIDTH)),
+        *((size, 1e-3, _LARGEST[size.kind]) for size in (*SIZES.values(), _WIDTH)),
         (_DREDGING, 0, 0.9),
     ]:
         with problems.caught():
@@ -148,7 +152,7 @@ def _structures(layer: vectors.Layer, problems: Problems) -> list[DrawnStructure
             problems.add(table.problem(row, "kind", why))
         elif len(columns) == len(SIZES) + 2:
             needed = [SIZES[kind], _WIDTH] if kind == "bank" else [SIZES[kind]]
-            for measure in (each for each in needed if np.isnan(columns[each][row])):
+            for measure in (required for required in needed if np.isnan(columns[required][row])):
                 problems.add(table.problem(row, measure.column, f"a {kind} needs this value. Fill it in"))
             width_m, dredging = np.nan_to_num(columns[_WIDTH][row], nan=10.0), np.nan_to_num(columns[_DREDGING][row])
             structure = Structure(kind, columns[SIZES[kind]][row], width_m, dredging)
@@ -158,14 +162,14 @@ def _structures(layer: vectors.Layer, problems: Problems) -> list[DrawnStructure
             kinds.append((layer_names[row], structure))
     if not structures:
         return structures
-    shapes = np.array([each.shape for each in structures], object)
+    shapes = np.array([drawn.shape for drawn in structures], object)
     groups = pieces.members(pieces.wholes(shapes, pieces.numbered(kinds), TOUCHING))
-    whole = [structures[rows[0]]._replace(shape=pieces.joined(shapes[rows])) for rows in groups]
+    joined = [structures[rows[0]]._replace(shape=pieces.joined(shapes[rows])) for rows in groups]
     # A multipoint is several structures of one design.
     return [
-        each._replace(shape=part)
-        for each in whole
-        for part in (shapely.get_parts(each.shape) if each.shape.geom_type == "MultiPoint" else [each.shape])
+        drawn._replace(shape=part)
+        for drawn in joined
+        for part in (shapely.get_parts(drawn.shape) if drawn.shape.geom_type == "MultiPoint" else [drawn.shape])
     ]
 
 
@@ -186,22 +190,22 @@ def _exposures(layer: vectors.Layer, notes: Notes) -> list[Exposure]:
 
 
 def _whole_places(layer: vectors.Layer, people: Array, by_depth: Array, notes: Notes) -> list[Exposure]:
-    """Join touching pieces of one name. Those of a road each repeat its people; those of an area share them out.
+    """Join touching pieces that share a name. A road's pieces each repeat its people, and an area's pieces add up.
 
-    A row of `people` has their number, occupancy and vulnerability.
+    Each row of `people` holds their number, occupancy and vulnerability.
     """
-    names, given, dimensions = layer.names, layer.given_names, shapely.get_dimensions(layer.shapes)
+    names, given_names, dimensions = layer.names, layer.given_names, shapely.get_dimensions(layer.shapes)
     kinds = [
-        (name, "road", *own, by_depth[row]) if dimension == 1 else (name, "area") if name and dimension else row
-        for row, (name, dimension, own) in enumerate(zip(given, dimensions, people.tolist(), strict=True))
+        (name, "road", *figures, by_depth[row]) if dimension == 1 else (name, "area") if name and dimension else row
+        for row, (name, dimension, figures) in enumerate(zip(given_names, dimensions, people.tolist(), strict=True))
     ]
-    found = []
+    exposures = []
     for rows in pieces.members(pieces.wholes(layer.shapes, pieces.numbered(kinds), TOUCHING)):
         first, is_road = rows[0], dimensions[rows[0]] == 1
-        own = people[rows[:1] if is_road else rows]
-        count, present, lives = own.cumprod(axis=1).sum(axis=0).tolist()
-        shares = (present / count, lives / present) if lives else own[:, 1:].max(axis=0).tolist()
-        found.append(
+        figures = people[rows[:1] if is_road else rows]
+        count, present, lives = figures.cumprod(axis=1).sum(axis=0).tolist()
+        shares = (present / count, lives / present) if lives else figures[:, 1:].max(axis=0).tolist()
+        exposures.append(
             Exposure(
                 names[first], pieces.joined(layer.shapes[rows]), lives, shares[0], shares[1], bool(by_depth[rows].all())
             )
@@ -211,4 +215,4 @@ def _whole_places(layer: vectors.Layer, people: Array, by_depth: Array, notes: N
                 f"{Path(layer.table.name).name}: touching polygons of one name were joined, and their people added. "
                 "If each piece repeats the people of the whole, share them out, or dissolve the pieces."
             )
-    return found
+    return exposures

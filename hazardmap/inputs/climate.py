@@ -1,4 +1,4 @@
-"""The storm's statistics by elevation and cover, from the project's numbers, a frequency table or a station record."""
+"""Storm statistics by elevation and cover, from the project's numbers, a frequency table or a station record."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -21,17 +21,18 @@ _STORM_H = 72.0
 
 
 class _Storms(NamedTuple):
-    """The functions take a period in years."""
+    """The storm statistics from one source. `course` and `fit_cov` take a period in years."""
 
     source: str
-    year: Distribution  # its largest storm; location and scale may be by (open or forest, elevation)
+    year: Distribution  # the year's largest storm; location and scale may be by (open or forest, elevation)
     season: design.Season
-    course: Callable[[float], design.Hyetograph] | None = None  # else steady
+    course: Callable[[float], design.Hyetograph] | None = None  # None for steady rain
     fit_cov: Callable[[float], float] = lambda years: 0.0
     fit: StormFit | None = None
 
 
 def read(settings: schema.StormSettings, name: str, relief_m: tuple[float, float], notes: Notes) -> Climate:
+    """The climate to map: the named storm if there is one, or else the largest storm in the design life."""
     bands = np.linspace(*relief_m, BANDS)
     gauge = station.read(settings.record, bands, notes) if settings.record else None
     if settings.table:
@@ -46,21 +47,22 @@ def read(settings: schema.StormSettings, name: str, relief_m: tuple[float, float
     if settings.small_rain_mm_per_day is not None:
         season = replace(season, small_rain_m_s=settings.small_rain_mm_per_day / 1000 / DAY_S)
 
-    def over(years: float, usual: Climate | None = None) -> Climate:
+    def over(years: float, reference: Climate | None = None) -> Climate:
         largest, cov = largest_of(storms.year, years), storms.fit_cov(years)
         mean_m = np.maximum(largest.mean, np.zeros((2, BANDS)))
         rain = storms.course(years) if storms.course else design.hyetograph(season.storm_s)
         sd_m, period = np.hypot(largest.sd, cov * mean_m), f"{years:g} years"
-        found = Climate(bands, mean_m, sd_m, rain, season, years, period, storms.fit, usual)
-        return replace(found, shape=float(largest.shapes[0]), fit_cov=cov, source=storms.source)
+        climate = Climate(bands, mean_m, sd_m, rain, season, years, period, storms.fit, reference)
+        return replace(climate, shape=float(largest.shapes[0]), fit_cov=cov, source=storms.source)
 
-    usual = over(REFERENCE_YEARS)
+    reference = over(REFERENCE_YEARS)
     if settings.event:
-        return event.read(settings.event, gauge, usual, name, notes)
-    return usual if settings.life_years == REFERENCE_YEARS else over(settings.life_years, usual)
+        return event.read(settings.event, gauge, reference, name, notes)
+    return reference if settings.life_years == REFERENCE_YEARS else over(settings.life_years, reference)
 
 
 def default_notice(is_event: bool) -> str:
+    """The warning that the default storms of western Washington are in use."""
     what = "The season before the storm, and the storms of other years," if is_event else "The storms"
     return (
         f"{what} are those of western Washington (Wu and others), and may be far from yours. Give your own frequency "
@@ -74,7 +76,7 @@ def _from_record(
     fit, per_year, is_pareto = fits[1][MIDDLE], settings.per_year, settings.fit == "pareto"
     if not settings.event:
         station.question_fit(gauge, fit, is_pareto, bands[MIDDLE], notes)
-    depths_m = np.array([[each.depths_m for each in row] for row in fits])
+    depths_m = np.array([[band_fit.depths_m for band_fit in row] for row in fits])
     if is_pareto:
         year = extremes.pareto_year(depths_m, per_year, extremes.pareto_shape(fit.depths_m))
     else:
@@ -101,19 +103,19 @@ def _from_table(settings: schema.StormSettings, source: schema.RainTable, bands:
         except ValueError as error:
             raise InputError(f"{source.path}: {error}.") from None
 
-    curves, miss, _ = fitted(REFERENCE_YEARS)
+    curves, misfit, _ = fitted(REFERENCE_YEARS)
     year, (shortest_s, longest_s), file = curves.years[-1], curves.duration_s[[0, -1]], source.path.name
     if settings.duration_h and longest_s != wanted_s:
-        ends = " to ".join(f"{each / HOUR_S:.3g}" for each in table.duration_s[[0, -1]])
+        ends = " to ".join(f"{duration_s / HOUR_S:.3g}" for duration_s in table.duration_s[[0, -1]])
         raise InputError(f"{source.path}: its durations are {ends} hours. Give a duration_h among them, or none.")
     if longest_s < DAY_S and not settings.duration_h or shortest_s > 6 * HOUR_S:
-        hours = " to ".join(dict.fromkeys(f"{each / HOUR_S:g}" for each in (shortest_s, longest_s)))
+        hours = " to ".join(dict.fromkeys(f"{duration_s / HOUR_S:g}" for duration_s in (shortest_s, longest_s)))
         notes.warn(
             f"{file} gives only {hours} hours. Thin soils answer to an hour "
             "or two, and deep ones to days, so the hazard is understated on some ground. Add durations if you can."
         )
-    if miss > 0.05:
-        notes.warn(f"{file}: a smooth curve misses one of its depths by {miss:.0%}. Look for a typing error.")
+    if misfit > 0.05:
+        notes.warn(f"{file}: a smooth curve misses one of its depths by {misfit:.0%}. Look for a typing error.")
     if settings.life_years > table.return_years[-1]:
         notes.warn(f"{file} ends at {table.return_years[-1]:g} years, so the design storm is extrapolated.")
     if table.bounds_m is None:
@@ -136,14 +138,18 @@ def _season(settings: schema.StormSettings, mean_m: float, notes: Notes) -> desi
     return design.Season(settings.per_year, mean_m, small_rain_m_s=small_m_s)
 
 
-def _with_melt(given: schema.Snow, rain_m: Distribution, duration_s: float, bands: Array) -> Distribution:
-    """A storm of the same shape, by cover and elevation."""
-    pack = snow.SnowClimate(given.elevation_m, given.probability, given.pack_mm / 1000, given.air_c, given.wind_m_s)
+def _with_melt(settings: schema.Snow, rain_m: Distribution, duration_s: float, bands: Array) -> Distribution:
+    """The distribution of rain plus snowmelt, by (cover, elevation), with the same shape parameter as `rain_m`."""
+    pack = snow.SnowClimate(
+        settings.elevation_m, settings.probability, settings.pack_mm / 1000, settings.air_c, settings.wind_m_s
+    )
     moments = np.array(
         [[pack.storm_moments_m(rain_m, duration_s, z, forest) for z in bands] for forest in (False, True)]
     )
-    unit = from_moments("gev", 0.0, 1.0, float(rain_m.shapes[0]))
-    return Distribution("gev", moments[..., 0] + moments[..., 1] * unit.loc, moments[..., 1] * unit.scale, unit.shapes)
+    standard = from_moments("gev", 0.0, 1.0, float(rain_m.shapes[0]))
+    return Distribution(
+        "gev", moments[..., 0] + moments[..., 1] * standard.loc, moments[..., 1] * standard.scale, standard.shapes
+    )
 
 
 def _from_statistics(settings: schema.StormSettings, bands: Array, notes: Notes) -> _Storms:

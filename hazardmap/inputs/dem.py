@@ -1,4 +1,4 @@
-"""Open a DEM as it comes, choose the grid to map on, and read its ground onto that grid."""
+"""Open and check a DEM, choose the grid to map on, and read elevations onto that grid."""
 
 import math
 from collections.abc import Sequence
@@ -44,7 +44,7 @@ _BELOW_SEA_LEVEL = {
 class DemWindow(NamedTuple):
     z_m: Array  # NaN for voids and water
     water: Array
-    undeclared: list[float]  # values that were taken as nodata
+    undeclared: list[float]  # values that were treated as nodata though the file does not declare them
 
 
 @dataclass(frozen=True)
@@ -57,13 +57,14 @@ class Dem:
     warped: bool
     z_unit_m: float = 1.0
     zero_is_void: bool = False
-    step_m: float = 0.0  # what the elevations were rounded to, if that is to be smoothed
+    step_m: float = 0.0  # the step to which elevations were rounded, or 0 if they need no smoothing
     elevation_range_m: tuple[float, float] = (0.0, 0.0)
     heights: Heights | None = None
-    lake_step_m: float | None = None  # the rounding to allow for in finding lakes; None to find none
+    lake_step_m: float | None = None  # the rounding to allow for when finding lakes; None turns the search off
     has_sea: bool = False
 
     def ground(self, window: Window) -> DemWindow:
+        """Read a window of the grid: its elevations, where there is water, and any undeclared nodata values."""
         heights = self.heights or Heights(
             mosaic.join([self.source]), 1, None, (self.z_unit_m,), self.grid.cell_m, self.zero_is_void
         )
@@ -75,22 +76,22 @@ class Dem:
             undeclared.extend(voids.tolist())
             water = self.has_sea & (z_m <= 0)
             if self.lake_step_m is not None:
-                none = np.zeros(z_m.shape, bool)
-                kinds = ground.level_patches(z_m, none, heights.cell_m, self.lake_step_m, heights.has_relief)
+                no_codes = np.zeros(z_m.shape, bool)
+                kinds = ground.level_patches(z_m, no_codes, heights.cell_m, self.lake_step_m, heights.has_relief)
                 water |= kinds == ground.WATER
             z_m[water] = np.nan
             return z_m, water
 
-        place = (heights.mosaic, self.source_crs, self.grid.part(window))
-        z_m = onto_grid(*place, lambda part: judged(part)[0], Resampling.cubic if self.warped else None)
+        placement = (heights.mosaic, self.source_crs, self.grid.part(window))
+        z_m = onto_grid(*placement, lambda part: judged(part)[0], Resampling.cubic if self.warped else None)
         water = np.isnan(z_m)
         if water.any():
             nearest = Resampling.nearest if self.warped else None
-            water &= onto_grid(*place, lambda part: judged(part)[1].astype(np.float32), nearest) == 1
+            water &= onto_grid(*placement, lambda part: judged(part)[1].astype(np.float32), nearest) == 1
         return DemWindow(z_m, water, undeclared)
 
     def read(self, window: Window) -> Array:
-        """Metres, NaN where there is no ground."""
+        """The elevations of a window in metres, with NaN for voids and water."""
         return self.ground(window).z_m
 
 
@@ -104,25 +105,25 @@ def open_dem(
     nodata: Sequence[float] | None = None,
     water: bool = True,
 ) -> Dem:
-    """Inspect a file, several tiles, or a folder or zip of them, from the headers and a sample of the cells."""
+    """Open a DEM from a file, several tiles, or a folder or zip, reading only the headers and a sample of the cells."""
     name, sources = str(paths[0]), mosaic.tile_sources(paths)
     tiles = mosaic.join(sources)
     _check_size(name, *tiles.shape)
     with opened(sources[0], name) as first:
         if not band and (ColorInterp.palette in first.colorinterp or len(data_bands(first)) >= 3) and _is_bytes(first):
             raise InputError(f"{name}: this is a colour picture, not elevations. Give the DEM itself.")
-        chosen = choose_band(first, band, name, _BAND, notes, r"elev|height|altitude|^(dem|dtm|z)$")
+        chosen_band = choose_band(first, band, name, _BAND, notes, r"elev|height|altitude|^(dem|dtm|z)$")
         full_crs, is_bytes, bands = _crs_of(first, crs, name), _is_bytes(first), len(data_bands(first))
     flat_crs = full_crs.to_2d() if len(full_crs.axis_info) > 2 else full_crs
     grid, warped = grid_for(tiles, flat_crs, cell_m, name, notes)
     _check_size(name, grid.rows, grid.cols)
     vertical = full_crs.axis_info[2].unit_name if crs and len(full_crs.axis_info) > 2 else None
-    units_m = _units_m(tiles, chosen, z_unit, vertical, name, notes)
+    units_m = _units_m(tiles, chosen_band, z_unit, vertical, name, notes)
     if not units_m and not flat_crs.is_geographic and flat_crs.axis_info[0].unit_conversion_factor != 1:
         raise InputError(f"{name}: its grid is in feet and its elevations have no unit. {_UNIT}")
-    own_cell_m = grid.cell_m * math.sqrt(grid.rows * grid.cols / math.prod(tiles.shape))
+    source_cell_m = grid.cell_m * math.sqrt(grid.rows * grid.cols / math.prod(tiles.shape))
     codes = None if nodata is None else tuple(nodata)
-    heights = Heights(tiles, chosen, codes, units_m or (1.0,) * len(sources), own_cell_m)
+    heights = Heights(tiles, chosen_band, codes, units_m or (1.0,) * len(sources), source_cell_m)
     files = tuple(sorted({file for source in sources for file in raster_files(source)}))
     dem = Dem(name, sources[0], files, flat_crs.to_wkt(), grid, warped, heights.units_m[0])
     replace(heights, highest_m=math.inf).compare_tiles(notes)
@@ -156,33 +157,33 @@ def _check_size(name: str, rows: int, cols: int) -> None:
 
 
 def _units_m(
-    tiles: mosaic.Mosaic, band: int, given: str | None, vertical: str | None, name: str, notes: Notes
+    tiles: mosaic.Mosaic, band: int, z_unit: str | None, vertical: str | None, name: str, notes: Notes
 ) -> tuple[float, ...]:
-    """By tile, or empty if nothing states one. A tile that is silent follows the others."""
+    """Each tile's elevation unit in metres, or () if none is stated. A tile with no unit takes the first one stated."""
     stated = []
     for tile in tiles.tiles:
         with opened(tile.source, tile.name) as source:
             choose_band(source, band, tile.name, _BAND, notes)
             stated.append(vertical or height_unit.stated_unit(source, band, tile.source))
-    usual = next(filter(None, stated), None)
-    if not given:
-        return tuple(height_unit.unit_m(unit or usual, name) for unit in stated) if usual else ()
-    size_m = height_unit.unit_m(given, name)
+    first_stated = next(filter(None, stated), None)
+    if not z_unit:
+        return tuple(height_unit.unit_m(unit or first_stated, name) for unit in stated) if first_stated else ()
+    size_m = height_unit.unit_m(z_unit, name)
     with suppress(InputError):
-        if usual and not math.isclose(height_unit.unit_m(usual, name), size_m, rel_tol=1e-3):
-            notes.warn(f"The DEM gives its unit as {usual}, but was read in {given}, as z_unit says.")
+        if first_stated and not math.isclose(height_unit.unit_m(first_stated, name), size_m, rel_tol=1e-3):
+            notes.warn(f"The DEM gives its unit as {first_stated}, but was read in {z_unit}, as z_unit says.")
     return (size_m,) * len(stated)
 
 
 class _Picture(NamedTuple):
-    """What is known of a raster that may turn out not to be elevations."""
+    """What is known about a raster that may turn out to be an image and not elevations."""
 
     is_bytes: bool
     bands: int
 
 
 def _inspected(dem: Dem, heights: Heights, has_unit: bool, picture: _Picture | None, water: bool, notes: Notes) -> Dem:
-    """Settle from a sample what no header says: whether these are heights, in which unit, how rounded, and by a sea."""
+    """Check a sample for what headers omit: whether it holds elevations, their unit and rounding, and any sea."""
     whole = Window(0, 0, *heights.mosaic.shape)
     thin = -(-max(whole.shape) // _SAMPLE_SIDE)
     sample = replace(heights, highest_m=math.inf, has_relief=False).read(whole, thin).z_m
@@ -194,17 +195,17 @@ def _inspected(dem: Dem, heights: Heights, has_unit: bool, picture: _Picture | N
     land = known[known != 0] if known.any() else known
     low_m, high_m = float(land.min()), float(land.max())
     heights = replace(heights, zero_is_void=low_m > max(20, 2 * heights.cell_m), has_relief=bool(np.ptp(known) > 0))
-    # The sample is too thin to show a slope, so a part is read in full, at the middle of the data.
+    # The sample is too sparse to show slopes, so a window at the middle of the data is read at full resolution.
     row, col = (np.median(np.argwhere(~np.isnan(sample)), axis=0).astype(int) * thin).tolist()
-    near = sample if thin == 1 else heights.read(Window(row, col, row, col).grown(250).meeting(whole)).z_m
-    if picture and ground.is_picture(near / np.float32(dem.z_unit_m), heights.cell_m, picture.is_bytes):
-        other = f"Choose its band with {_BAND}" if picture.bands > 1 else "Give the DEM itself"
+    middle = sample if thin == 1 else heights.read(Window(row, col, row, col).grown(250).meeting(whole)).z_m
+    if picture and ground.is_picture(middle / np.float32(dem.z_unit_m), heights.cell_m, picture.is_bytes):
+        advice = f"Choose its band with {_BAND}" if picture.bands > 1 else "Give the DEM itself"
         raise InputError(
             f"{dem.name}: with values from {low_m / dem.z_unit_m:.0f} to {high_m / dem.z_unit_m:.0f} that jump from "
-            f"cell to cell, band {heights.band} looks like a hillshade, slope or classes, not elevations. {other}. "
+            f"cell to cell, band {heights.band} looks like a hillshade, slope or classes, not elevations. {advice}. "
             f"If these are elevations, say so with --band {heights.band}, or band = {heights.band} under [dem]."
         )
-    _question_unit(dem.name, land, near, heights.cell_m, has_unit, notes)
+    _question_unit(dem.name, land, middle, heights.cell_m, has_unit, notes)
     if 0 < high_m - low_m <= 1:
         notes.warn(f"The DEM runs only from {low_m:.3g} to {high_m:.3g} m. Check that it holds elevations.")
     whole_units = np.allclose(land / dem.z_unit_m, np.round(land / dem.z_unit_m), rtol=3e-7, atol=0)
@@ -246,7 +247,7 @@ def _question_unit(name: str, land_m: Array, near_m: Array, cell_m: float, has_u
 
 
 def _may_be_sea(grid: Grid, notes: Notes) -> bool:
-    """Zero means nothing on a local grid, and in a few places land lies below it."""
+    """Whether low ground may be sea. It is not on a local grid, where 0 is arbitrary, nor in a known dry depression."""
     crs = pyproj.CRS(grid.crs)
     if not crs.geodetic_crs:
         return False

@@ -1,4 +1,4 @@
-"""One named storm: its depth, its course hour by hour, and the weeks before it."""
+"""Read one named storm: its depth, its hyetograph, and the rain of the weeks before it."""
 
 from dataclasses import replace
 
@@ -16,12 +16,12 @@ from hazardmap.units import HOUR_S
 LEAD_DAYS = 28
 _MOST_DAYS = 61
 _LONGEST_GAP_S = 3 * HOUR_S
-_RASTER_DEPTH_M = 0.1  # any will do, since the raster is a factor on it
+_RASTER_DEPTH_M = 0.1  # arbitrary, since the raster is converted to a factor on this depth
 _OTHER_EVENT = "Change the dates, or give depth_mm instead"
 
 
 def read(event: schema.Event, record: Station | None, usual: Climate, name: str, notes: Notes) -> Climate:
-    """`usual` is the long-run climate, and `record` the station that it may have come from."""
+    """The climate of one named storm. `usual` is the long-run climate, and `record` is its station, if it has one."""
     where, bands, season, start = f"{name}, storm.event", usual.elevations_m, usual.season, None
     gauge, is_dated = _series(event.rain, bands, notes) if event.rain else (record if event.start else None, True)
     if gauge:
@@ -59,10 +59,10 @@ def read(event: schema.Event, record: Station | None, usual: Climate, name: str,
 
 
 def _series(source: schema.StationFile, bands: Array, notes: Notes) -> tuple[Station, bool]:
-    """The storm's own file, and whether it has dates."""
-    if (found := hyetograph.read(source.path, notes, source.columns, source.precipitation_unit)) is None:
+    """Read the storm's own rain file, and say whether it has dates."""
+    if (record := hyetograph.read(source.path, notes, source.columns, source.precipitation_unit)) is None:
         return station.read(source, bands, notes), True
-    return Station(source.path, found, lambda elevation_m, forest: found.precipitation_m), False
+    return Station(source.path, record, lambda elevation_m, forest: record.precipitation_m), False
 
 
 def _during(gauge: Station, event: schema.Event, where: str, notes: Notes) -> Array:
@@ -84,28 +84,31 @@ def _during(gauge: Station, event: schema.Event, where: str, notes: Notes) -> Ar
 
 
 def _course(gauge: Station, during: Array, bands: Array, where: str) -> tuple[Array, design.Hyetograph]:
-    """The storm's depth by cover and elevation, and how it comes."""
+    """The storm's depth by (cover, elevation), and its hyetograph."""
     water_m = np.nan_to_num([[gauge.water(z, forest)[during] for z in bands] for forest in (False, True)])
     pattern = water_m[1, MIDDLE]
     if pattern.sum() < LEAST_STORM_M:
         is_snow = np.nansum(gauge.record.precipitation_m[during]) >= LEAST_STORM_M
         why = f" What fell was snow at {bands[MIDDLE]:,.0f} m. {THAW}." * int(is_snow)
         raise InputError(f"{where}: {gauge.path.name} has no rain or melt in that time. {_OTHER_EVENT}.{why}")
-    # The soil's answer needs short steps, even where the rain is steady.
+    # The soil's response must be computed in short steps, even where the rain is steady.
     pattern = pattern.repeat(int(np.ceil(max(12 / pattern.size, gauge.record.step_s / (6 * HOUR_S)))))
     return water_m.sum(axis=2), design.hyetograph(during.sum() * gauge.record.step_s, pattern)
 
 
 def _lead(gauges: list[Station], start: np.datetime64, usual: Climate, notes: Notes) -> design.Spell | None:
-    """By the hour from the first gauge that has it, and then by the day until the last two."""
+    """The rain and melt before the storm, or None if less than a day of it is on record.
+
+    Each hour comes from the first gauge that has it. Hours are summed by day, and by six hours in the last two days.
+    """
     hours = start - np.arange(LEAD_DAYS * 24, 0, -1) * np.timedelta64(3600, "s")
     rain_m_s = np.full(hours.size, np.nan)
     for gauge in gauges[::-1]:
         record, water_m = gauge.record, gauge.water(usual.elevations_m[MIDDLE], True)
         step = ((hours - record.time[0]) / np.timedelta64(1, "s") // record.step_s).astype(int)
-        has = (step >= 0) & (step < water_m.size)
-        has[has] = ~np.isnan(record.precipitation_m[step[has]])
-        rain_m_s[has] = water_m[step[has]] / record.step_s
+        covered = (step >= 0) & (step < water_m.size)
+        covered[covered] = ~np.isnan(record.precipitation_m[step[covered]])
+        rain_m_s[covered] = water_m[step[covered]] / record.step_s
     known = ~np.isnan(rain_m_s)
     if known.sum() < 24:
         return None

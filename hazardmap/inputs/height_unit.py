@@ -1,4 +1,4 @@
-"""The unit of a DEM's heights, wherever its makers wrote it down."""
+"""Find the unit of a DEM's elevations, wherever it is recorded."""
 
 import re
 import zipfile
@@ -21,9 +21,9 @@ _MOST_BYTES = 1 << 20
 
 
 def _start_of(path: Path) -> bytes:
-    """Of a file on disk or inside a zip; empty if there is none."""
+    """The first megabyte of a file on disk or inside a zip, or nothing if it cannot be read."""
     with suppress(OSError, KeyError, RuntimeError, zipfile.BadZipFile, zlib.error):
-        if archive := next((each for each in path.parents if each.is_file()), None):
+        if archive := next((parent for parent in path.parents if parent.is_file()), None):
             with zipfile.ZipFile(archive) as opened, opened.open(path.relative_to(archive).as_posix()) as member:
                 return member.read(_MOST_BYTES)
         with path.open("rb") as file:
@@ -33,17 +33,17 @@ def _start_of(path: Path) -> bytes:
 
 def _from_side_files(source: str) -> str | None:
     path = Path(re.sub(r"^/vsig?zip/|\.gz$", "", source))
-    beside = [path.with_suffix(suffix) for suffix in (".prj", ".PRJ", ".hdr", ".xml", f"{path.suffix}.xml")]
+    side_files = [path.with_suffix(suffix) for suffix in (".prj", ".PRJ", ".hdr", ".xml", f"{path.suffix}.xml")]
     is_coverage = path.is_dir() or path.suffix.lower() == ".adf"
-    for file in [(path if path.is_dir() else path.parent) / "prj.adf"] if is_coverage else beside:
-        found = _IN_SIDE_FILES.search(_start_of(file).decode("latin-1"))
-        if found and (unit := found[1] or found[2] or found[3]).upper() not in ("NO", "UNKNOWN", "NONE"):
+    for file in [(path if path.is_dir() else path.parent) / "prj.adf"] if is_coverage else side_files:
+        match = _IN_SIDE_FILES.search(_start_of(file).decode("latin-1"))
+        if match and (unit := match[1] or match[2] or match[3]).upper() not in ("NO", "UNKNOWN", "NONE"):
             return unit
     return None
 
 
 def stated_unit(source: Any, band: int, path: str) -> str | None:
-    """From the band, the vertical CRS, the file's tags or a side file."""
+    """The elevation unit given by the band, the vertical CRS, a side file or the file's tags, in that order."""
     axes = pyproj.CRS(source.crs.to_wkt()).axis_info if source.crs else []
     tags = {key.lower(): value for key, value in (source.tags() | source.tags(band)).items()}
     tagged = (tags[key] for key in _TAGS if units.spelled(tags.get(key, "")) in units.KINDS["length"])
@@ -56,6 +56,7 @@ def stated_unit(source: Any, band: int, path: str) -> str | None:
 
 
 def unit_m(unit: str, name: str) -> float:
+    """The length of an elevation unit in metres."""
     try:
         # ArcInfo may give the number of units in a metre.
         return 1 / float(unit) if re.fullmatch(r"[1-9]\d{0,3}(\.\d*)?", unit) else units.factor(unit, "length")

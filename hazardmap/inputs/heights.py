@@ -1,4 +1,4 @@
-"""The heights in a DEM's own cells, in metres, with every kind of void blanked, from one file or from tiles."""
+"""Read elevations in metres on a DEM's own cells, from one file or from tiles, with every kind of void as NaN."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,14 +14,14 @@ from hazardmap.gis.sources import opened, scaled, stored_values
 from hazardmap.terrain import ground
 
 LOWEST_M, HIGHEST_M = -450.0, 8850.0
-# Values that often stand for nodata. Each can also be a height, so it is void only behind a cliff.
+# Values that often stand for nodata. Each can be a real height, so it is void only where a cliff bounds it.
 _CODES = (0, -1, -9, -88, -99, -100, -999, -9999, -32767, -32768, 255, 999, 9999, 32767, 65535, 99999, 999999)
 _PROBE_CELLS = 128
 
 
 class Read(NamedTuple):
     z_m: Array
-    undeclared: Array  # the values, as the file has them, of the cells that were found to be void
+    undeclared: Array  # the stored values of the cells that were found to be void
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,7 @@ class Heights:
     highest_m: float = HIGHEST_M
 
     def of_tile(self, number: int, part: Window, thin: int = 1) -> Read:
+        """Read every `thin`th cell of the window `part` from one tile."""
         tile = self.mosaic.tiles[number]
         rows, cols = part.within(tile.place)
         with opened(tile.source, tile.name) as source:
@@ -52,13 +53,13 @@ class Heights:
         return Read(z_m, stored[void])
 
     def read(self, window: Window, thin: int = 1) -> Read:
-        """Every `thin`th cell. Where tiles overlap the last has its way, unless it has a void or a bare zero there."""
+        """Read every `thin`th cell. Where tiles overlap the last wins, unless it has a void or exactly 0 there."""
         z_m, undeclared = np.full([-(-size // thin) for size in window.shape], np.nan, np.float32), [np.zeros(0)]
         for number, part in self.mosaic.under(window):
-            found, voids = self.of_tile(number, part, thin)
+            tile_z_m, voids = self.of_tile(number, part, thin)
             top, left = (part.top - window.top) // thin, (part.left - window.left) // thin
-            target = z_m[top : top + found.shape[0], left : left + found.shape[1]]
-            np.copyto(target, found, where=np.isnan(target) | (np.abs(found) > 0))
+            target = z_m[top : top + tile_z_m.shape[0], left : left + tile_z_m.shape[1]]
+            np.copyto(target, tile_z_m, where=np.isnan(target) | (np.abs(tile_z_m) > 0))
             undeclared.append(np.unique(voids))
         return Read(z_m, np.unique(np.concatenate(undeclared)))
 
@@ -79,7 +80,7 @@ class Heights:
             )
 
     def _gap_m(self, a: int, b: int, shared: Window) -> float:
-        """The typical difference at three places: cell by cell where both have heights, or else across their seam."""
+        """The median difference between two tiles at three probes: where they overlap, or else across the seam."""
         overlaps, seams = [], []
         for along in (0.1, 0.5, 0.9):
             row, col = (start + int(along * size) for start, size in zip(shared[:2], shared.shape, strict=True))
@@ -88,13 +89,13 @@ class Heights:
             overlaps.append(np.abs(one - other).ravel())
             for p, q in ((one, other), (one.T, other.T)):
                 for sign, near, far in ((1, p, q), (-1, q, p)):
-                    usual = (near[1:-2] - near[:-3] + far[3:] - far[2:-1]) / 2
-                    seams.append(sign * (far[2:-1] - near[1:-2] - usual).ravel())
-        both, across = (each[~np.isnan(each)] for each in map(np.concatenate, (overlaps, seams)))
+                    expected_rise = (near[1:-2] - near[:-3] + far[3:] - far[2:-1]) / 2
+                    seams.append(sign * (far[2:-1] - near[1:-2] - expected_rise).ravel())
+        both, across = (differences[~np.isnan(differences)] for differences in map(np.concatenate, (overlaps, seams)))
         return float(np.median(both) if both.size else abs(np.median(across)) if across.size >= 10 else 0.0)
 
     def _alone(self, number: int, window: Window) -> Array:
         z_m, part = np.full(window.shape, np.nan, np.float32), window.meeting(self.mosaic.tiles[number].place)
         z_m[part.within(window)] = self.of_tile(number, part).z_m
-        z_m[z_m == 0] = np.nan  # sea, or a collar
+        z_m[z_m == 0] = np.nan  # 0 is sea, or padding round the tile
         return z_m

@@ -1,4 +1,4 @@
-"""One storm, given by the time since it began and not by dates."""
+"""Read the rain of one storm whose times are elapsed times, not dates."""
 
 import re
 from collections.abc import Mapping
@@ -31,13 +31,13 @@ _UNDER = "under [storm.event.rain]"
 
 
 def read(path: Path, notes: Notes, columns: Mapping[str, str], unit: str | None) -> Record | None:
-    """None if the file has dates, and so is a station record."""
-    theirs, own = set(map(text.plain_name, columns.values())), Notes()
+    """Read a storm as an evenly stepped record. Returns None if the file has dates, and so is a station record."""
+    mapped_headings, file_notes = set(map(text.plain_name, columns.values())), Notes()
 
     def is_heading(name: str) -> bool:
-        return name in theirs or headings.is_heading(name) or bool(_ELAPSED.fullmatch(name)) or _is_rain(name)
+        return name in mapped_headings or headings.is_heading(name) or bool(_ELAPSED.fullmatch(name)) or _is_rain(name)
 
-    table, _ = files.read(path, is_heading, own)
+    table, _ = files.read(path, is_heading, file_notes)
     if _has_dates(table):
         return None
     named = {text.plain_name(key): headings.mapped(table, key, heading) for key, heading in columns.items()}
@@ -54,10 +54,10 @@ def read(path: Path, notes: Notes, columns: Mapping[str, str], unit: str | None)
     else:
         edges_s, depth_m = _of_steps(table, column, time_s, amounts, rain_unit)
     _require_possible(table, time_column, column, edges_s, depth_m)
-    record = _evenly_stepped(edges_s, depth_m, path.name, own)
-    notes.warn(*own.warnings)
-    notes.columns.update(own.columns)
-    for default in own.defaults:
+    record = _evenly_stepped(edges_s, depth_m, path.name, file_notes)
+    notes.warn(*file_notes.warnings)
+    notes.columns.update(file_notes.columns)
+    for default in file_notes.defaults:
         notes.default(default)
     return record
 
@@ -79,17 +79,17 @@ def _has_dates(table: Table) -> bool:
 
 
 def _times(table: Table, named: dict[str, str]) -> tuple[str, Array]:
-    found = [(key, name) for key, name in named.items() if key == "date" or _ELAPSED.fullmatch(key)]
-    found = found or [("", name) for name in table.columns if _ELAPSED.fullmatch(name)]
-    if not found:
+    candidates = [(key, name) for key, name in named.items() if key == "date" or _ELAPSED.fullmatch(key)]
+    candidates = candidates or [("", name) for name in table.columns if _ELAPSED.fullmatch(name)]
+    if not candidates:
         raise InputError(
             f"{table.name}: no column of dates or of elapsed time. Call it date, hour, minute or day, or name it "
             f'{_UNDER}, as in columns = {{ hour = "its heading" }}.'
         )
-    (_, column), *others = found
-    time_s, *other_s = (_seconds(table, key, name) for key, name in found)
-    for (_, name), each_s in zip(others, other_s, strict=True):
-        if not np.allclose(each_s, time_s, atol=60):
+    (_, column), *others = candidates
+    time_s, *other_s = (_seconds(table, key, name) for key, name in candidates)
+    for (_, name), compared_s in zip(others, other_s, strict=True):
+        if not np.allclose(compared_s, time_s, atol=60):
             first, second = table.headings[column], table.headings[name]
             raise InputError(
                 f"{table.name}: '{first}' and '{second}' give different times. Keep one column, of the time since the "
@@ -123,20 +123,22 @@ def _seconds(table: Table, key: str, column: str) -> Array:
 
 
 def _rain_column(table: Table, named: dict[str, str], time_column: str) -> tuple[str, str]:
-    """Its key in `columns`, if any, and its name. Depths come before intensities, and those before a running total."""
-    if given := [(key, name) for key, name in named.items() if _is_rain(key)]:
-        return given[0]
+    """The rain column's key in `columns`, if any, and its name. Depths are preferred, then rates, then totals."""
+    if mapped := [(key, name) for key, name in named.items() if _is_rain(key)]:
+        return mapped[0]
 
     def rank(name: str) -> int:
         is_rate = "intensity" in name or any(unit.is_rate for unit in rain_units.named_in(table.headings[name]))
         return 2 if re.search(_TOTAL, name) else int(is_rate)
 
-    found = sorted((name for name in table.columns if _is_rain(name) and name != time_column), key=rank)
-    if not found or len(found) > 1 and rank(found[0]) == rank(found[1]):
-        what = f"'{found[0]}' and '{found[1]}' both give rain" if found else "no column of rain was found"
-        like = table.headings[found[0]] if found else "its heading"
-        raise InputError(f'{table.name}: {what}. Name one {_UNDER}, as in columns = {{ precipitation = "{like}" }}.')
-    return "", found[0]
+    candidates = sorted((name for name in table.columns if _is_rain(name) and name != time_column), key=rank)
+    if not candidates or len(candidates) > 1 and rank(candidates[0]) == rank(candidates[1]):
+        what = (
+            f"'{candidates[0]}' and '{candidates[1]}' both give rain" if candidates else "no column of rain was found"
+        )
+        example = table.headings[candidates[0]] if candidates else "its heading"
+        raise InputError(f'{table.name}: {what}. Name one {_UNDER}, as in columns = {{ precipitation = "{example}" }}.')
+    return "", candidates[0]
 
 
 def _unit(table: Table, key: str, column: str, unit: str | None) -> RainUnit:
@@ -150,18 +152,20 @@ def _unit(table: Table, key: str, column: str, unit: str | None) -> RainUnit:
         stated.add(given)
     if len(stated) > 1:
         raise InputError(
-            f"{where}: its unit is given as both {' and '.join(sorted(each.name for each in stated))}. Correct the "
+            f"{where}: its unit is given as both {' and '.join(sorted(known.name for known in stated))}. Correct the "
             f"heading, or precipitation_unit or `columns` {_UNDER}."
         )
     if not stated:
         raise InputError(f"{where}: the unit is not stated. {fix}.")
-    found = stated.pop()
+    rain_unit = stated.pop()
     if re.search(r"(?i)(?:/|\bper\b) ?\d|tenth|hundredth", rain_units.lowered(table.headings[column])):
         raise InputError(f"{where}: the heading's unit is not understood. Head it precipitation. {fix}.")
-    if "intensity" in (key or column) and not found.is_rate:
-        raise InputError(f"{where}: {found.name} is not an intensity. Give the unit as mm/h or in/h, or call it depth.")
+    if "intensity" in (key or column) and not rain_unit.is_rate:
+        raise InputError(
+            f"{where}: {rain_unit.name} is not an intensity. Give the unit as mm/h or in/h, or call it depth."
+        )
     table.use(column, "precipitation")
-    return found
+    return rain_unit
 
 
 def _amounts(table: Table, column: str, unit: RainUnit, time_s: Array) -> Array:
@@ -198,7 +202,7 @@ def _of_total(table: Table, column: str, time_s: Array, total_m: Array, unit: Ra
 
 
 def _of_steps(table: Table, column: str, time_s: Array, amounts: Array, unit: RainUnit) -> tuple[Array, Array]:
-    """A time is the end of its step, unless there is rain at time 0."""
+    """The step edges and the depth of each step. A time is the end of its step, unless there is rain at time 0."""
     file = Path(table.name).name
     if not unit.is_rate and np.all(np.diff(amounts) >= 0) and np.unique(amounts).size > 4:
         table.notes.warn(
@@ -230,7 +234,7 @@ def _require_possible(table: Table, time_column: str, column: str, edges_s: Arra
 
 
 def _evenly_stepped(edges_s: Array, depth_m: Array, file: str, notes: Notes) -> Record:
-    """At the longest step that every time falls on, from five minutes to a day."""
+    """Resample to the longest step, from five minutes to a day, of which every time is a multiple."""
     step_s = int(np.gcd.reduce(np.round(edges_s).astype(np.int64)))
     step_s = int(np.gcd(step_s, int(DAY_S))) if step_s > DAY_S else step_s
     step_s = SHORTEST_STEP_S if step_s < SHORTEST_STEP_S or step_s % 60 else step_s

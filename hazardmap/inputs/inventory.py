@@ -27,14 +27,14 @@ _NO_COLUMN = 'give --column none (in a project file, column = "none")'
 class Slides(NamedTuple):
     path: Path
     shapes: Array
-    years: float | None  # None if they are those of the named storm
-    searched: Array | None  # polygons
+    years: float | None  # None if the slides are those of the named storm
+    searched: Array | None  # polygons of the area that was searched
 
 
 def read_file(
     path: str | Path | dict[str, Any], crs: str | None, grid: Grid, notes: Notes, dimensions: tuple[int, ...]
 ) -> vectors.Layer:
-    """From a path, or a layer's keys."""
+    """Read a layer, given its path or the keys of its entry in a project file."""
     keys = dict(path) if isinstance(path, dict) else {"path": str(path)}
     source = checked(Vector, keys | ({"crs": crs} if crs else {}), keys["path"], Path())
     return read_features(source, grid, notes, dimensions)
@@ -51,9 +51,9 @@ def _flag_column(table: Table, column: str | None, notes: Notes) -> str | None:
     if "landslide" in values and (not table.was_cut("landslide") or values["landslide"] <= _FLAGS.keys()):
         return "landslide"
     binary = [name for name, cells in values.items() if {_FLAGS.get(cell) for cell in cells} == {True, False}]
-    if usual := next((name for name in binary if name in _FLAG_NAMES), None):
+    if flag_column := next((name for name in binary if name in _FLAG_NAMES), None):
         notes.warn(
-            f"The column '{table.headings[usual]}' was read as 1 for a slide and 0 for stable ground. If every "
+            f"The column '{table.headings[flag_column]}' was read as 1 for a slide and 0 for stable ground. If every "
             f"feature is a slide, {_NO_COLUMN}."
         )
     elif binary:
@@ -61,15 +61,17 @@ def _flag_column(table: Table, column: str | None, notes: Notes) -> str | None:
             f"Every feature was taken as a slide. If '{table.headings[binary[0]]}' tells slides from stable ground, "
             "name it with --column (in a project file, `column`)."
         )
-    return usual
+    return flag_column
 
 
 def _whole_features(layer: vectors.Layer, slid: Array) -> tuple[Array, Array]:
-    """Touching pieces with equal attributes are one feature; parts that do not touch are several."""
+    """Join touching pieces with equal attributes into one feature, and split parts that do not touch into several."""
     parts, feature = shapely.get_parts(layer.shapes, return_index=True)
     table = layer.table
-    told = [table.cells(name) for name in table.columns if not re.search(r"^(f|object)id|shape_|area|perim", name)]
-    kinds = pieces.numbered(list(zip(slid.tolist(), *told, strict=True)))[feature]
+    attributes = [
+        table.cells(name) for name in table.columns if not re.search(r"^(f|object)id|shape_|area|perim", name)
+    ]
+    kinds = pieces.numbered(list(zip(slid.tolist(), *attributes, strict=True)))[feature]
     kinds = np.where(shapely.get_dimensions(parts) > 0, kinds, -1 - np.arange(parts.size))
     groups = pieces.members(pieces.wholes(parts, kinds, TOUCHING))
     return np.array([pieces.joined(parts[rows]) for rows in groups], object), slid[
@@ -78,7 +80,7 @@ def _whole_features(layer: vectors.Layer, slid: Array) -> tuple[Array, Array]:
 
 
 def features_of(layer: vectors.Layer, notes: Notes, column: str | None) -> tuple[Array, Array]:
-    """Whole shapes, and whether each slid."""
+    """The inventory's shapes, with split pieces rejoined, and whether each one slid."""
     column = _flag_column(layer.table, column, notes)
     flags = layer.table.texts(column) if column else ["1"] * len(layer.shapes)
     for row, flag in enumerate(flags):
@@ -89,6 +91,7 @@ def features_of(layer: vectors.Layer, notes: Notes, column: str | None) -> tuple
 
 
 def read(settings: schema.Inventory, grid: Grid, notes: Notes) -> Slides:
+    """Read the inventory that a project file names, keeping only the features that slid."""
     shapes, slid = features_of(read_features(settings, grid, notes, vectors.ANY), notes, settings.column)
     if not slid.any():
         raise InputError(
@@ -105,23 +108,23 @@ def cells_of(
     """The cells under each slide, and a sample of the stable ones."""
     shapes, slid = features_of(layer, notes, column)
     cells = [under[searched[under]] for under in (cells_under(shape, grid) for shape in shapes)]
-    if lost := sum(not each.size for each in cells):
-        notes.warn(f"{lost} features of the inventory lie outside the mapped or searched area and were left out.")
-    slides, marked = (
-        [np.sort(each) for each, flag in zip(cells, slid, strict=True) if each.size and flag == kind]
+    if outside := sum(not indices.size for indices in cells):
+        notes.warn(f"{outside} features of the inventory lie outside the mapped or searched area and were left out.")
+    slides, marked_stable = (
+        [np.sort(indices) for indices, flag in zip(cells, slid, strict=True) if indices.size and flag == kind]
         for kind in (True, False)
     )
-    if marked:
-        stable = np.sort(np.concatenate(marked))
+    if marked_stable:
+        stable = np.sort(np.concatenate(marked_stable))
     else:
         notes.warn(
             "The inventory marks no stable ground, so all other cells count as stable. Use --within if only part "
             "was searched."
         )
-        free = searched.copy()
-        for each in slides:
-            free[each] = False
-        stable = np.flatnonzero(free)
+        is_stable = searched.copy()
+        for indices in slides:
+            is_stable[indices] = False
+        stable = np.flatnonzero(is_stable)
     if not slides or not stable.size:
         raise InputError(
             f"{layer.table.name}: it needs both slides and stable ground on the map. Check its `landslide` column, "

@@ -1,4 +1,4 @@
-"""A raster of land-cover classes, and the roots, surcharge and canopy that a legend or a table gives each."""
+"""Read a raster of land-cover classes, and give each class roots, surcharge and canopy from a legend or a table."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -22,7 +22,7 @@ LEGENDS = {
     "corine": "CORINE",
     "corine_grid": "CORINE grid code",
 }
-_NO_CLASS = (0, 48, 128, 250, 255, 999, -128)  # with which these products mark no data
+_NO_CLASS = (0, 48, 128, 250, 255, 999, -128)  # codes with which these products mark nodata
 _MEASURES = [column.measure for column in COVER.values()]
 
 
@@ -33,7 +33,7 @@ class CoverClasses(NamedTuple):
 
 
 def values_in(table: Table, path: Path) -> Array:
-    """Roots, surcharge and canopy by row; NaN for none."""
+    """The root cohesion, surcharge and canopy of each row, as three arrays with NaN where no value is given."""
     table.refuse_near_misses(_MEASURES)
     if not any(table.locate(measure) for measure in _MEASURES):
         raise InputError(
@@ -43,8 +43,8 @@ def values_in(table: Table, path: Path) -> Array:
 
 
 def _classes(source: FileSource, credit: str, notes: Notes) -> dict[int, tuple[str, Array]]:
-    """Each code's label and values."""
-    names = {*bands.CODE_COLUMNS, *(each.column for each in _MEASURES), *map(plain_name, source.columns.values())}
+    """Read a table of classes as a mapping from each code to its label and values."""
+    names = {*bands.CODE_COLUMNS, *(measure.column for measure in _MEASURES), *map(plain_name, source.columns.values())}
     table = read_table(source.path, names.__contains__, "the columns code, and root_kpa or canopy", notes)
     table.rename(source.columns)
     if not (column := table.find("code", *bands.CODE_COLUMNS)):
@@ -59,12 +59,16 @@ def _classes(source: FileSource, credit: str, notes: Notes) -> dict[int, tuple[s
 
 
 def legend(name: str) -> dict[int, tuple[str, Array]]:
+    """One of the packaged legends, as a mapping from each code to its label and values."""
     shipped = FileSource.model_construct(path=Path(__file__).with_name("legends") / f"{name}.csv")
     return _classes(shipped, f"the {LEGENDS[name]} table", Notes())
 
 
 def _evident_legend(path: Path, codes: Sequence[int], notes: Notes) -> str:
-    """Codes from 1 up are anybody's, so they never show a raster to be CORINE's grid."""
+    """The only legend that has all these codes.
+
+    CORINE's grid codes are never inferred, as any raster may count from 1.
+    """
     fitting = [name for name in LEGENDS if legend(name).keys() >= set(codes)]
     if len(fitting) != 1 or fitting == ["corine_grid"]:
         choices = " or ".join(f'"{name}"' for name in fitting or LEGENDS)
@@ -77,28 +81,28 @@ def _evident_legend(path: Path, codes: Sequence[int], notes: Notes) -> str:
 
 
 def read(source: LandCover, grid: Grid, notes: Notes) -> tuple[bands.Classes, CoverClasses]:
-    """A table's rows replace those of the legend, if one is named."""
+    """Read a land-cover raster and the values of its classes. Rows of the user's table replace those of the legend."""
     band = bands.open_band(source.path, source.band, source.crs, grid, notes)
     instead = f'If it holds a property, name it under [land.rasters], as in root_kpa = "{source.path.name}".'
     classes = bands.classes_on(band, grid, instead)
-    codes, own = classes.codes.astype(int).tolist(), {}
+    codes, from_table = classes.codes.astype(int).tolist(), {}
     if source.table:
         table = source.table.model_copy(update={"columns": source.columns | source.table.columns})
-        own = _classes(table, table.path.name, notes)
-        if not own.keys() & set(codes):
+        from_table = _classes(table, table.path.name, notes)
+        if not from_table.keys() & set(codes):
             notes.warn(f"No row of {table.path.name} is a class that {source.path.name} has on the map.")
-    if not (present := [code for code in codes if code in own or code not in _NO_CLASS]):
+    if not (present := [code for code in codes if code in from_table or code not in _NO_CLASS]):
         raise bands.off_the_map(band)
     name = source.legend or (None if source.table else _evident_legend(source.path, present, notes))
-    known = (legend(name) if name else {}) | own
-    if lost := [code for code in present if code not in known]:
+    known = (legend(name) if name else {}) | from_table
+    if unknown := [code for code in present if code not in known]:
         lacking = [f"the {LEGENDS[name]} legend"] if name else []
         lacking += [source.table.path.name] if source.table else []
         raise InputError(
-            f"{source.path}: it has classes that are not in {' or '.join(lacking)}: {bands.listed(lost)}. Check "
+            f"{source.path}: it has classes that are not in {' or '.join(lacking)}: {bands.listed(unknown)}. Check "
             "`legend`, or give each a row in `table` beside its path."
         )
-    if name and set(present) - own.keys():
+    if name and set(present) - from_table.keys():
         notes.default(f"Roots and canopy in {source.path.name}: the {LEGENDS[name]} table, largely assumed.")
     zone = {code: number for number, code in enumerate(present, 1)}
     labels, values = zip(*(known[code] for code in present), strict=True)

@@ -1,4 +1,4 @@
-"""Rasters of soil and cover properties: what each key names, and its values in SI units, checked as columns are."""
+"""Read rasters of soil and cover properties in SI units, with the same checks as a table's columns."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -27,105 +27,112 @@ COVER = {
     "canopy": SoilColumn(Measure("canopy"), (0, 1), (0, 1)),
 }
 TEXTURE = "texture"
-_PROBES = 64  # cells a side, of the first look at a raster
+_PROBES = 64  # cells along each side of the sample used for a raster's first check
 
 
 class PropertyRaster(NamedTuple):
     """One key of a `rasters` section."""
 
-    name: str  # as it was typed
+    name: str  # the key as the user typed it
     key: str  # the property
-    part: str  # "mean", "min", "max", "sd" or "cov"; of a texture, one of grains.PARTS
-    size: float | None  # of its unit, in SI; of a texture, the whole if the name gives it
+    part: str  # "mean", "min", "max", "sd" or "cov"; for a texture, one of grains.PARTS
+    size: float | None  # its unit in SI; for a texture, the total of the parts if the name gives it
     band: RasterBand
 
 
 @dataclass(frozen=True)
 class PropertyRasters:
     given: tuple[PropertyRaster, ...] = ()
-    is_soil: bool = True  # and not cover
+    is_soil: bool = True  # False for the rasters of a cover
 
     def __bool__(self) -> bool:
         return bool(self.given)
 
     def of(self, key: str) -> dict[str, PropertyRaster]:
-        return {each.part: each for each in self.given if each.key == key}
+        """The rasters of one property, keyed by part."""
+        return {raster.part: raster for raster in self.given if raster.key == key}
 
     @property
     def keys(self) -> list[str]:
-        return sorted({each.key for each in self.given})
+        return sorted({raster.key for raster in self.given})
 
     def files(self, key: str) -> str:
-        """The rasters that give a property's value."""
-        names = (each.band.path.name for part, each in self.of(key).items() if part not in ("sd", "cov"))
+        """The names of the files that give a property's value, joined for a message."""
+        names = (raster.band.path.name for part, raster in self.of(key).items() if part not in ("sd", "cov"))
         return " and ".join(dict.fromkeys(names))
 
     def fields(self, centres: Centres) -> tuple[dict[str, Array], Array]:
-        """Each property and any `<property>_cov`, NaN for no value; and the least and most that each raster holds."""
-        read = {each: centres.values(each.band) for each in self.given}
-        found: dict[str, Array] = {}
+        """Sample the rasters, and return the property fields and each raster's (minimum, maximum).
+
+        The fields are keyed by property, and by `<property>_cov` where a spread is given. NaN means no value.
+        """
+        samples = {raster: centres.values(raster.band) for raster in self.given}
+        fields: dict[str, Array] = {}
         for key in self.keys:
             parts = self.of(key)
             if key == TEXTURE:
-                found[key] = _texture(parts, {part: (read[each], each.size) for part, each in parts.items()})
+                fields[key] = _texture(parts, {part: (samples[raster], raster.size) for part, raster in parts.items()})
                 continue
-            for each in parts.values():
-                self._refuse_impossible(each, read[each])
-            found |= _estimate(key, parts, {part: read[each] * (each.size or 1) for part, each in parts.items()})
-        ends = [[end.reduce(x, initial=np.nan) for end in (np.fmin, np.fmax)] for x in read.values()]
-        return found, np.array(ends)
+            for raster in parts.values():
+                self._refuse_impossible(raster, samples[raster])
+            fields |= _estimate(
+                key, parts, {part: samples[raster] * (raster.size or 1) for part, raster in parts.items()}
+            )
+        extremes = [[end.reduce(x, initial=np.nan) for end in (np.fmin, np.fmax)] for x in samples.values()]
+        return fields, np.array(extremes)
 
-    def _limits(self, given: PropertyRaster) -> SoilColumn | None:
-        """In the raster's own unit."""
-        if given.part not in ("mean", "min", "max"):
+    def _limits(self, raster: PropertyRaster) -> SoilColumn | None:
+        """The possible and usual ranges in the raster's own unit, or None for a spread."""
+        if raster.part not in ("mean", "min", "max"):
             return None
-        column = (COLUMNS if self.is_soil else COVER)[given.key]
-        size = units.factor(column.measure.unit or "1", column.measure.kind) / (given.size or 1)
+        column = (COLUMNS if self.is_soil else COVER)[raster.key]
+        size = units.factor(column.measure.unit or "1", column.measure.kind) / (raster.size or 1)
         (a, b), (c, d) = column.possible, column.usual
         return column._replace(possible=(a * size, b * size), usual=(c * size, d * size))
 
-    def _refuse_impossible(self, given: PropertyRaster, values: Array) -> None:
-        if (limits := self._limits(given)) and (wrong := _outside(values, limits.possible)).size:
+    def _refuse_impossible(self, raster: PropertyRaster, values: Array) -> None:
+        if (limits := self._limits(raster)) and (wrong := _outside(values, limits.possible)).size:
             raise InputError(
-                f"{_where(given)}: {wrong[0]:g} is not possible. Give {limits.usual[0]:g} to {limits.usual[1]:g}, or "
-                f"the true unit in the key{f' ({given.key}_pct)' * (limits.measure.kind == 'ratio')}; if it marks no "
+                f"{_where(raster)}: {wrong[0]:g} is not possible. Give {limits.usual[0]:g} to {limits.usual[1]:g}, or "
+                f"the true unit in the key{f' ({raster.key}_pct)' * (limits.measure.kind == 'ratio')}; if it marks no "
                 f"value, add nodata = {wrong[0]:g} beside the path."
             )
 
     def question(self, given: PropertyRaster, values: Array, accept_unusual: bool, notes: Notes) -> None:
+        """Refuse impossible values, and refuse unusual ones too unless `accept_unusual`, which only warns of them."""
         self._refuse_impossible(given, values)
-        if (limits := self._limits(given)) and (doubt := _outside(values, limits.usual)).size:
+        if (limits := self._limits(given)) and (unusual := _outside(values, limits.usual)).size:
             if not accept_unusual:
                 raise InputError(
-                    f"{_where(given)}: {doubt[0]:g} is outside the usual {limits.usual[0]:g} to {limits.usual[1]:g}. "
+                    f"{_where(given)}: {unusual[0]:g} is outside the usual {limits.usual[0]:g} to {limits.usual[1]:g}. "
                     f"{limits.hint} Correct it or the unit in its key, or set accept_unusual = true under [soils]."
                 )
-            notes.warn(f"{given.band.path.name}, {given.name}: {doubt[0]:g} is unusual, and was accepted.")
+            notes.warn(f"{given.band.path.name}, {given.name}: {unusual[0]:g} is unusual, and was accepted.")
 
 
-def _where(given: PropertyRaster) -> str:
-    return f"{given.band.path}, {given.name}"
+def _where(raster: PropertyRaster) -> str:
+    return f"{raster.band.path}, {raster.name}"
 
 
 def _outside(values: Array, limits: tuple[float, float]) -> Array:
     return values[(values < limits[0] * (1 - 1e-6)) | (values > limits[1] * (1 + 1e-6))]
 
 
-def _texture(given: dict[str, PropertyRaster], parts: dict[str, tuple[Array, float | None]]) -> Array:
-    found, wrong = grains.textures(parts)
+def _texture(rasters: dict[str, PropertyRaster], parts: dict[str, tuple[Array, float | None]]) -> Array:
+    texture_indices, wrong = grains.textures(parts)
     if wrong.any():
-        raise InputError(f"{_where(next(iter(given.values())))}: {grains.no_whole(parts, int(wrong.argmax()))}.")
-    return found
+        raise InputError(f"{_where(next(iter(rasters.values())))}: {grains.no_whole(parts, int(wrong.argmax()))}.")
+    return texture_indices
 
 
-def _estimate(key: str, given: dict[str, PropertyRaster], parts: dict[str, Array]) -> dict[str, Array]:
-    """The mean and COV, by the rules for columns."""
+def _estimate(key: str, rasters: dict[str, PropertyRaster], parts: dict[str, Array]) -> dict[str, Array]:
+    """A property's mean and COV fields, by the same rules as for a table's columns."""
     mean, cov = parts.get("mean"), None
     with np.errstate(invalid="ignore", divide="ignore"):
         if "min" in parts:
             low, high = parts["min"], parts["max"]
             if np.any(low > high):
-                raise InputError(f"{_where(given['min'])}: it is above {given['max'].name} in places. Swap them.")
+                raise InputError(f"{_where(rasters['min'])}: it is above {rasters['max'].name} in places. Swap them.")
             if key == "ks":
                 middle, cov = np.sqrt(low * high), np.sqrt(np.expm1(np.log(high / low) ** 2 / 12))
             else:
@@ -138,7 +145,7 @@ def _estimate(key: str, given: dict[str, PropertyRaster], parts: dict[str, Array
                 most = np.maximum(3, 5e3 / mean) if key in ("cohesion", "root") else 30 if key == "ks" else 3
                 if (wrong := stated[(parts[part] < 0) | (stated > most)]).size:
                     raise InputError(
-                        f"{_where(given[part])}: it gives a COV of {wrong[0]:.3g}. A COV must be a fraction such as "
+                        f"{_where(rasters[part])}: it gives a COV of {wrong[0]:.3g}. A COV must be a fraction such as "
                         "0.2, and no spread can be negative. Check the unit in its key."
                     )
                 cov = stated if cov is None else np.where(np.isnan(stated), cov, stated)
@@ -146,14 +153,14 @@ def _estimate(key: str, given: dict[str, PropertyRaster], parts: dict[str, Array
 
 
 def _measures(is_soil: bool) -> dict[tuple[str, str], Measure]:
-    found = {(key, "mean"): column.measure for key, column in (COLUMNS if is_soil else COVER).items()}
+    measures = {(key, "mean"): column.measure for key, column in (COLUMNS if is_soil else COVER).items()}
     for key in DEFAULT_COV if is_soil else ():
-        found |= {(key, end): measure for end, measure in spread_measures(key).items()}
-    return found
+        measures |= {(key, end): measure for end, measure in spread_measures(key).items()}
+    return measures
 
 
 def _meaning(name: str, is_soil: bool) -> tuple[str, str, float | None]:
-    """The property, part and size of unit that a key names. Raises ValueError."""
+    """Parse a key as (property, part, size of its unit). Raises ValueError if it is not understood."""
     plain, measures = plain_name(name), _measures(is_soil)
     if is_soil and (grain := grains.part_named(plain)):
         return TEXTURE, *grain
@@ -179,32 +186,35 @@ def _meaning(name: str, is_soil: bool) -> tuple[str, str, float | None]:
 def read(
     rasters: Mapping[str, Raster], section: str, grid: Grid, notes: Notes, accept_unusual: bool | None = None
 ) -> PropertyRasters:
-    """A soil's rasters, or with no `accept_unusual` a cover's. A stage, which knows the land, checks every cell."""
+    """Open and check the rasters of soil properties, or of cover properties if `accept_unusual` is None.
+
+    Only a sample is checked here. A later stage, which knows which cells are land, checks every cell.
+    """
     is_soil, problems = accept_unusual is not None, Problems()
-    found: dict[tuple[str, str], PropertyRaster] = {}
+    by_part: dict[tuple[str, str], PropertyRaster] = {}
     for name, raster in rasters.items():
         try:
             key, part, size = _meaning(name, is_soil)
-            if (key, part) in found:
-                raise ValueError(f"{found[key, part].name} gives the same. Remove one")
+            if (key, part) in by_part:
+                raise ValueError(f"{by_part[key, part].name} gives the same. Remove one")
         except ValueError as error:
             problems.add(f"{raster.path}, {section}.{name}: {error}{'.' * (str(error)[-1] != '?')}")
             continue
         with problems.caught():
             band = open_band(raster.path, raster.band, raster.crs, grid, notes, raster.nodata)
-            given = found[key, part] = PropertyRaster(name, key, part, size, band)
-            _check_unit(given, _measures(is_soil).get((key, part)))
+            property_raster = by_part[key, part] = PropertyRaster(name, key, part, size, band)
+            _check_unit(property_raster, _measures(is_soil).get((key, part)))
             typical = _typical(band, grid)
-            PropertyRasters(is_soil=is_soil).question(given, typical, bool(accept_unusual), Notes())
+            PropertyRasters(is_soil=is_soil).question(property_raster, typical, bool(accept_unusual), Notes())
             if key == "depth" and part in ("mean", "max") and not accept_unusual:
-                refuse_thin(typical.sum() * (size or 1), _where(given), "its median depth")
+                refuse_thin(typical.sum() * (size or 1), _where(property_raster), "its median depth")
     problems.raise_any()
-    properties = PropertyRasters(tuple(found[each] for each in sorted(found)), is_soil)
+    properties = PropertyRasters(tuple(by_part[key_and_part] for key_and_part in sorted(by_part)), is_soil)
     for key in properties.keys:
         parts = properties.of(key)
         first = _where(next(iter(parts.values())))
         if key == TEXTURE:
-            if not grains.are_enough(each.size for each in parts.values()):
+            if not grains.are_enough(part_raster.size for part_raster in parts.values()):
                 problems.add(f"{first}: a texture needs sand, silt and clay, or two with a unit, as in sand_pct.")
         elif ("min" in parts) != ("max" in parts):
             problems.add(f"{first}: a range needs both ends. Add the other under [{section}].")
@@ -214,20 +224,23 @@ def read(
     return properties
 
 
-def _check_unit(given: PropertyRaster, measure: Measure | None) -> None:
-    with opened(given.band.path, given.band.path) as source:
-        unit = source.units[given.band.number - 1] or ""
+def _check_unit(raster: PropertyRaster, measure: Measure | None) -> None:
+    with opened(raster.band.path, raster.band.path) as source:
+        unit = source.units[raster.band.number - 1] or ""
     size = units.KINDS[measure.kind].get(units.spelled(unit)) if measure else None
-    if measure and size and not np.isclose(size, given.size or 1, 1e-4, 0):
+    if measure and size and not np.isclose(size, raster.size or 1, 1e-4, 0):
         ending = plain_name(units.spelled(unit)).removeprefix("1")
         raise InputError(
-            f"{_where(given)}: the file says that its unit is '{unit}'. Call the key "
+            f"{_where(raster)}: the file says that its unit is '{unit}'. Call the key "
             f"{'_'.join(filter(None, (measure.stem, ending)))}, or correct the file."
         )
 
 
 def _typical(band: RasterBand, grid: Grid) -> Array:
-    """The median of a few cells, which shows a wrong unit at once on a map of any size. Zeros may lie off the land."""
+    """The median of a sample of cells, which reveals a wrong unit quickly on a map of any size.
+
+    Zeros are left out, since they may lie off the land.
+    """
     rows, cols = np.meshgrid(*(np.linspace(0, size - 1, _PROBES).round() for size in (grid.rows, grid.cols)))
     values = Centres(grid, rows.ravel(), cols.ravel()).values(band)
     if np.isnan(values).all():

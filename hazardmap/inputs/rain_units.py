@@ -1,4 +1,4 @@
-"""Units of rain and of time as headings and titles write them, and the most rain that has fallen."""
+"""Parse units of rain and time in headings and titles, and give the world's record rainfalls."""
 
 import re
 from typing import NamedTuple
@@ -30,50 +30,55 @@ class RainUnit(NamedTuple):
 
 
 def lowered(words: str) -> str:
+    """The text in lower case and stripped, with spaces for underscores."""
     return words.lower().replace("_", " ").strip()
 
 
 def _matches(words: str) -> list[re.Match[str]]:
-    """'in' is a unit only as a rate, or where no word or number follows it."""
+    """Find the units in a text. 'in' counts as a unit only in a rate, or where no word or number follows it."""
     return [
-        found
-        for found in _UNIT.finditer(words)
-        if found[0] != "in" or re.match(r"\.? ?(?:$|[)\],;])", words[found.end() :])
+        match
+        for match in _UNIT.finditer(words)
+        if match[0] != "in" or re.match(r"\.? ?(?:$|[)\],;])", words[match.end() :])
     ]
 
 
-def _unit(found: re.Match[str]) -> RainUnit:
-    if found["flow"]:
+def _unit(match: re.Match[str]) -> RainUnit:
+    if match["flow"]:
         return RainUnit("l/s/ha", 1e-7, True)
-    name, size = _LENGTHS[found["length"][0]]
-    if per := found["per"]:
+    name, size = _LENGTHS[match["length"][0]]
+    if per := match["per"]:
         return RainUnit(f"{name}/{'min' if per[0] == 'm' else per[0]}", size / TIME_S[per[0]], True)
     return RainUnit(name, size, False)
 
 
 def named_in(words: str, is_prose: bool = False) -> set[RainUnit]:
-    """In prose, a unit that follows a number is that number's, and says nothing of the table."""
-    words = lowered(re.sub(r"\bIN$", "", words) if is_prose else words)  # Indiana, or India
-    return {_unit(found) for found in _matches(words) if not (is_prose and re.search(r"\d ?$", words[: found.start()]))}
+    """The rain units that a text names. In prose, a unit after a number belongs to that number and is ignored."""
+    words = lowered(re.sub(r"\bIN$", "", words) if is_prose else words)  # a final IN is Indiana or India
+    return {_unit(match) for match in _matches(words) if not (is_prose and re.search(r"\d ?$", words[: match.start()]))}
 
 
 def without_units(words: str) -> str:
+    """The text in lower case, with its rain units removed."""
     words = lowered(words)
-    for found in reversed(_matches(words)):
-        words = words[: found.start()] + words[found.end() :]
+    for match in reversed(_matches(words)):
+        words = words[: match.start()] + words[match.end() :]
     return words
 
 
 def parse(written: str) -> RainUnit | None:
-    found = _UNIT.fullmatch(lowered(written).rstrip("."))
-    return _unit(found) if found else None
+    """The rain unit that the whole text spells, or None."""
+    match = _UNIT.fullmatch(lowered(written).rstrip("."))
+    return _unit(match) if match else None
 
 
 def time_units_s(heading: str) -> set[float]:
+    """The length in seconds of each unit of time that a heading names outside a rain unit."""
     return {TIME_S[unit[0]] for unit in re.findall(rf"(?<![a-z])(?:{TIME})(?![a-z])", without_units(heading))}
 
 
 def world_record_m(duration_s: Array) -> Array:
+    """The world's greatest point rainfall for each duration, interpolated on log-log axes."""
     return np.exp(np.interp(np.log(duration_s / HOUR_S), np.log(_RECORD_H), np.log(_RECORD_M)))
 
 

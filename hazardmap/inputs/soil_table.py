@@ -1,4 +1,4 @@
-"""Soil properties in a table's columns: read from polygons, joined tables and field data, and written back."""
+"""Read soil properties from the columns of polygons, joined tables and field data, and write them back as a table."""
 
 import math
 import re
@@ -54,12 +54,14 @@ _BOOKKEEPING = re.compile(r"(.*_)?(f?id|objectid|area|perimeter|len|leng|length|
 
 
 def spread_measures(key: str) -> dict[str, Measure]:
+    """The "min", "max", "sd" and "cov" columns that can give the spread of a property."""
     stem, kind, unit = COLUMNS[key].measure
     ends = {end: Measure(f"{stem}_{end}", kind, unit) for end in ("min", "max", "sd")}
     return {**ends, "cov": Measure(f"{stem}_cov")}
 
 
 def read_soil_table(path: Path, extra_headings: Sequence[str], notes: Notes) -> Table:
+    """Read a table of soils, recognising its header by the soil columns and `extra_headings`."""
     others = [stem for column in COLUMNS.values() for stem in column.measure.other_stems if len(stem) > 2]
     stems = tuple(f"{stem}_" for stem in (*COLUMNS, *others))
     names = {*KEY_COLUMNS, *_TEXT_COLUMNS, *COLUMNS, *others, *map(plain_name, extra_headings)}
@@ -71,7 +73,10 @@ def read_soil_table(path: Path, extra_headings: Sequence[str], notes: Notes) -> 
 
 
 def _largest_cov(key: str, mean: float) -> float:
-    """Above this a COV is taken for a percentage. A mix of mostly cohesionless soils has a large one of a tiny mean."""
+    """The largest COV accepted, above which it is assumed to be a percentage.
+
+    A mix of mostly cohesionless soils has a tiny mean cohesion with a large COV, so the limit rises as the mean falls.
+    """
     if key in ("cohesion", "root") and mean > 0:
         return max(3.0, 5e3 / max(mean, 1e-9))
     return 30.0 if key == "ks" else 3.0
@@ -91,13 +96,13 @@ def _estimates(table: Table, key: str, accept_unusual: bool, blank: Array) -> li
         if key == "depth":
             low[(low == 0) & (spread["max"] > 0)] = np.nan
         high[np.isnan(low)] = np.nan
-    size = units.factor(measure.unit or "1", measure.kind)
+    to_si = units.factor(measure.unit or "1", measure.kind)
     problems = Problems()
     estimates: list[Estimate | None] = []
     for row in range(len(table)):
         ends = (spread["min"][row], spread["max"][row]) if not high[row] > low[row] else (low[row], high[row])
-        given = [x / size for x in (low[row], *ends) if not math.isnan(x)]
-        doubt = next((x for x in given if not usual[0] <= x <= usual[1]), None)
+        given = [x / to_si for x in (low[row], *ends) if not math.isnan(x)]
+        unusual = next((x for x in given if not usual[0] <= x <= usual[1]), None)
         wrong = next((x for x in given if not possible[0] <= x <= possible[1]), None)
         estimate, what = None, ""
         if wrong is not None:
@@ -105,9 +110,9 @@ def _estimates(table: Table, key: str, accept_unusual: bool, blank: Array) -> li
                 f"{wrong:g} is not possible. {f'{hint} ' * int(wrong > 0)}Give {usual[0]:g} to {usual[1]:g}, or leave "
                 "it empty for the default"
             )
-        elif doubt is not None and not accept_unusual:
+        elif unusual is not None and not accept_unusual:
             what = (
-                f"{doubt:g} is outside the usual {usual[0]:g} to {usual[1]:g}. {hint} Correct it, or set "
+                f"{unusual:g} is outside the usual {usual[0]:g} to {usual[1]:g}. {hint} Correct it, or set "
                 "accept_unusual = true under [soils]"
             )
         elif math.isnan(ends[0]) != math.isnan(ends[1]) or ends[0] > ends[1]:
@@ -119,20 +124,20 @@ def _estimates(table: Table, key: str, accept_unusual: bool, blank: Array) -> li
             mean = float(low[row]) if low[row] == high[row] else estimate.mean
             stated = [spread["cov"][row], spread["sd"][row] / mean if mean else math.nan]
             estimate = Estimate(mean, next((float(x) for x in stated if not math.isnan(x)), estimate.cov))
-            if doubt is not None:
-                table.notes.warn(table.problem(row, measure.column, f"{doubt:g} is unusual, and was accepted"))
+            if unusual is not None:
+                table.notes.warn(table.problem(row, measure.column, f"{unusual:g} is unusual, and was accepted"))
         if what:
             problems.add(table.problem(row, measure.column, what))
         estimates.append(estimate)
     problems.raise_any(5)
     if key == "depth" and not accept_unusual:
-        deepest_m = max((each.mean for each in estimates if each), default=0)
+        deepest_m = max((depth.mean for depth in estimates if depth), default=0)
         refuse_thin(deepest_m, f"{table.name}, depth", "its deepest soil")
     return estimates
 
 
 def refuse_thin(depth_m: float, where: str, what: str) -> None:
-    """Metres that are called centimetres would make every slope safe."""
+    """Refuse a depth under 5 cm, since metres mislabelled as centimetres would make every slope safe."""
     if 0 < depth_m < _THINNEST_M:
         raise InputError(
             f"{where}: {what} is only {depth_m * 100:.2g} cm. Is it in metres? Correct the unit in its name, or set "
@@ -141,31 +146,38 @@ def refuse_thin(depth_m: float, where: str, what: str) -> None:
 
 
 def _spreads(table: Table, key: str) -> dict[str, np.ndarray]:
-    measures, usual = spread_measures(key), COLUMNS[key].measure.column
+    measures, mean_column = spread_measures(key), COLUMNS[key].measure.column
     short = measures["min"].column[:10]
     if short == measures["max"].column[:10] and short in table.columns:
         raise InputError(
             f"{table.name}: a Shapefile cut '{short}' too short to tell minimum from maximum. Map it and its twin "
             f"to {measures['min'].column} and {measures['max'].column} in `columns`, or use a GeoPackage."
         )
-    found, problems = {}, Problems()
+    spreads, problems = {}, Problems()
     for end, measure in measures.items():
-        suffixed = [f"{usual}_{end}"] if f"{usual}_{end}" in table.columns or len(usual) <= 7 else []
+        suffixed = [f"{mean_column}_{end}"] if f"{mean_column}_{end}" in table.columns or len(mean_column) <= 7 else []
         is_there = suffixed or _spread_place(table, key, measure)
         with problems.caught():
-            found[end] = table.ranges(measure, *suffixed)[0] if is_there else np.full(len(table), np.nan)
+            spreads[end] = table.ranges(measure, *suffixed)[0] if is_there else np.full(len(table), np.nan)
     problems.raise_any()
-    return found
+    return spreads
 
 
 def _spread_place(table: Table, key: str, measure: Measure) -> tuple[str, str] | None:
-    """Cut to ten letters, drainable_porosity_cov would pass for drainable_porosity itself, so it must be whole."""
+    """Locate a spread's column. Its name must be in full if, cut to ten letters, it would pass for the mean's.
+
+    That is so for drainable_porosity_cov and drainable_porosity.
+    """
     is_cut_to_base = COLUMNS[key].measure.column.startswith(measure.column[:10])
-    return None if is_cut_to_base and not any(measure.stem in each for each in table.columns) else table.locate(measure)
+    return (
+        None
+        if is_cut_to_base and not any(measure.stem in column for column in table.columns)
+        else table.locate(measure)
+    )
 
 
 def _blank_rows(table: Table) -> Array:
-    """The rows of a Shapefile whose numbers are all 0, even one that cannot be, as empty ones may be saved."""
+    """A mask of the Shapefile rows that are really empty: all their numbers are 0, including one that cannot be."""
     if not table.is_dbase:
         return np.zeros(len(table), bool)
     values = {key: table.ranges(column.measure)[0] for key, column in COLUMNS.items()}
@@ -180,7 +192,7 @@ def _blank_rows(table: Table) -> Array:
 
 
 def note_unused(table: Table) -> None:
-    """Warn of numbers that fed nothing, since one of them may be a property that took its default instead."""
+    """Warn of numeric columns that were not used, since one may hold a property that took its default instead."""
     unused = [
         table.headings[column]
         for column in table.columns
@@ -198,11 +210,11 @@ def note_unused(table: Table) -> None:
 
 
 def soils_in(table: Table, source: str, accept_unusual: bool = False) -> list[Soil]:
-    """What each row states, and nothing more."""
+    """One `Soil` per row, holding only what the row states, with no defaults filled in."""
     problems = Problems()
     spreads = [(key, end, measure) for key in DEFAULT_COV for end, measure in spread_measures(key).items()]
     known = [name for key, end, measure in spreads for name in (measure.column, f"{COLUMNS[key].measure.column}_{end}")]
-    known += [place[0] for key, _, measure in spreads if (place := _spread_place(table, key, measure))]
+    known += [match[0] for key, _, measure in spreads if (match := _spread_place(table, key, measure))]
     with problems.caught():
         table.refuse_near_misses([*(column.measure for column in COLUMNS.values()), Measure("texture")], known)
     values, blank = {}, np.zeros(len(table), bool)
@@ -247,7 +259,7 @@ def soils_in(table: Table, source: str, accept_unusual: bool = False) -> list[So
 
 
 def soil_frame(soils: Sequence[Soil]) -> pd.DataFrame:
-    """Completed soils in the columns that `soils_in` reads."""
+    """A table of completed soils, with the columns that `soils_in` reads."""
     rows = []
     for soil in soils:
         row: dict[str, object] = {

@@ -29,7 +29,7 @@ class SoilMap:
 
     zones: Zones = NO_ZONES
     soils: list[Soil] = field(default_factory=lambda: [Soil(UNMAPPED, "No soil mapped")])
-    soil_share: dict[str, float] = field(default_factory=dict)  # by key, where a survey says part of a unit has none
+    soil_share: dict[str, float] = field(default_factory=dict)  # by key, where a survey says part of a unit is not soil
 
 
 @dataclass
@@ -42,33 +42,34 @@ class SoilInputs:
 
 
 def read(settings: SoilSettings, grid: Grid, notes: Notes) -> SoilInputs:
-    found, problems = SoilInputs(SoilMap(), None, SoilMap(soils=[Soil()]), {}), Problems()
+    """Read every source of soil properties that the project names, and report their problems together."""
+    inputs, problems = SoilInputs(SoilMap(), None, SoilMap(soils=[Soil()]), {}), Problems()
     with problems.caught():
         if settings.path:
-            found.local = _soil_map(settings, grid, notes, settings.accept_unusual)
+            inputs.local = _soil_map(settings, grid, notes, settings.accept_unusual)
     with problems.caught():
-        found.rasters = property_rasters.read(settings.rasters, "soils.rasters", grid, notes, settings.accept_unusual)
+        inputs.rasters = property_rasters.read(settings.rasters, "soils.rasters", grid, notes, settings.accept_unusual)
     with problems.caught():
         if settings.regional:
-            found.regional = _soil_map(settings.regional, grid, notes, settings.accept_unusual)
+            inputs.regional = _soil_map(settings.regional, grid, notes, settings.accept_unusual)
     with problems.caught():
         if settings.measurements:
             layer = read_features(settings.measurements, grid, notes, vectors.POLYGONS)
             measured = _measurements(layer.table, settings)
-            found.measured = SoilMap(Zones.of(layer.shapes, map(_properties, measured)), [Soil(), *measured])
+            inputs.measured = SoilMap(Zones.of(layer.shapes, map(_properties, measured)), [Soil(), *measured])
     with problems.caught():
         if settings.catchment_measurements:
             table = _table(settings.catchment_measurements, "catchment", notes)
             numbers = table.values(Measure("catchment"), 1, default=0.5)
             if np.any(numbers % 1) or len(set(numbers)) < len(numbers):
                 raise InputError(f"{table.name}, catchment: each row needs its own whole number from catchments.gpkg.")
-            found.by_catchment = dict(zip(numbers.astype(int).tolist(), _measurements(table, settings), strict=True))
+            inputs.by_catchment = dict(zip(numbers.astype(int).tolist(), _measurements(table, settings), strict=True))
     problems.raise_any()
-    return found
+    return inputs
 
 
 def _properties(soil: Soil) -> str:
-    """All of a soil that a result depends on."""
+    """A key made of everything about a soil that can affect a result."""
     return repr((soil.surface, soil.texture, soil.unified, soil.association, sorted(soil.values.items())))
 
 
@@ -107,28 +108,28 @@ def _zone_raster(source: Survey, grid: Grid, notes: Notes, accept_unusual: bool)
     keys, table, rows = [str(int(code)) for code in classes.codes], None, {}
     surveyed = _surveyed(source.survey, keys, notes)
     if source.table:
-        own = source.table.model_copy(update={"columns": source.columns | source.table.columns})
-        table = _table(own, source.key or "", notes, *bands.CODE_COLUMNS)
+        table_source = source.table.model_copy(update={"columns": source.columns | source.table.columns})
+        table = _table(table_source, source.key or "", notes, *bands.CODE_COLUMNS)
         rows = _rows_by_key(table, source.key or table.find(*bands.CODE_COLUMNS) or "zone", accept_unusual)
-    result, numbers = SoilMap(), np.zeros(len(keys), int)
-    result.soils[0] = result.soils[0].corrected(rows.get(UNMAPPED))
+    soil_map, numbers = SoilMap(), np.zeros(len(keys), int)
+    soil_map.soils[0] = soil_map.soils[0].corrected(rows.get(UNMAPPED))
     for i, key in enumerate(keys):
         if key in rows or key in surveyed:
-            base, result.soil_share[key] = surveyed.get(key, (Soil(), 1.0))
-            numbers[i] = len(result.soils)
-            result.soils.append(replace(base, key=key).corrected(rows.get(key)))
-    name, lost = table.name if table else str(source.survey), [key for key in keys if key not in result.soil_share]
+            base, soil_map.soil_share[key] = surveyed.get(key, (Soil(), 1.0))
+            numbers[i] = len(soil_map.soils)
+            soil_map.soils.append(replace(base, key=key).corrected(rows.get(key)))
+    name, missing = table.name if table else str(source.survey), [key for key in keys if key not in soil_map.soil_share]
     if not numbers.any():
         raise InputError(
             f"{name}: it has no row for any zone of {source.path.name} ({bands.listed(keys)}). Set `key` under [soils] "
             "to the column that holds those numbers."
         )
-    if lost:
-        notes.warn(f"{Path(name).name} has no row for these zones of {source.path.name}: {bands.listed(lost)}.")
+    if missing:
+        notes.warn(f"{Path(name).name} has no row for these zones of {source.path.name}: {bands.listed(missing)}.")
     if table:
         note_unused(table)
-    result.zones = Zones(None, numbers, classes=classes)
-    return result
+    soil_map.zones = Zones(None, numbers, classes=classes)
+    return soil_map
 
 
 def _soil_map(source: Survey, grid: Grid, notes: Notes, accept_unusual: bool) -> SoilMap:
@@ -142,11 +143,11 @@ def _soil_map(source: Survey, grid: Grid, notes: Notes, accept_unusual: bool) ->
         )
     survey_path = source.survey or (source.path if is_survey else _survey_beside(source.path))
     layer = read_features(source, grid, notes, vectors.POLYGONS, only_nearby=bool(survey_path))
-    own = _soils_in(layer.table, source.path.name, accept_unusual)
+    polygon_soils = _soils_in(layer.table, source.path.name, accept_unusual)
     table = _table(source.table, source.key or "", notes) if source.table else None
-    column = _key_column(source, layer.table, table, bool(survey_path), own)
-    keys = layer.table.texts(column) if column else [str(i) for i in range(1, len(own) + 1)]
-    result = SoilMap()
+    column = _key_column(source, layer.table, table, bool(survey_path), polygon_soils)
+    keys = layer.table.texts(column) if column else [str(i) for i in range(1, len(polygon_soils) + 1)]
+    soil_map = SoilMap()
     surveyed = _surveyed(survey_path, keys, notes)
     rows = _rows_by_key(table, source.key or column or "key", accept_unusual) if table else {}
     for name, known in ((survey_path, surveyed), (table and table.name, rows)):
@@ -156,47 +157,51 @@ def _soil_map(source: Survey, grid: Grid, notes: Notes, accept_unusual: bool) ->
                 "`key` under [soils] to the column they share."
             )
     if surveyed and (
-        lost := sorted({key for key in keys if plain_key(key) not in surveyed and plain_key(key) not in rows})
+        missing := sorted({key for key in keys if plain_key(key) not in surveyed and plain_key(key) not in rows})
     ):
-        notes.warn(f"{len(lost)} map-unit keys in {source.path.name} are not in the survey: {', '.join(lost[:5])}.")
+        notes.warn(
+            f"{len(missing)} map-unit keys in {source.path.name} are not in the survey: {', '.join(missing[:5])}."
+        )
     if not survey_path and (unused := sorted(rows.keys() - set(map(plain_key, keys)) - {UNMAPPED})):
         notes.warn(f"{len(unused)} rows of the soil table match no polygon and were not used: {', '.join(unused[:5])}.")
-    result.soils[0] = result.soils[0].corrected(rows.get(UNMAPPED))
+    soil_map.soils[0] = soil_map.soils[0].corrected(rows.get(UNMAPPED))
     numbers: dict[object, int] = {}
     zone = []
-    for i, (key, soil) in enumerate(zip(keys, own, strict=True)):
+    for i, (key, soil) in enumerate(zip(keys, polygon_soils, strict=True)):
         # Polygons are one zone only when nothing but a survey or table tells them apart, so that editing a
         # strength never renumbers the zones.
         identity = (
             i if soil.values or soil.texture or soil.unified or soil.association or soil.surface != "soil" else key
         )
         if identity not in numbers:
-            numbers[identity] = len(result.soils)
+            numbers[identity] = len(soil_map.soils)
             base, share = surveyed.get(plain_key(key), (Soil(), 1.0))
-            result.soils.append(replace(base, key=key).overlaid(soil).corrected(rows.get(plain_key(key))))
-            result.soil_share[key] = share
+            soil_map.soils.append(replace(base, key=key).overlaid(soil).corrected(rows.get(plain_key(key))))
+            soil_map.soil_share[key] = share
         zone.append(numbers[identity])
-    if not any(soil.values or soil.texture or soil.unified for soil in result.soils):
+    if not any(soil.values or soil.texture or soil.unified for soil in soil_map.soils):
         hint = "Give the survey's tables with `survey`" if layer.table.find("mukey") else "Name or map its columns"
         notes.warn(
             f"{source.path.name} has no soil columns that hazardmap knows (texture, depth_m and so on), so it adds "
             f"nothing. {hint} under [soils]."
         )
     _note_overlap(layer.shapes, source.path, grid, notes)
-    result.zones = Zones.of(layer.shapes, (_properties(result.soils[number]) for number in zone), np.array(zone))
-    for each in filter(None, (None if survey_path else layer.table, table)):
-        note_unused(each)
-    return result
+    soil_map.zones = Zones.of(layer.shapes, (_properties(soil_map.soils[number]) for number in zone), np.array(zone))
+    for source_table in filter(None, (None if survey_path else layer.table, table)):
+        note_unused(source_table)
+    return soil_map
 
 
 def _survey_beside(path: Path) -> Path | None:
-    """The tables of a download whose spatial/soilmu_a_*.shp was given."""
+    """The `tabular` folder of a survey download, if `path` is in its `spatial` folder."""
     tables = path.parent.parent / "tabular"
     return tables if path.parent.name.lower() == "spatial" and ssurgo.is_survey(tables) else None
 
 
-def _key_column(source: Survey, polygons: Table, table: Table | None, has_survey: bool, own: list[Soil]) -> str | None:
-    """The column that names each polygon's unit; None where only the polygon's number will do."""
+def _key_column(
+    source: Survey, polygons: Table, table: Table | None, has_survey: bool, polygon_soils: list[Soil]
+) -> str | None:
+    """The column that names each polygon's map unit, or None if polygons can only be told apart by number."""
     if source.key or has_survey:
         if not (column := polygons.find(source.key or "mukey")):
             raise InputError(
@@ -212,18 +217,18 @@ def _key_column(source: Survey, polygons: Table, table: Table | None, has_survey
         return shared[0]
     column = polygons.find(*KEY_COLUMNS)
     keys = polygons.cells(column)
-    names_one_soil = len(set(keys)) == len(set(zip(keys, map(_properties, own), strict=True)))
+    names_one_soil = len(set(keys)) == len(set(zip(keys, map(_properties, polygon_soils), strict=True)))
     return column if all(keys) and names_one_soil else None
 
 
 def _rows_by_key(table: Table, column: str, accept_unusual: bool) -> dict[str, Soil]:
-    found = table.find("key", column, *KEY_COLUMNS)
-    if not found:
+    key_column = table.find("key", column, *KEY_COLUMNS)
+    if not key_column:
         fix = "Add it, or call it 'key'. For a raster of zones, `key` under [soils] names any other."
         raise InputError(f"{table.name}: no column '{column}' to join by. {fix}")
     rows: dict[str, Soil] = {}
     for row, (key, soil) in enumerate(
-        zip(table.texts(found), _soils_in(table, Path(table.name).name, accept_unusual), strict=True)
+        zip(table.texts(key_column), _soils_in(table, Path(table.name).name, accept_unusual), strict=True)
     ):
         if not key or rows.setdefault(plain_key(key), soil) != soil:
             what = (
@@ -231,7 +236,7 @@ def _rows_by_key(table: Table, column: str, accept_unusual: bool) -> dict[str, S
                 if key
                 else "the key is empty. Fill it in, or remove the row"
             )
-            raise InputError(table.problem(row, found, what))
+            raise InputError(table.problem(row, key_column, what))
     return rows
 
 
@@ -239,9 +244,11 @@ def _note_overlap(shapes: Array, path: Path, grid: Grid, notes: Notes) -> None:
     shapes = shapes[shapely.intersects(shapes, grid.outline)]
     a, b = shapely.STRtree(shapes).query(shapes, predicate="intersects")
     a, b = a[a < b], b[a < b]
-    deep = shapely.relate_pattern(shapes[a], shapes[b], "2********")
-    overlap_m2 = shapely.area(shapely.intersection(shapes[a[deep]], shapes[b[deep]])).sum() * grid.unit_m**2
-    if overlap_m2 > grid.cell_m2 * max(1, 1e-4 * grid.rows * grid.cols):  # not the slivers of digitising
+    overlapping = shapely.relate_pattern(shapes[a], shapes[b], "2********")
+    overlap_m2 = (
+        shapely.area(shapely.intersection(shapes[a[overlapping]], shapes[b[overlapping]])).sum() * grid.unit_m**2
+    )
+    if overlap_m2 > grid.cell_m2 * max(1, 1e-4 * grid.rows * grid.cols):  # ignore slivers left by digitising
         notes.warn(
             f"{path.name}: polygons overlap on {overlap_m2 / HECTARE_M2:.2f} ha; the smaller one was used there."
         )

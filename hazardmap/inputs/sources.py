@@ -1,4 +1,4 @@
-"""Slides that a geologist has drawn, whose runout is wanted."""
+"""Read the slides that a geologist has drawn in order to model their runout."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -15,8 +15,8 @@ from hazardmap.project.schema import Vector
 
 MOST_SOURCES = 10_000
 _VOLUME, _DEPTH = Measure("volume", "volume", "m3"), Measure("depth", "length", "m")
-_LARGEST_SCAR_M2 = 5e4  # that is likely of a shallow slide
-_FITTED_M3 = 1e7  # the largest debris flow behind the rules
+_LARGEST_SCAR_M2 = 5e4  # the largest likely scar of a shallow slide
+_FITTED_M3 = 1e7  # the largest debris flow to which the runout rules were fitted
 
 
 class KnownSlide(NamedTuple):
@@ -27,6 +27,7 @@ class KnownSlide(NamedTuple):
 
 
 def read(given: Vector, grid: Grid, slide_m: float, notes: Notes) -> list[KnownSlide]:
+    """Read the slides. Each volume is the one given, or depth times area, or else is estimated from the area."""
     layer, file = read_features(given, grid, notes, (*vectors.POINTS, *vectors.POLYGONS)), Path(given.path).name
     if layer.shapes.size > MOST_SOURCES:
         raise InputError(

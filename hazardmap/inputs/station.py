@@ -1,4 +1,4 @@
-"""A station record as water reaching the ground at each elevation, and the fit of its long storms."""
+"""Convert a station record to the water that reaches the ground at each elevation, and fit its long storms."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -15,7 +15,7 @@ from hazardmap.project import schema
 from hazardmap.reliability.distributions import from_moments
 from hazardmap.units import DAY_S
 
-BANDS = 9  # of elevation
+BANDS = 9  # the number of elevation bands
 MIDDLE = BANDS // 2
 LEAST_STORM_M = 1e-4
 THAW = "Check temperature_unit and elevation_m, or set snow = false, beside the record's path"
@@ -30,6 +30,7 @@ class Station(NamedTuple):
 
 
 def read(source: schema.StationFile, bands: Array, notes: Notes) -> Station:
+    """Read a station record. Its water input includes snowmelt if the record has temperatures."""
     units = source.precipitation_unit, source.temperature_unit, source.wind_unit
     record = read_record(source.path, notes, source.columns, *units, source.date_order, source.snow)
     file = source.path.name
@@ -65,7 +66,10 @@ def read(source: schema.StationFile, bands: Array, notes: Notes) -> Station:
 
 
 def fits(station: Station, settings: schema.StormSettings, bands: Array, notes: Notes) -> list[list[StormFit]]:
-    """By cover and elevation; none if the record is too short, and only has to serve a named storm."""
+    """Storm fits by (cover, elevation).
+
+    A record that is too short is an error, unless it only has to serve a named storm, when the list is empty.
+    """
     try:
         return [
             [fit_storms(station.record, station.water(z, forest), settings.per_year) for z in bands]
@@ -82,17 +86,18 @@ def fits(station: Station, settings: schema.StormSettings, bands: Array, notes: 
 
 
 def question_fit(station: Station, fit: StormFit, is_pareto: bool, elevation_m: float, notes: Notes) -> None:
+    """Refuse a fit whose storms bring no water, and warn if the fitted distribution is doubtful."""
     has_snow = station.record.air_c is not None
     if fit.mean_m < LEAST_STORM_M:
         fix = f"Nearly all of it may be snow. {THAW}" if has_snow else "Check precipitation_unit"
         raise InputError(f"{station.path}: its storms bring no rain or melt at {elevation_m:,.0f} m. {fix}.")
-    smallest = 0.56 / (fit.depths_m.size + 0.12)  # where storm_fit.png begins
+    lowest_probability = 0.56 / (fit.depths_m.size + 0.12)  # the lowest probability plotted in storm_fit.png
     if is_pareto and (shape := extremes.pareto_shape(fit.depths_m)) in extremes.SHAPES:
         notes.warn(
             f"{station.path.name}: its {fit.depths_m.size} storms give a Pareto shape beyond the limit, so {shape:g} "
             'is used. Look at storm_fit.png for a false value; with a short record, fit = "gumbel" is steadier.'
         )
-    if not is_pareto and from_moments("gumbel", fit.mean_m, fit.sd_m).quantile(smallest) < 0:
+    if not is_pareto and from_moments("gumbel", fit.mean_m, fit.sd_m).quantile(lowest_probability) < 0:
         notes.warn(
             f"{station.path.name}: the storm fit (mean {fit.mean_m * 1000:.0f} mm, sd {fit.sd_m * 1000:.0f} mm) goes "
             f"below zero, so the design storm is doubtful. Its largest storm is {fit.depths_m[-1] * 1000:.0f} mm and "

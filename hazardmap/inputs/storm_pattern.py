@@ -36,7 +36,7 @@ EVEN = Pattern(NO_ZONES, np.ones(1))
 
 
 def read(settings: schema.StormSettings, name: str, climate: Climate, grid: Grid, notes: Notes) -> Pattern:
-    """A depth is that of the mean long storm, or of the named storm."""
+    """Read the storm's zones or raster. Their depths are those of the mean long storm, or of the named storm."""
     usual_m = climate.season.storm_m if climate.life_years else climate.typical[0]
     if settings.zones:
         layer = read_features(settings.zones, grid, notes, vectors.POLYGONS)
@@ -50,22 +50,30 @@ def read(settings: schema.StormSettings, name: str, climate: Climate, grid: Grid
                 )
             )
         return Pattern(Zones.of(layer.shapes, factors), np.append(1.0, factors))
-    given = settings.event if settings.event and settings.event.raster else settings
-    section = "storm" if given is settings else "storm.event"
-    if not given.raster:
+    raster_settings = settings.event if settings.event and settings.event.raster else settings
+    section = "storm" if raster_settings is settings else "storm.event"
+    if not raster_settings.raster:
         return EVEN
     try:
-        scale = 1.0 if given.raster_unit == "factor" else units.factor(given.raster_unit or "", "length") / usual_m
+        scale = (
+            1.0
+            if raster_settings.raster_unit == "factor"
+            else units.factor(raster_settings.raster_unit or "", "length") / usual_m
+        )
     except ValueError as error:
         raise InputError(f"{name}, {section}.raster_unit: {error}") from None
-    with opened(given.raster, given.raster) as source:
-        band = choose_band(source, given.raster_band, given.raster, f"`raster_band` under [{section}]", notes)
-    read_onto(given.raster, grid.part(Window(0, 0, 1, 1)), band)
-    return Pattern(NO_ZONES, np.ones(1), given.raster, scale, band, None if given is settings else usual_m)
+    with opened(raster_settings.raster, raster_settings.raster) as source:
+        band = choose_band(
+            source, raster_settings.raster_band, raster_settings.raster, f"`raster_band` under [{section}]", notes
+        )
+    read_onto(raster_settings.raster, grid.part(Window(0, 0, 1, 1)), band)
+    return Pattern(
+        NO_ZONES, np.ones(1), raster_settings.raster, scale, band, None if raster_settings is settings else usual_m
+    )
 
 
 def check_factors(raster: Path, factors: Array, event_m: float | None = None) -> None:
-    """A storm raster's values on the ground, as factors on the mean storm."""
+    """Refuse a storm raster whose values on land, given as `factors` on the storm, are missing or implausible."""
     if np.isnan(factors).any():
         raise InputError(f"{raster}: it has no values on part of the DEM. Extend it, or fill its nodata in QGIS.")
     if event_m:

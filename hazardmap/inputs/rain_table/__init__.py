@@ -1,4 +1,4 @@
-"""Rain by duration and return period: NOAA Atlas 14 as downloaded, or a plain table."""
+"""Read rain by duration and return period, from NOAA Atlas 14 as downloaded or from a plain table."""
 
 import math
 import re
@@ -21,10 +21,11 @@ from hazardmap.inputs.weather.files import ATLAS_14
 
 MOST_BYTES, MOST_ROWS, MOST_COLUMNS = 2_000_000, 5000, 200
 _BRACKETS = str.maketrans("（）［］", "()[]")
-_COARSEST = 5  # an intensity of fewer units in the table's last digit is rounded by more than a tenth
+_COARSEST = 5  # an intensity below this many units of the table's last digit may be rounded by over a tenth
 
 
 def is_frequency_table(path: Path) -> bool:
+    """Whether a file looks like a table of rain by duration and return period, and not a station record."""
     try:
         readings = _readings(path, Notes(), 60)
     except (InputError, OSError):
@@ -39,6 +40,7 @@ def is_frequency_table(path: Path) -> bool:
 
 
 def read(path: Path, notes: Notes, unit: str | None = None) -> Frequencies:
+    """Read and check a frequency table, with its 90% confidence bounds if it has them."""
     file, given = str(path), rain_units.parse(unit or "")
     if unit and not given:
         raise InputError(
@@ -94,8 +96,8 @@ def _cleaned(cell: str) -> str:
 
 
 def _labels_first(rows: list[list[str]]) -> list[list[str]]:
-    """A table whose column of durations or return periods is not on the left."""
-    headers = [row for row in rows[:30] if sum(bool((found := axes.label(cell)) and found.axis) for cell in row) > 1]
+    """Move the column of durations or return periods to the left, if it is elsewhere."""
+    headers = [row for row in rows[:30] if sum(bool((label := axes.label(cell)) and label.axis) for cell in row) > 1]
     named = (
         i
         for row in headers
@@ -107,19 +109,19 @@ def _labels_first(rows: list[list[str]]) -> list[list[str]]:
 
 
 def _blocks(path: Path, notes: Notes) -> list[Block]:
-    found = [blocks for rows in _readings(path, notes) if (blocks := layout.blocks(rows))]
-    found = [named for blocks in found if (named := list(filter(layout.has_axes, blocks)))] or found
-    if not found:
+    readings = [blocks for rows in _readings(path, notes) if (blocks := layout.blocks(rows))]
+    readings = [named for blocks in readings if (named := list(filter(layout.has_axes, blocks)))] or readings
+    if not readings:
         raise InputError(
             f"{path}: no table of rain by duration and return period was found. Give a header such as "
             "'Duration,10-yr (mm),100-yr (mm)' over rows such as '24 h,80,120', or the columns duration_h, "
             "return_period_yr and depth_mm."
         )
     if not zipfile.is_zipfile(path):
-        return max(found, key=lambda blocks: sum(len(block.body) * len(block.values) for block in blocks))
-    if len(found) > 1:
-        notes.warn(f"{path.name}: {len(found)} sheets hold a table of rain. The first is used.")
-    return found[0]
+        return max(readings, key=lambda blocks: sum(len(block.body) * len(block.values) for block in blocks))
+    if len(readings) > 1:
+        notes.warn(f"{path.name}: {len(readings)} sheets hold a table of rain. The first is used.")
+    return readings[0]
 
 
 def _role(block: Block) -> str:
@@ -131,7 +133,7 @@ def _role(block: Block) -> str:
 
 
 def _usable(entries: list[RainEntry], file: str, notes: Notes) -> list[RainEntry]:
-    """Depths if it has both kinds; and not the intensities that rounding has ruined."""
+    """The entries to use: the depths if there are any, or else the intensities that are not too coarsely rounded."""
     if depths := [entry for entry in entries if not entry.unit.is_rate]:
         if len(depths) < len(entries):
             notes.warn(f"{file} has both depths and intensities. The intensities are not used.")
@@ -146,7 +148,7 @@ def _usable(entries: list[RainEntry], file: str, notes: Notes) -> list[RainEntry
 
 
 def _is_partial(entries: list[RainEntry], words: str, file: str, notes: Notes) -> bool:
-    """Whether a return period is the mean time between storms, and not one over the chance in a year."""
+    """Whether the series is partial-duration, so a return period is the mean time between storms, not 1 / AEP."""
     words, periods = rain_units.lowered(words), {entry.period for entry in entries}
     if any(period.form == "per year" for period in periods):
         return True
@@ -173,9 +175,9 @@ def _years(entry: RainEntry, is_partial: bool) -> float:
 def _grid(
     entries: list[RainEntry], duration_s: Array, years: Array, is_partial: bool, file: str
 ) -> tuple[Array, Array]:
-    """Depths, and how far each may have been rounded."""
+    """The depths by (duration, return period), and how far each may have been rounded."""
     depth_m, rounding_m = np.full((2, duration_s.size, years.size), np.nan)
-    rows, columns = ({each: i for i, each in enumerate(axis.tolist())} for axis in (duration_s, years))
+    rows, columns = ({value: i for i, value in enumerate(axis.tolist())} for axis in (duration_s, years))
     seen: dict[tuple[int, int], RainEntry] = {}
     for entry in entries:
         at = rows.get(entry.duration_s, -1), columns.get(_years(entry, is_partial), -1)

@@ -1,4 +1,4 @@
-"""Durations and return periods, as the rows and columns of a rain table are labelled."""
+"""Parse the durations and return periods that label the rows and columns of a rain table."""
 
 import re
 from collections.abc import Sequence
@@ -59,6 +59,7 @@ _DURATION = r"(?<!partial )\b(?:durations?|dur|dauer|durée|duración|duração|
 
 @lru_cache(4096)
 def label(cell: str) -> Label | None:
+    """Parse a cell as a duration, a return period or a bare number. Returns None if it is none of these."""
     if len(cell) > 60 or not re.search(r"\d", cell):
         return None
     if re.fullmatch(_N, cell):
@@ -66,34 +67,38 @@ def label(cell: str) -> Label | None:
     words = rain_units.without_units(re.sub("[‐‑–]", "-", cell))
     for attempt in (words, words.partition("(")[0]):  # as in 100-yr (1%)
         bare = " ".join(_FILLER.sub(" ", attempt).split())
-        if found := re.fullmatch(rf"(?:d[ =]*)?{_N}[ -]*({TIME}|m)", bare):
-            return Label(found[1], found[2][0])
+        if match := re.fullmatch(rf"(?:d[ =]*)?{_N}[ -]*({TIME}|m)", bare):
+            return Label(match[1], match[2][0])
         for form, pattern in _PERIODS.items():
-            if found := re.fullmatch(pattern, bare):
-                return Label(found[found.lastindex or 0], form)
+            if match := re.fullmatch(pattern, bare):
+                return Label(match[match.lastindex or 0], form)
         if re.fullmatch(_N, bare):
             return Label(bare, "")
     return None
 
 
 def axes_named(heading: str) -> set[Axis]:
+    """The axes that a heading names: duration, return period, both or neither."""
     words = rain_units.without_units(heading[:200])
-    alone = " ".join(re.findall(r"[^\W\d]+", words))
-    is_duration = re.search(_DURATION, words) or re.fullmatch(rf"(?:(?:time|d|t) )?(?:{TIME})", alone)
+    words_only = " ".join(re.findall(r"[^\W\d]+", words))
+    is_duration = re.search(_DURATION, words) or re.fullmatch(rf"(?:(?:time|d|t) )?(?:{TIME})", words_only)
     is_period = re.search(f"{_CHANCE}|{_RETURN}", words) or re.fullmatch(
-        rf"tr?|frequency|years|yrs?|(?:tr?|frequency|period|storm) (?:{_YEARS})", alone
+        rf"tr?|frequency|years|yrs?|(?:tr?|frequency|period|storm) (?:{_YEARS})", words_only
     )
     return {axis for axis, is_named in ((Axis.DURATION, is_duration), (Axis.PERIOD, is_period)) if is_named}
 
 
-def _value(found: Label, mark: str | None) -> float:
-    if (value := text.number(found.number, mark or ".")) <= 0:
+def _value(parsed: Label, mark: str | None) -> float:
+    if (value := text.number(parsed.number, mark or ".")) <= 0:
         raise ValueError("it must be above zero. Correct it")
     return value
 
 
 def duration_s(found: Label, heading: str, title: str, mark: str | None) -> float:
-    """Raises ValueError with the fix."""
+    """A label's duration in seconds, to the minute. A bare number takes its unit from the heading or title.
+
+    Raises ValueError, with advice, if the unit is unclear or the duration is out of range.
+    """
     if found.form:
         sizes = {TIME_S[found.form]}
     else:
@@ -107,14 +112,14 @@ def duration_s(found: Label, heading: str, title: str, mark: str | None) -> floa
 
 
 def bare_form(labels: Sequence[Label], heading: str, title: str) -> str:
-    """What return periods without a unit are, by their heading or else the title; empty if neither settles it."""
+    """The form of return periods that have no unit, from the heading or else the title. Empty if neither shows it."""
     for words in map(rain_units.lowered, (heading, title)):
         is_chance = re.search(_CHANCE, words)
         is_years = re.search(rf"{_RETURN}|\byears\b", words) or Axis.PERIOD in axes_named(words) and not is_chance
         if is_years and not is_chance:
             return "" if re.search(r"\bmonths?\b", words) else "years"
         if is_chance and not is_years:
-            are_small = all(re.match(r"0?[.,]", each.number) for each in labels if not each.form)
+            are_small = all(re.match(r"0?[.,]", parsed.number) for parsed in labels if not parsed.form)
             if re.search(r"\b1 in\b|\b1 ?[/:] ?[a-z]", words):
                 return "one in"
             if re.search(r"%|percent|\bpct\b", words):
@@ -124,7 +129,7 @@ def bare_form(labels: Sequence[Label], heading: str, title: str) -> str:
 
 
 def period(found: Label, bare: str, mark: str | None) -> ReturnPeriod:
-    """Raises ValueError with the fix."""
+    """A label's return period, with `bare` as the form of a bare number. Raises ValueError with advice if invalid."""
     if not (form := found.form or bare):
         raise ValueError(
             "it could be years or a chance. Write it as in 10-yr or 10%, or head it 'Return period (yr)' or 'AEP'"

@@ -1,4 +1,4 @@
-"""The cells of one table of rain, as depths in SI with their durations and return periods."""
+"""Read the cells of one rain table as depths in SI units, with their durations and return periods."""
 
 import math
 import re
@@ -23,11 +23,12 @@ class RainEntry(NamedTuple):
     duration_s: float
     period: ReturnPeriod
     value: float  # as written
-    place: float  # of its last digit
+    place: float  # the place value of its last digit, such as 0.01
     unit: RainUnit
 
     @property
     def size_m(self) -> float:
+        """The depth in metres that a written value of 1 stands for."""
         return self.unit.size * (self.duration_s if self.unit.is_rate else 1)
 
     @property
@@ -36,6 +37,7 @@ class RainEntry(NamedTuple):
 
     @property
     def rounding_m(self) -> float:
+        """The most that rounding may have changed the depth."""
         return min(self.place, self.value) / 2 * self.size_m
 
 
@@ -49,19 +51,19 @@ def _field(file: str, line: int, name: str) -> Iterator[None]:
 
 
 def _label(cell: Cell, axis: Axis) -> Label:
-    found = axes.label(cell.labels[axis])
-    if not found or found.axis is axis.other:
+    label = axes.label(cell.labels[axis])
+    if not label or label.axis is axis.other:
         raise ValueError(f"it is not understood. Write it as in {'24 h' if axis is Axis.DURATION else '10-yr'}")
-    return found
+    return label
 
 
 def entries_in(block: Block, opening: list[str], given: RainUnit | None, file: str, notes: Notes) -> list[RainEntry]:
-    """`opening` is the text at the top of the file, which speaks for a table that has no title of its own."""
+    """The entries of one table. `opening` is the text at the top of the file, used if the table has no title."""
     down, headings = layout.orient(block, file)
     cells = layout.cells(block, down, file)
     title = "\n".join(block.title or opening)
     mark = text.decimal_mark(re.sub(r" ?[a-z].*", "", cell.text) for cell in cells)
-    periods = [found for cell in cells if (found := axes.label(cell.labels[Axis.PERIOD]))]
+    periods = [label for cell in cells if (label := axes.label(cell.labels[Axis.PERIOD]))]
     bare = axes.bare_form(periods, headings[Axis.PERIOD], title)
     stated = {column: _stated(block, column, opening) for column in block.values}
     entries = []
@@ -72,11 +74,11 @@ def entries_in(block: Block, opening: list[str], given: RainUnit | None, file: s
         with _field(file, lines[Axis.PERIOD], f"return period '{cell.labels[Axis.PERIOD]}'"):
             period = axes.period(_label(cell, Axis.PERIOD), bare, mark)
         with _field(file, cell.line, block.header[cell.column]):
-            value, place, own = _number(cell.text, mark)
+            value, place, cell_units = _number(cell.text, mark)
             if value < 0 and value not in _NO_VALUE:
                 raise ValueError(f"{value:g} is below zero. Correct it, or leave the cell empty")
         if value > 0:
-            units = own or rain_units.named_in(cell.labels[down]) or stated[cell.column]
+            units = cell_units or rain_units.named_in(cell.labels[down]) or stated[cell.column]
             entries.append(RainEntry(cell.line, duration_s, period, value, place, _settled(units, given, file)))
     layout.note_columns(block, down, file, notes)
     _require_rates(entries, [*(block.header[i] for i in block.values), *headings.values(), title], file)
@@ -84,31 +86,31 @@ def entries_in(block: Block, opening: list[str], given: RainUnit | None, file: s
 
 
 def _number(cell: str, mark: str | None) -> tuple[float, float, set[RainUnit]]:
-    """A cell's value, the place of its last digit, and any unit after it. A blank is zero."""
+    """A cell's value, the place value of its last digit, and any unit after it. A blank cell is zero."""
     if not cell:
         return 0.0, 0.0, set()
-    found = re.fullmatch(rf"({text.NUMBER}) ?(\D*)", cell[:100])
-    unit = rain_units.parse(found[2]) if found else None
-    if not found or found[2] and not unit:
+    match = re.fullmatch(rf"({text.NUMBER}) ?(\D*)", cell[:100])
+    unit = rain_units.parse(match[2]) if match else None
+    if not match or match[2] and not unit:
         raise ValueError(f"'{text.brief(cell)}' is not a number")
-    value = text.number(found[1], mark)
+    value = text.number(match[1], mark)
     if value and not 1e-9 < abs(value) < 1e9:
         raise ValueError(f"{value:g} is not an amount of rain. Correct it")
-    place = 10.0 ** -len(re.split("[eE]", found[1])[0].partition(mark or ".")[2])
+    place = 10.0 ** -len(re.split("[eE]", match[1])[0].partition(mark or ".")[2])
     if value and mark:  # a spreadsheet saves 2.00 as 2
         place = min(place, 10.0 ** (math.floor(math.log10(abs(value))) - 1))
     return value, place, {unit} if unit else set()
 
 
 def _stated(block: Block, column: int, opening: list[str]) -> set[RainUnit]:
-    """The units named nearest to a column."""
+    """The units named in a column's heading, or else in the nearest text that names any."""
     beside = [cell for i, cell in enumerate(block.header) if i not in block.values and i <= block.keys[0]]
     below = [cell for row in block.below for cell in row]
-    if own := rain_units.named_in(block.header[column]):
-        return own
+    if heading_units := rain_units.named_in(block.header[column]):
+        return heading_units
     for prose in (beside, [block.banner], block.title, opening, below):
-        if found := {unit for cell in prose for unit in rain_units.named_in(cell[:500], is_prose=True)}:
-            return found
+        if prose_units := {unit for cell in prose for unit in rain_units.named_in(cell[:500], is_prose=True)}:
+            return prose_units
     return set()
 
 
@@ -126,7 +128,7 @@ def _settled(stated: set[RainUnit], given: RainUnit | None, file: str) -> RainUn
 
 
 def _require_rates(entries: list[RainEntry], headings: list[str], file: str) -> None:
-    """With a single duration, only the words can show that intensities have a depth's unit."""
+    """Refuse intensities that have the unit of a depth. With a single duration, only the headings can reveal this."""
     words = " ".join(headings).lower()
     is_intensity = re.search(r"intensit(?:y|ies)(?!\W+duration)", words) and "depth" not in words
     is_single = len({entry.duration_s for entry in entries}) == 1

@@ -1,4 +1,4 @@
-"""Where the tables of rain stand among a file's rows, and which duration and return period each cell has."""
+"""Find the rain tables among a file's rows, and the duration and return period of each cell."""
 
 import re
 from dataclasses import dataclass, field
@@ -14,7 +14,7 @@ _RAIN = r"\b(?:depths?|rain(?:fall)?|precip(?:itation)?|intensity|value|estimate
 _NOT_RAIN = r"\b(?:lower|upper|low|high|min|max|error|se|sd|std|ci|units?)\b"
 _SUMMARY = r"(?i)(?:grand )?totals?|sum|mean|average"
 _DATE = r"\d+[-. ]+(?:jan|feb|may|oct)|jan[-. ]+\d+|\d+[-/.]\d+[-/.]\d+.*"
-_OF_RECORD = r"\d+[-/.]\w+[-/.]\d+.*|.*\d{8}.*"  # a date or a station's number, which no header begins with
+_OF_RECORD = r"\d+[-/.]\w+[-/.]\d+.*|.*\d{8}.*"  # a date or a station number, neither of which begins a header
 
 
 @dataclass
@@ -23,7 +23,7 @@ class Block:
 
     line: int
     header: Row
-    above: list[Row]  # the text since the table before
+    above: list[Row]  # the rows of text since the previous table
     keys: list[int]  # the columns of labels
     values: list[int]
     is_long: bool
@@ -35,13 +35,13 @@ class Block:
         return [cell for row in self.above for cell in row if cell]
 
     def heading(self, column: int) -> str:
-        """With the cell above it, since a heading may take two rows."""
+        """A column's heading, joined to the cell above it if the heading takes two rows."""
         is_second_row = self.above and not axes_named(self.header[column]) and any(self.above[-1][column + 1 :])
         return f"{_at(self.above[-1], column) if is_second_row else ''} {self.header[column]}".strip()
 
     @property
     def banner(self) -> str:
-        """What is written over the labels in the header."""
+        """The text in the row above the header's labels."""
         return " ".join(self.above[-1][self.keys[0] + 1 :]).strip() if self.above else ""
 
 
@@ -87,7 +87,7 @@ def _wide(line: int, row: Row, above: list[Row], following: list[Row]) -> Block 
 
 
 def _is_body(block: Block, row: Row) -> bool:
-    """Whether a row is labelled, or else as full of numbers as one that has lost its label."""
+    """Whether a row belongs to the table: it has a label, or has enough numbers to be a row that lost its label."""
     if any(label(_at(row, key)) for key in block.keys):
         return True
     is_full = sum(_is_number(_at(row, i)) for i in block.values) >= min(2, len(block.values))
@@ -96,27 +96,28 @@ def _is_body(block: Block, row: Row) -> bool:
 
 
 def blocks(rows: list[Row]) -> list[Block]:
+    """Split a file's rows into tables, each with its header, its body and the text around it."""
     filled = [(line, row) for line, row in enumerate(rows, 1) if any(row)]
-    found: list[Block] = []
-    loose: list[Row] = []
+    tables: list[Block] = []
+    text_rows: list[Row] = []
     for at, (line, row) in enumerate(filled):
-        following = [each for _, each in filled[at + 1 : at + 3]]
-        if found and _is_body(found[-1], row):
-            found[-1].body.append((line, row))
-            loose = found[-1].below = []
-        elif found and re.fullmatch(_SUMMARY, _at(row, found[-1].keys[0])):
+        following = [later_row for _, later_row in filled[at + 1 : at + 3]]
+        if tables and _is_body(tables[-1], row):
+            tables[-1].body.append((line, row))
+            text_rows = tables[-1].below = []
+        elif tables and re.fullmatch(_SUMMARY, _at(row, tables[-1].keys[0])):
             continue
-        elif block := _wide(line, row, loose, following[:1]) or _long(line, row, loose):
-            found.append(block)
-            loose = []
-        elif found and not found[-1].body and all(map(_is_unit, filter(None, row))):
-            found[-1].header = [f"{name} {_at(row, i)}".strip() for i, name in enumerate(found[-1].header)]
-        elif following and all(map(_is_unit, filter(None, following[0]))) and _wide(line, row, loose, following):
-            found += filter(None, [_wide(line, row, loose, following)])
-            loose = []
+        elif block := _wide(line, row, text_rows, following[:1]) or _long(line, row, text_rows):
+            tables.append(block)
+            text_rows = []
+        elif tables and not tables[-1].body and all(map(_is_unit, filter(None, row))):
+            tables[-1].header = [f"{name} {_at(row, i)}".strip() for i, name in enumerate(tables[-1].header)]
+        elif following and all(map(_is_unit, filter(None, following[0]))) and _wide(line, row, text_rows, following):
+            tables += filter(None, [_wide(line, row, text_rows, following)])
+            text_rows = []
         else:
-            loose.append(row)
-    return [block for block in found if block.body]
+            text_rows.append(row)
+    return [block for block in tables if block.body]
 
 
 def _is_unit(cell: str) -> bool:
@@ -125,18 +126,18 @@ def _is_unit(cell: str) -> bool:
 
 
 def _axes_of(cells: list[str]) -> set[Axis]:
-    return {found.axis for found in map(label, cells) if found and found.axis}
+    return {parsed.axis for parsed in map(label, cells) if parsed and parsed.axis}
 
 
 def has_axes(block: Block) -> bool:
-    """Whether anything says that it is by return period, or that it is a grid by duration."""
+    """Whether a block's labels or headings show it to be by return period, or by duration with several columns."""
     down, across = [_at(row, block.keys[0]) for _, row in block.body], [block.header[i] for i in block.values]
     named = _axes_of(down + across) | axes_named(block.heading(block.keys[0])) | axes_named(block.banner)
     return block.is_long or Axis.PERIOD in named or bool(named) and len(across) > 1
 
 
 def orient(block: Block, file: str) -> tuple[Axis, dict[Axis, str]]:
-    """The axis down the first column of labels, and the heading of each axis."""
+    """The axis that runs down the first column of labels, and the heading of each axis."""
     if block.is_long:
         return Axis.DURATION, {axis: block.header[key] for axis, key in zip(Axis, block.keys, strict=True)}
     corner, banner = block.heading(block.keys[0]), block.banner
@@ -160,7 +161,8 @@ def orient(block: Block, file: str) -> tuple[Axis, dict[Axis, str]]:
 
 
 def cells(block: Block, down: Axis, file: str) -> list[Cell]:
-    found = []
+    """Every value cell of a table with its two labels. `down` is the axis of the first column of labels."""
+    value_cells = []
     for line, row in block.body:
         if not any(row[i] for i in range(len(row)) if i not in block.keys):
             continue
@@ -171,26 +173,27 @@ def cells(block: Block, down: Axis, file: str) -> list[Cell]:
             )
         for column in block.values:
             other = _at(row, block.keys[1]) if block.is_long else block.header[column]
-            found.append(Cell(line, column, {down: _at(row, block.keys[0]), down.other: other}, row[column]))
-    return found
+            value_cells.append(Cell(line, column, {down: _at(row, block.keys[0]), down.other: other}, row[column]))
+    return value_cells
 
 
 def note_columns(block: Block, down: Axis, file: str, notes: Notes) -> None:
+    """Record which columns were used, and refuse or warn of numeric columns whose headings are not understood."""
     usage = notes.columns.setdefault(file, ColumnUse(file, []))
-    fed = dict(zip(block.keys, (down.value, down.other.value), strict=False)) | dict.fromkeys(block.values, "rain")
+    used_for = dict(zip(block.keys, (down.value, down.other.value), strict=False)) | dict.fromkeys(block.values, "rain")
     for i in range(max(len(block.header), *(len(row) for _, row in block.body))):
         heading = _at(block.header, i)
         has_numbers = any(_is_number(_at(row, i)) for _, row in block.body)
-        if i not in fed and has_numbers and re.fullmatch(_DATE, heading, re.I):
+        if i not in used_for and has_numbers and re.fullmatch(_DATE, heading, re.I):
             raise InputError(
                 f"{file}, line {block.line}: the heading '{heading}' is a date, which a spreadsheet may have made of "
                 "a chance such as 1/2. Write it as in 2-yr, or download the file again."
             )
-        if i not in fed and has_numbers and i > block.keys[0] and not heading:
+        if i not in used_for and has_numbers and i > block.keys[0] and not heading:
             raise InputError(f"{file}, line {block.line}: column {i + 1} has numbers but no heading. Give it one.")
         if heading and heading not in usage.headings:
             usage.headings.append(heading)
-        if heading and i in fed:
-            usage.used[heading] = fed[i]
+        if heading and i in used_for:
+            usage.used[heading] = used_for[i]
         elif has_numbers and not block.is_long and i not in block.values and re.search(r"\d", heading):
             notes.warn(f"{file}: column '{text.brief(heading)}' is not a {down.other.value}, and is not used.")

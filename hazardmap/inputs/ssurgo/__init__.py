@@ -1,4 +1,4 @@
-"""USDA SSURGO and STATSGO2 tables, from a download's folder or zip, from exports, or from a gSSURGO database."""
+"""Read USDA SSURGO and STATSGO2 tables from a download's folder or zip, from exports, or from a gSSURGO database."""
 
 from collections.abc import Collection
 from pathlib import Path
@@ -20,6 +20,7 @@ _WITHOUT = {
 
 
 def is_survey(path: Path) -> bool:
+    """Whether a folder, zip or database holds the tables of a soil survey."""
     with text_files.listed(path) as files:
         if text_files.holds_survey(files):
             return True
@@ -28,7 +29,7 @@ def is_survey(path: Path) -> bool:
 
 
 def read_survey(path: Path, notes: Notes, keys: Collection[str] | None = None) -> dict[str, tuple[Soil, float]]:
-    """By map-unit key: the unit's soil, and the share of the unit that has soil. With `keys`, only those units."""
+    """Each map unit's soil and the share of the unit that has soil, by map-unit key. `keys` limits the units read."""
     text.require_file(path)
     if path.is_file() and path.suffix.lower() in (".txt", ".csv", ".tsv", ".xlsx", ".mdb", ".accdb"):
         raise InputError(
@@ -52,10 +53,10 @@ def read_survey(path: Path, notes: Notes, keys: Collection[str] | None = None) -
             f"{path.name}: map units that are mostly rock or water count as such, and their minor soils were left "
             f"out: {components.some_of(bare)}."
         )
-    if thin := [key for key, surface in minor.items() if surface == "soil"]:
+    if minor_only := [key for key, surface in minor.items() if surface == "soil"]:
         notes.warn(
             f"{path.name}: only minor soils are described in some map units, and stand for the whole of each: "
-            f"{components.some_of(thin)}. Correct them with `table` under [soils] if you know better."
+            f"{components.some_of(minor_only)}. Correct them with `table` under [soils] if you know better."
         )
     return units
 
@@ -80,8 +81,8 @@ def _select(source: SurveyTables, path: Path, keys: Collection[str] | None, note
         if not rows and table in (REQUIRED if keys is None else REQUIRED[:1]):
             raise InputError(_no_match(source, path, table, keys))
         tables[table] = _distinct([dict.fromkeys(columns, "") | row for row in rows], table)
-        if own := OWN_KEY.get(table):
-            known[own] = {row[own] for row in tables[table]} - {""}
+        if key_column := OWN_KEY.get(table):
+            known[key_column] = {row[key_column] for row in tables[table]} - {""}
     notes.warn(*(f"{path.name} has no {table} table, so {_WITHOUT[table]}." for table in absent))
     return tables
 
@@ -101,15 +102,15 @@ def _no_match(source: SurveyTables, path: Path, table: str, keys: Collection[str
 
 
 def _distinct(rows: Rows, table: str) -> Rows:
-    """Without the repeats that a joined export or a second copy of a download brings."""
-    own = OWN_KEY.get(table, "")
+    """The rows without the duplicates that come from a joined export or a second copy of a download."""
+    key = OWN_KEY.get(table, "")
     seen: dict[object, dict[str, str]] = {}
     for row in sorted(rows, key=lambda row: [row[column] for column in _TABLES[table][2]]):
         cells = {column: plain_key(row[column]) for column in _TABLES[table][2]}
-        first = seen.setdefault(cells.get(own) or tuple(cells.values()), row)
+        first = seen.setdefault(cells.get(key) or tuple(cells.values()), row)
         if first is not row and (differ := [name for name, cell in cells.items() if plain_key(first[name]) != cell]):
             raise InputError(
-                f"{row[PLACE]}, {differ[0]}: {own} {row[own]} has another value in {first[PLACE]}. Keep one of the "
+                f"{row[PLACE]}, {differ[0]}: {key} {row[key]} has another value in {first[PLACE]}. Keep one of the "
                 "rows, or one copy of the survey."
             )
     return list(seen.values())

@@ -1,4 +1,4 @@
-"""What the survey's rows mean: components and horizons in SI units."""
+"""Interpret a survey's rows as components and horizons in SI units."""
 
 import re
 from collections import defaultdict
@@ -10,7 +10,7 @@ from hazardmap.inputs.ssurgo.schema import LINK, PLACE, Rows, plain_key
 from hazardmap.soils.survey import SAME_DEPTH_M, Component, Horizon, Range
 from hazardmap.soils.tables import EITHER, texture_class, texture_from_fractions, unified_strength
 
-# By the start of a column's name: the largest value, its unit, and the size of that unit.
+# Keyed by the start of a column's name: the largest value allowed, its unit, and the size of that unit in SI.
 _NUMBERS = {
     ("hzdep", "resdep"): (9999, "cm", 0.01),
     ("ksat",): (10_000, "µm/s", 1e-6),
@@ -20,7 +20,7 @@ _NUMBERS = {
 _PERCHING = re.compile("bedrock|densic|duripan|fragipan|petro|cemented|ortstein|placic|permafrost")
 _NOT_SOIL = re.compile(f"{_PERCHING.pattern}|indurated|water")
 _ORGANIC = re.compile("peat|muck|plant material|organic matter")
-_ORGANIC_SHARE = 0.35  # of the weight; no mineral soil has more
+_ORGANIC_SHARE = 0.35  # of organic matter by weight; no mineral soil has more
 _LEAST_KS_M_S = 1e-8  # the top of NRCS's slowest class, which is what a Ks of 0 stands for
 Row = dict[str, str]
 
@@ -44,7 +44,7 @@ def _range(row: Row, stem: str) -> Range | None:
 
 
 def _representative(rows: Rows) -> Rows:
-    """The rows so marked, or else all: STATSGO marks few."""
+    """The rows marked as representative, or all of them if none is, since STATSGO marks few."""
     return [row for row in rows if row["rvindicator"].lower() in ("yes", "y", "true", "1", "-1")] or rows
 
 
@@ -59,7 +59,7 @@ def _master(row: Row) -> str:
 
 class _Reader:
     def __init__(self, tables: dict[str, Rows]) -> None:
-        self.doubts: dict[str, set[str]] = defaultdict(set)  # a doubt, and what it applies to
+        self.doubts: dict[str, set[str]] = defaultdict(set)  # each warning, and the names that it applies to
         self._children: dict[tuple[str, str], Rows] = defaultdict(list)
         for table, rows in tables.items():
             for row in rows:
@@ -69,13 +69,16 @@ class _Reader:
         return self._children.get((table, plain_key(parent[LINK[table]])), [])
 
     def component(self, row: Row) -> Component:
+        """Build a component from its row and the rows of its horizons, restrictions and parent materials."""
         name, rows = row["compname"] or f"component {row['cokey']}", self._under(row, "chorizon")
-        horizons = [horizon for each in rows if (horizon := self._horizon(each, name))]
-        rock_m = min((each.top_m for each in horizons if each.is_rock), default=0)
-        is_outcrop = any(_number(each, "hzdept_r") == 0 and self._is_bedrock(each) for each in rows)
+        horizons = [horizon for horizon_row in rows if (horizon := self._horizon(horizon_row, name))]
+        rock_m = min((layer.top_m for layer in horizons if layer.is_rock), default=0)
+        is_outcrop = any(
+            _number(horizon_row, "hzdept_r") == 0 and self._is_bedrock(horizon_row) for horizon_row in rows
+        )
         depths = []
-        for each in self._under(row, "corestrictions"):
-            kind, depth = each["reskind"].lower(), _range(each, "resdept")
+        for restriction in self._under(row, "corestrictions"):
+            kind, depth = restriction["reskind"].lower(), _range(restriction, "resdept")
             if not depth or not _PERCHING.search(kind):
                 continue
             if not depth[1]:
@@ -84,8 +87,8 @@ class _Reader:
                 self.doubts["corestrictions puts hard bedrock inside the soil, so the horizons set the depth"].add(name)
             else:
                 depths.append(depth)
-        words = [row["taxpartsize"], *(each["pmgroupname"] for each in self._under(row, "copmgrp"))]
-        words += [group["texdesc"] for each in rows for group in self._under(each, "chtexturegrp")]
+        words = [row["taxpartsize"], *(material["pmgroupname"] for material in self._under(row, "copmgrp"))]
+        words += [group["texdesc"] for horizon_row in rows for group in self._under(horizon_row, "chtexturegrp")]
         return Component(
             row["compname"],
             100 * (_number(row, "comppct_r") or 0),
@@ -99,7 +102,7 @@ class _Reader:
         """The horizon's texture classes; or, if it has none, the terms used instead."""
         terms = []
         for group in _representative(self._under(row, "chtexturegrp")):
-            parts = [each["texcl"] or each["lieutex"] for each in self._under(group, "chtexture")]
+            parts = [texture_row["texcl"] or texture_row["lieutex"] for texture_row in self._under(group, "chtexture")]
             terms += list(filter(None, parts)) or [group["texdesc"]]
         classes = _either(map(texture_class, terms))
         return classes, "" if classes else ", ".join(terms).lower()
@@ -110,8 +113,8 @@ class _Reader:
 
     def _horizon(self, row: Row, component: str) -> Horizon | None:
         top_m, bottom_m = _number(row, "hzdept_r"), _number(row, "hzdepb_r")
-        texture, instead = self._texture(row)
-        if top_m is not None and (self._is_bedrock(row) or _NOT_SOIL.search(instead)):
+        texture, in_lieu_terms = self._texture(row)
+        if top_m is not None and (self._is_bedrock(row) or _NOT_SOIL.search(in_lieu_terms)):
             return Horizon(top_m, bottom_m or top_m, is_rock=True)
         if top_m is None or bottom_m is None or bottom_m < top_m:
             self.doubts["horizons whose depths are missing or reversed were left out"].add(component)
@@ -124,7 +127,7 @@ class _Reader:
         is_organic = bool(
             _master(row).startswith("O")
             or row["desgnmaster"].lstrip("^").startswith("O")
-            or _ORGANIC.search(instead)
+            or _ORGANIC.search(in_lieu_terms)
             or unified == "PT"
             or (_number(row, "om_r") or 0) > _ORGANIC_SHARE
         )
@@ -134,25 +137,26 @@ class _Reader:
 
     def _unified(self, row: Row) -> str | None:
         known = []
-        for each in self._under(row, "chunified"):
-            symbol = re.sub(r"-[AKOT] \(PROPOSED\)$", "", each["unifiedcl"].upper())
+        for class_row in self._under(row, "chunified"):
+            symbol = re.sub(r"-[AKOT] \(PROPOSED\)$", "", class_row["unifiedcl"].upper())
             if unified_strength(symbol):
-                known.append(each | {"unifiedcl": symbol})
+                known.append(class_row | {"unifiedcl": symbol})
             elif symbol:
                 self.doubts["chunified has classes that are not known and were left out"].add(symbol)
-        return _either(each["unifiedcl"] for each in _representative(known))
+        return _either(class_row["unifiedcl"] for class_row in _representative(known))
 
 
 def by_unit(tables: dict[str, Rows], name: str, notes: Notes) -> dict[str, list[Component]]:
-    """Components by plain map-unit key."""
-    reader, found = _Reader(tables), defaultdict(list)
+    """The survey's components, grouped by plain map-unit key."""
+    reader, components = _Reader(tables), defaultdict(list)
     for row in tables["component"]:
-        found[plain_key(row["mukey"])].append(reader.component(row))
+        components[plain_key(row["mukey"])].append(reader.component(row))
     for doubt, names in sorted(reader.doubts.items()):
         notes.warn(f"{name}: {doubt}: {some_of(names)}.")
-    return found
+    return components
 
 
 def some_of(names: Iterable[str], most: int = 8) -> str:
+    """The first `most` names in sorted order, and a count of the rest, for a message."""
     ordered = sorted(names)
     return ", ".join(ordered[:most]) + (f" and {len(ordered) - most} more" if len(ordered) > most else "")

@@ -1,4 +1,4 @@
-"""A survey's tables in a GeoPackage, SQLite file or file geodatabase, read by attribute filter."""
+"""Read a survey's tables from a GeoPackage, SQLite file or file geodatabase, using attribute filters."""
 
 import warnings
 from collections.abc import Collection, Iterable, Iterator
@@ -17,7 +17,7 @@ from hazardmap.gis.names import gdal_name
 from hazardmap.inputs.ssurgo.schema import LINK, PLACE, TABLES, Rows, check_columns, column_name, plain_key
 
 SUFFIXES = (".gpkg", ".gdb", ".sqlite")
-_MOST_KEYS = {"GPKG": 50_000, "SQLite": 50_000}  # in one filter; other drivers try every key on every row
+_MOST_KEYS = {"GPKG": 50_000, "SQLite": 50_000}  # keys in one filter; other drivers try every key on every row
 Layers = list[tuple[str, str]]  # source and name
 
 
@@ -38,8 +38,8 @@ def layers(path: Path) -> Layers:
     """The layers of a database, or of those in a folder or zip."""
     if path.suffix.lower() not in SUFFIXES:
         if path.is_dir():
-            inside = sorted(each for each in path.rglob("*") if each.suffix.lower() in SUFFIXES)
-            return [layer for each in inside if not each.name.startswith("._") for layer in layers(each)]
+            inside = sorted(file for file in path.rglob("*") if file.suffix.lower() in SUFFIXES)
+            return [layer for file in inside if not file.name.startswith("._") for layer in layers(file)]
         return [(gdal_name(source), name) for source, name, _ in vectors.layers(path)]
     with _reading(path):
         source = gdal_name(path)
@@ -52,13 +52,13 @@ def layers(path: Path) -> Layers:
 
 
 def _cell(value: Any) -> str:
-    if isinstance(value, str) and value.isascii() and value.isdigit():  # most keys, and much quicker
+    if isinstance(value, str) and value.isascii() and value.isdigit():  # a fast path for most keys
         return value
     return text.clean(value).removesuffix(".0")
 
 
 def _filter(field: str, keys: Collection[str], is_number: bool) -> str:
-    """The condition that a field is one of the keys, each as digits or a quoted string; empty if none could be."""
+    """An SQL condition that a field is one of the keys, as digits or quoted strings. Empty if no key could match."""
     plain = set(map(plain_key, keys))
     if is_number:
         literals = {key for key in plain if key.isascii() and key.isdigit()}
@@ -75,9 +75,10 @@ class Database:
     notes: Notes
 
     def rows(self, table: str, keys: Collection[str] | None) -> Rows | None:
+        """The rows linked to `keys`, or all rows if `keys` is None. Returns None if the table is absent or empty."""
         with _reading(f"{self.path}, {table}"):
-            found = [self._rows(source, name, keys) for source, name in self.layers if name.lower() == table]
-        return None if all(rows is None for rows in found) else [row for rows in found for row in rows or ()]
+            by_layer = [self._rows(source, name, keys) for source, name in self.layers if name.lower() == table]
+        return None if all(rows is None for rows in by_layer) else [row for rows in by_layer for row in rows or ()]
 
     def _rows(self, source: str, layer: str, keys: Collection[str] | None) -> Rows | None:
         table, place = layer.lower(), f"{self.path}, {layer}"
@@ -96,7 +97,7 @@ class Database:
         check_columns(table, fields, place, self.notes)
         link = fields[LINK[table]]
         is_number, sample = kinds[link] != "object", first[link].iloc[0]
-        # No query allows for every spelling, so the user's keys and padded ones are compared here instead.
+        # A query cannot match every spelling, so the user's keys and padded keys are compared in Python instead.
         is_exact = table != "mapunit" and (is_number or sample == plain_key(_cell(sample)))
         choice: dict[str, Any]
         if keys is None:

@@ -6,7 +6,8 @@ from typing import Protocol
 from hazardmap.errors import InputError, Notes
 from hazardmap.gis import text
 
-# Table: its file, its number of columns, and where SSURGO 2 puts the ones used here. Parents come before children.
+# For each table: its file's stem, its number of columns, and the SSURGO 2 position of each column used here. Parents
+# come before children.
 TABLES = {
     "mapunit": ("mapunit", 24, {"muname": 2, "mukey": 24}),
     "component": ("comp", 109, {"comppct_r": 2, "compname": 4, "taxpartsize": 88, "mukey": 108, "cokey": 109}),
@@ -24,12 +25,13 @@ TABLES = {
 }  # fmt: skip
 REQUIRED = ("mapunit", "component", "chorizon")
 OWN_KEY = {"mapunit": "mukey", "component": "cokey", "chorizon": "chkey", "chtexturegrp": "chtgkey"}
-# The key by which a table's rows are chosen.
+# The key column by which each table's rows are selected.
 LINK = {
     "mapunit": "mukey", "component": "mukey", "chorizon": "cokey", "corestrictions": "cokey", "copmgrp": "cokey",
     "chunified": "chkey", "chtexturegrp": "chkey", "chtexture": "chtgkey",
 }  # fmt: skip
-SECOND_CHOICES = ("desgnmaster", "sandtotal_r", "claytotal_r", "om_r")  # they say what other columns say better
+# Optional: other columns give the same facts better.
+SECOND_CHOICES = ("desgnmaster", "sandtotal_r", "claytotal_r", "om_r")
 _NEEDED = ("cokey", "comppct_r", "hzdept_r", "hzdepb_r", "reskind")
 PLACE = "place"  # an extra cell in each row: where it came from, for messages
 Rows = list[dict[str, str]]
@@ -37,21 +39,22 @@ Rows = list[dict[str, str]]
 
 class SurveyTables(Protocol):
     def rows(self, table: str, keys: Collection[str] | None) -> Rows | None:
-        """The rows whose link is among the keys, or all; None if the table is absent or empty."""
+        """The rows linked to `keys`, or all rows if `keys` is None. Returns None if the table is absent or empty."""
 
 
 def plain_key(key: str) -> str:
-    """A key as it survives a spreadsheet: any case, and numbers without padding."""
+    """Normalise a key so that it still matches after a spreadsheet changes its case or a number's padding."""
     plain = key.casefold().removesuffix(".0").removesuffix(",0")
     return plain.lstrip("0") or "0" if plain.isdigit() else plain
 
 
 def column_name(table: str, heading: str) -> str:
-    """'KSAT_R', R's 'ksat.r' and Access's 'chorizon.ksat_r' are one column."""
+    """Normalise a heading, so that 'KSAT_R', R's 'ksat.r' and Access's 'chorizon.ksat_r' are the same column."""
     return text.plain_name(heading).removeprefix(f"{table}_")
 
 
 def check_columns(table: str, found: Collection[str], name: str, notes: Notes) -> None:
+    """Refuse a table that lacks an essential column, and warn if it lacks others that are normally used."""
     missing = [column for column in TABLES[table][2] if column not in found and column not in SECOND_CHOICES]
     if needed := [column for column in missing if column in (LINK[table], *_NEEDED)]:
         raise InputError(f"{name}: it has no column {', '.join(needed)}. Export {table} again with all its columns.")

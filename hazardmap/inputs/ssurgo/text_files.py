@@ -1,4 +1,4 @@
-"""A survey's tables as text, streamed from a folder or zip: NRCS's own files, or exports with a header row."""
+"""Stream a survey's text tables from a folder or zip: NRCS's own files, or exports with a header row."""
 
 import csv
 import io
@@ -38,14 +38,14 @@ _HEADER_ADVICE = "Give it a first row of NRCS's column names, such as {}, or use
 
 
 class File(NamedTuple):
-    path: PurePosixPath  # through the zip, if it is in one
+    path: PurePosixPath  # includes the zip's path, if the file is in one
     open: Callable[[], IO[bytes]]
 
 
 class _Layout(NamedTuple):
     separator: str
     width: int
-    places: dict[str, int]  # from 1
+    places: dict[str, int]  # each column's position, counted from 1
     header: list[str] | None = None
 
 
@@ -66,7 +66,7 @@ def listed(path: Path) -> Iterator[list[File]]:
 
     root = PurePosixPath(path.as_posix())
     if path.is_dir():
-        names = sorted(each.relative_to(path).as_posix() for each in path.rglob("*"))
+        names = sorted(file.relative_to(path).as_posix() for file in path.rglob("*"))
         yield [File(root / name, partial(_open, path / name)) for name in filter(is_text, names)]
     elif path.suffix.lower() == ".zip" or _is_zip(path):
         with _reading(path):
@@ -88,22 +88,22 @@ def _is_zip(path: Path) -> bool:
 
 
 def _files_of(table: str, files: list[File]) -> list[File]:
-    """From each folder: the download's own file, else one named for the table, else one such as site_chorizon.csv."""
+    """A table's files in each folder: the download's own, else one named for it, else one like site_chorizon.csv."""
     stem = TABLES[table][0]
     folders: dict[PurePosixPath, list[File]] = defaultdict(list)
     for file in files:
         folders[file.path.parent].append(file)
     return [
         file
-        for found in folders.values()
-        for file in [each for each in found if each.path.name.lower() == f"{stem}.txt"]
-        or [each for each in found if each.path.stem.lower() in (table, stem)]
-        or [each for each in found if text.plain_name(each.path.stem).endswith(f"_{table}")]
+        for in_folder in folders.values()
+        for file in [candidate for candidate in in_folder if candidate.path.name.lower() == f"{stem}.txt"]
+        or [candidate for candidate in in_folder if candidate.path.stem.lower() in (table, stem)]
+        or [candidate for candidate in in_folder if text.plain_name(candidate.path.stem).endswith(f"_{table}")]
     ]
 
 
 def holds_survey(files: list[File]) -> bool:
-    """A lone export such as mapunit.csv could be anyone's table."""
+    """Whether the files are a survey's. One export alone, such as mapunit.csv, is not enough to tell."""
     is_download = any(file.path.name.lower() in ("mapunit.txt", "comp.txt") for file in files)
     return is_download or sum(bool(_files_of(table, files)) for table in REQUIRED) > 1
 
@@ -125,7 +125,7 @@ def _records(file: File, separator: str) -> Generator[list[str], None, None]:
 
 
 def _cell(raw: str, file: File) -> str:
-    if raw.isascii() and raw.isdigit():  # most keys, and much quicker
+    if raw.isascii() and raw.isdigit():  # a fast path for most keys
         return raw
     raw = raw.replace("\0", "").replace("\x1a", "")
     return text.clean(raw if raw.isascii() else text.decode(raw.encode(errors="surrogateescape"), str(file.path)))
@@ -138,8 +138,9 @@ class TextTables:
     notes: Notes
 
     def rows(self, table: str, keys: Collection[str] | None) -> Rows | None:
+        """The rows linked to `keys`, or all rows if `keys` is None. Returns None if the table is absent or empty."""
         wanted = None if keys is None else set(map(plain_key, keys))
-        found, is_empty = [], True
+        selected, is_empty = [], True
         for file in _files_of(table, self.files):
             if not (layout := self._layout(table, file)):
                 continue
@@ -153,11 +154,11 @@ class TextTables:
                     is_empty = False
                     if wanted is None or plain_key(_cell(row[link], file)) in wanted:
                         cells = {column: _cell(row[place - 1], file) for column, place in layout.places.items()}
-                        found.append(cells | {PLACE: f"{file.path}, row {number}"})
-        return None if is_empty else found
+                        selected.append(cells | {PLACE: f"{file.path}, row {number}"})
+        return None if is_empty else selected
 
     def _layout(self, table: str, file: File) -> _Layout | None:
-        """From the header row, else from the download's metadata, else the standard one. None for an empty file."""
+        """A file's layout from its header row, the download's metadata or the standard order. None if it is empty."""
         _, width, places = TABLES[table]
         first: dict[str, list[str]] = {}
         for separator in "|,;\t":
@@ -167,7 +168,7 @@ class TextTables:
             return None
         described = self._described(table, file.path.parent)
         names = {separator: [column_name(table, cell) for cell in row] for separator, row in first.items()}
-        separator = max(names, key=lambda each: len(places.keys() & names[each]))
+        separator = max(names, key=lambda candidate: len(places.keys() & names[candidate]))
         if known := [name for name in names[separator] if name in places]:
             if twice := [name for name in known if known.count(name) > 1 and not name.endswith("key")]:
                 raise InputError(f"{file.path}: two columns are called {twice[0]}. Keep the one from {table}.")
@@ -175,7 +176,7 @@ class TextTables:
             places = {name: names[separator].index(name) + 1 for name in known}
             return _Layout(separator, len(first[separator]), places, first[separator])
         width, places = described or (width, places)
-        separator = min(first, key=lambda each: (len(first[each]) != width, -len(first[each])))
+        separator = min(first, key=lambda candidate: (len(first[candidate]) != width, -len(first[candidate])))
         if any(name.endswith("_key") for name in names[separator]):  # captions, such as 'Component Key'
             raise InputError(f"{file.path}, row 1: these are not column names. {_HEADER_ADVICE.format(LINK[table])}")
         if not described:
@@ -185,7 +186,7 @@ class TextTables:
         return _Layout(separator, width, places)
 
     def _described(self, table: str, folder: PurePosixPath) -> tuple[int, dict[str, int]] | None:
-        """A table's width and places by the folder's mstabcol.txt, which must give the usual units."""
+        """A table's width and column positions from the folder's mstabcol.txt, which must give the usual units."""
         file = next((f for f in self.files if (f.path.parent, f.path.name.lower()) == (folder, "mstabcol.txt")), None)
         rows = {
             row[2].strip().lower(): row

@@ -32,19 +32,20 @@ def read_record(
     date_order: str | None = None,
     snow: bool = True,
 ) -> Record:
+    """Read a weather file as an evenly stepped record in SI units, leaving out temperature and wind unless `snow`."""
     mapping = columns or {}
-    theirs = set(map(text.plain_name, mapping.values()))
-    table, preamble = files.read(path, lambda name: name in theirs or headings.is_heading(name), notes)
+    mapped_headings = set(map(text.plain_name, mapping.values()))
+    table, preamble = files.read(path, lambda name: name in mapped_headings or headings.is_heading(name), notes)
     named = headings.named(table, mapping)
     product = products.recognise(table, preamble)
     _require_one_station(table)
     time = headings.times(table, date_order, "date" in map(text.plain_name, mapping))
     kind = lcd.better_kind(table, time, named.get("rain")) if product is Product.LCD else ""
-    found = headings.choose(table, _offered(table, product, kind, time), named, snow)
+    by_role = headings.choose(table, _offered(table, product, kind, time), named, snow)
     keys = {RAIN: precipitation_unit, AIR: temperature_unit, WIND: wind_unit}
-    unit = values.units_of(table, found, keys, products.implied_units(table, preamble, product, found), product)
+    unit = values.units_of(table, by_role, keys, products.implied_units(table, preamble, product, by_role), product)
 
-    frame, rain = _frame(table, time, found, unit, product), found["rain"]
+    frame, rain = _frame(table, time, by_role, unit, product), by_role["rain"]
     frame = series.in_order(table, lcd.one_row_each(table, frame, kind, rain) if kind else frame)
     if frame["rain"].isna().all():
         raise InputError(
@@ -53,8 +54,8 @@ def read_record(
         )
     omits_dry = product is Product.HOURLY
     step = series.step_of(table, frame["time"].to_numpy("datetime64[m]"), frame.index.to_numpy(), omits_dry)
-    fell = _amounts(table, frame, rain, unit["rain"], step, omits_dry)
-    record = series.evenly_stepped(frame, fell, step, omits_dry, path.name, notes)
+    rain_amounts = _amounts(table, frame, rain, unit["rain"], step, omits_dry)
+    record = series.evenly_stepped(frame, rain_amounts, step, omits_dry, path.name, notes)
     doubts.gaps(record, path.name, notes)
     doubts.question(record, str(path), path.name, table.headings[rain.name], notes)
     return record._replace(elevation_m=products.elevation_m(table, preamble, product))
@@ -68,13 +69,13 @@ def _require_one_station(table: Table) -> None:
 
 
 def _offered(table: Table, product: Product, kind: str, time: Array) -> list[str]:
-    """The columns to choose from, without those for which the file holds something better."""
+    """The names of the columns to choose from, leaving out any for which the file has a better one."""
     names = [name for name in table.columns if name.startswith(kind)]
     rains, lesser = headings.candidates(table, "rain", names), ""
-    if product in (Product.ECCC, Product.OPEN_METEO):  # where rain is a part of precipitation
+    if product in (Product.ECCC, Product.OPEN_METEO):  # these list rain as one part of precipitation
         lesser = headings.RAIN_ONLY
     elif np.unique(time.astype("datetime64[D]")).size < time.size / 2 and any(map(_is_running_total, rains)):
-        lesser = headings.INCREMENT  # SNOTEL's hourly increments keep every wobble of the gauge
+        lesser = headings.INCREMENT  # SNOTEL's hourly increments include all the gauge's noise
     left_out = [column.name for column in rains if re.fullmatch(lesser, column.stem)]
     return [name for name in names if name not in left_out or len(left_out) == len(rains)]
 
@@ -84,20 +85,22 @@ def _is_running_total(column: WeatherColumn) -> bool:
 
 
 def _frame(
-    table: Table, time: Array, found: dict[str, WeatherColumn], unit: dict[str, Unit], product: Product
+    table: Table, time: Array, by_role: dict[str, WeatherColumn], unit: dict[str, Unit], product: Product
 ) -> pd.DataFrame:
-    """A row for each of the table's, in SI."""
-    read = {role: values.sound(table, column, unit[role], product) for role, column in found.items()}
-    for role in [role for role in found if role != "rain"]:
+    """The table's time, precipitation, air temperature and wind in SI units, with one row per row of the table."""
+    readings = {role: values.sound(table, column, unit[role], product) for role, column in by_role.items()}
+    for role in [role for role in by_role if role != "rain"]:
         limits, shown = (_WIND_M_S, "m/s") if role == "wind" else (_AIR_C, "°C")
-        read[role] = values.without_strays(table, found[role], read[role], limits, shown)
-    rain = values.totals(table, found["rain"], read["rain"], unit["rain"], product)
+        readings[role] = values.without_strays(table, by_role[role], readings[role], limits, shown)
+    rain = values.totals(table, by_role["rain"], readings["rain"], unit["rain"], product)
     frame = pd.DataFrame({"time": time.astype("datetime64[s]"), **rain})
-    if found.keys() > {"rain"}:
-        none = np.full(len(table), np.nan)
-        mean_c = read.get("mean", read.get("observed", none))
-        frame["air"] = np.where(np.isnan(mean_c), (read.get("max", none) + read.get("min", none)) / 2, mean_c)
-    return frame.assign(wind=read["wind"]) if "wind" in read else frame
+    if by_role.keys() > {"rain"}:
+        all_nan = np.full(len(table), np.nan)
+        mean_c = readings.get("mean", readings.get("observed", all_nan))
+        frame["air"] = np.where(
+            np.isnan(mean_c), (readings.get("max", all_nan) + readings.get("min", all_nan)) / 2, mean_c
+        )
+    return frame.assign(wind=readings["wind"]) if "wind" in readings else frame
 
 
 def _amounts(
@@ -106,17 +109,17 @@ def _amounts(
     time, depth_m, flag = frame["time"].to_numpy("datetime64[m]"), frame["rain"].to_numpy(), frame["flag"].to_numpy()
     file = Path(table.name).name
     if _is_running_total(rain) or re.fullmatch(headings.INCREMENT, rain.stem) and np.any(depth_m < 0):
-        if not _is_running_total(rain):  # increments that carry the gauge's wobble
+        if not _is_running_total(rain):  # these increments include the gauge's noise
             depth_m = np.cumsum(np.nan_to_num(depth_m)) - depth_m
-        fell, faults = amounts.of_gauge(time, depth_m, step)
+        rises, faults = amounts.of_gauge(time, depth_m, step)
         table.notes.default(f"{file}: precipitation is the rise of the gauge's running total, without its wobble.")
         if faults:
             table.notes.warn(f"{file}, {rain.name}: {faults} readings jump too far to be weather, and are left out.")
-        late = step * rain.name.endswith("end_of_day_values")
-        return Amounts(fell.first + late, fell.last + late, fell.depth_m)
+        shift = step * rain.name.endswith("end_of_day_values")
+        return Amounts(rises.first + shift, rises.last + shift, rises.depth_m)
     if unit.per_s and not omits_dry:
         depth_m = depth_m * (min(np.median(np.diff(time)), step) / np.timedelta64(int(unit.per_s), "s"))
-    depth_m = np.where((depth_m < 0) & (depth_m > -1e-5), 0, depth_m)  # the rounding of a gridded model
+    depth_m = np.where((depth_m < 0) & (depth_m > -1e-5), 0, depth_m)  # tiny negatives are a gridded model's rounding
     most_m = np.where((flag == "A") | (step > HOUR), _WETTEST_DAY_M, _WETTEST_HOUR_M)
     if (impossible := (depth_m < 0) | (depth_m > most_m)).any():
         at = int(np.argmax(impossible))

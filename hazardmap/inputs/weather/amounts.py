@@ -1,4 +1,4 @@
-"""What fell when: flagged spans, totals over several steps and a gauge's running total, all in one form."""
+"""Convert flagged spans, totals over several steps and a gauge's running total to depths over spans of time."""
 
 from typing import NamedTuple
 
@@ -10,12 +10,12 @@ from hazardmap.arrays import Array
 
 HOUR, DAY = np.timedelta64(60, "m"), np.timedelta64(1440, "m")
 LONGEST_SPAN = 31 * DAY
-_JUMP_M = 0.04  # more than a storage gauge wobbles with the day's heat
-_FASTEST_M = 0.1  # in an hour, and growing with the root of time: a faster rise is the gauge being serviced
+_JUMP_M = 0.04  # more than a storage gauge's reading drifts with the day's heat
+_FASTEST_M = 0.1  # in an hour, scaled by the square root of time; a faster rise means the gauge was serviced
 
 
 class Amounts(NamedTuple):
-    """Each depth fell in the steps from `first` to `last`. NaN is not known."""
+    """Each depth fell during the steps from `first` to `last`. A depth of NaN is unknown."""
 
     first: Array
     last: Array
@@ -23,18 +23,25 @@ class Amounts(NamedTuple):
 
 
 def by_row(time: Array, depth_m: Array, accumulated: Array, days: Array, step: np.timedelta64) -> Amounts:
-    """A row's own depth, or a total over so many `days`, or over the unknown steps since the last sound row."""
+    """The amounts of a table that lists every step.
+
+    A row holds its own step's depth, or a total over `days` days, or, if `accumulated`, the total since the last row
+    with a value.
+    """
     accumulated = accumulated & ~(days >= 1) & ~np.isnan(depth_m)
     before = np.maximum.accumulate(np.where(np.isnan(depth_m), -1, np.arange(time.size)))
     before = np.append(-1, before[:-1])
     first = np.where(accumulated, np.where(before < 0, time[0], time[before] + step), time)
-    depth_m = np.where(accumulated & (first >= time), np.nan, depth_m)  # nothing shows how long it took
+    depth_m = np.where(accumulated & (first >= time), np.nan, depth_m)  # the total's duration is unknown
     extra = np.clip(np.nan_to_num(days) - 1, 0, 1000).astype(int) * (step == DAY)
     return Amounts(np.minimum(first, time) - extra * DAY, time, depth_m)
 
 
 def of_wet_hours(time: Array, depth_m: Array, flag: Array, step: np.timedelta64) -> Amounts:
-    """NOAA lists only wet hours. [ ] and { } enclose lost spans, and a A a span whose total comes at its end."""
+    """The amounts of a NOAA file that lists only wet hours.
+
+    The flags [ ] and { } enclose missing spans. The flags a and A enclose a span whose total is given at its end.
+    """
     first, depth_m = time.copy(), depth_m.copy()
     lost = np.isin(flag, ("]", "}", "A"))[1:] | np.isin(flag, ("[", "{"))[:-1]  # between each row and the next
     month = (time - np.timedelta64(1, "m")).astype("datetime64[M]")  # a time is the end of its step
@@ -54,13 +61,13 @@ def of_wet_hours(time: Array, depth_m: Array, flag: Array, step: np.timedelta64)
     silent = (np.diff(month).astype(int) > 1) & (marks_months | (np.diff(time) > 366 * DAY))
     starts = np.append(time[:-1][lost], (month[:-1][silent] + 1).astype(time.dtype)) + step
     ends = np.append(time[1:][lost] - step, month[1:][silent].astype(time.dtype))
-    some = starts <= ends
-    gaps_m = np.full(some.sum(), np.nan)
-    return Amounts(np.append(starts[some], first), np.append(ends[some], time), np.append(gaps_m, depth_m))
+    has_length = starts <= ends
+    gaps_m = np.full(has_length.sum(), np.nan)
+    return Amounts(np.append(starts[has_length], first), np.append(ends[has_length], time), np.append(gaps_m, depth_m))
 
 
 def implied_flags(missing: Array) -> Array:
-    """For an export without flags: missing codes enclose a lost span in pairs, and an odd one begins a total."""
+    """Infer flags for an export that has none. Missing codes in pairs enclose a gap, and an odd one begins a total."""
     flag, is_open = np.full(missing.size, "", object), False
     for i in range(missing.size):
         if missing[i]:
@@ -71,11 +78,14 @@ def implied_flags(missing: Array) -> Array:
 
 
 def of_gauge(time: Array, level_m: Array, step: np.timedelta64) -> tuple[Amounts, int]:
-    """The rises of the closest curve that never falls, and how many false readings and jumps were left out."""
+    """The amounts from a gauge's running total, and the number of false readings and jumps that were left out.
+
+    The amounts are the rises of the closest curve that never falls (an isotonic regression).
+    """
     known = np.abs(level_m) < 100
     time, level_m = time[known], level_m[known]
-    sound = ~_excursions(time, level_m)
-    time, level_m = time[sound], level_m[sound]
+    is_valid = ~_excursions(time, level_m)
+    time, level_m = time[is_valid], level_m[is_valid]
     if time.size < 2:
         return Amounts(time, time, np.full(time.size, np.nan)), 0
     rise_m, reset = np.diff(level_m), _resets(time, level_m)
@@ -83,7 +93,7 @@ def of_gauge(time: Array, level_m: Array, step: np.timedelta64) -> tuple[Amounts
     joined_m = np.append(0, np.cumsum(np.where(reset | jump, 0, rise_m)))
     depth_m = np.diff(scipy.optimize.isotonic_regression(median_filter(joined_m, 3, mode="nearest")).x).clip(min=0)
     depth_m[jump | reset & (np.diff(time) > step)] = np.nan
-    return Amounts(time[:-1], np.maximum(time[:-1], time[1:] - step), depth_m), int(jump.sum() + (~sound).sum())
+    return Amounts(time[:-1], np.maximum(time[:-1], time[1:] - step), depth_m), int(jump.sum() + (~is_valid).sum())
 
 
 def _resets(time: Array, level_m: Array) -> Array:
@@ -93,17 +103,17 @@ def _resets(time: Array, level_m: Array) -> Array:
 
 
 def _excursions(time: Array, level_m: Array) -> Array:
-    """Readings that jump away from the total and back again: a spike before a fall, or a dropout after it."""
-    false = np.zeros(time.size, bool)
+    """A mask of readings that jump away from the total and back: a spike before a fall, or a dropout after it."""
+    is_false = np.zeros(time.size, bool)
     for i in np.flatnonzero((np.diff(level_m) < -_JUMP_M) & ~_resets(time, level_m)) + 1:
         fall_m = level_m[i - 1] - level_m[i]
         middle_m, back_m = level_m[i] + fall_m / 2, max(fall_m / 2, fall_m - _JUMP_M)
         start, stop = np.searchsorted(time, [time[i] - LONGEST_SPAN, time[i] + LONGEST_SPAN])
         start, stop = max(start, i - 1000), min(stop, i + 1000)
-        low = start + np.flatnonzero((level_m[start:i] < middle_m) & ~false[start:i])[-1:]
+        low = start + np.flatnonzero((level_m[start:i] < middle_m) & ~is_false[start:i])[-1:]
         high = i + np.flatnonzero(level_m[i:stop] > middle_m)[:1]
         spans = [(j + 1, i) for j in low if level_m[j + 1] - level_m[j] > back_m]
         spans += [(i, k) for k in high if level_m[k] - level_m[k - 1] > back_m]
-        if spans and not false[i]:
-            false[slice(*min(spans, key=lambda span: span[1] - span[0]))] = True
-    return false
+        if spans and not is_false[i]:
+            is_false[slice(*min(spans, key=lambda span: span[1] - span[0]))] = True
+    return is_false

@@ -1,4 +1,4 @@
-"""Which column holds the time, the precipitation, the air temperature and the wind, and in what unit."""
+"""Find the columns that hold the time, precipitation, air temperature and wind, and their units."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -19,7 +19,7 @@ _DAY_OF_YEAR = ("yday", "doy", "day_of_year")
 STATION = ("station", "station_id", "climate_identifier", "climate_id", "location_id")
 _OTHER_KEYS = {*_DATE, *_CLOCK, *_DAY_OF_YEAR, *STATION, "year", "month", "minute", "report_type", "mdpr", "dapr"}
 
-# SNOTEL may put the station's name first, or a word that makes it another quantity.
+# SNOTEL headings may begin with the station's name. A word such as "median" there makes it another quantity.
 _SITE = r"(?!.*(?:change_in|median|normal|average)_(?:precip|air))(?:.*_)?"
 INCREMENT = rf"{_SITE}precipitation_increment|prcp_in_?inc"
 RUNNING_TOTAL = rf"{_SITE}precipitation_accumulation|prec|cumulative_(?:precip(?:itation)?|rain(?:fall)?)"
@@ -55,7 +55,7 @@ _NAMES = {
 
 class Quantity(NamedTuple):
     label: str
-    key: str  # in the project file
+    key: str  # the project file's key for its unit
     examples: str
 
 
@@ -77,6 +77,7 @@ _SPEEDS = {"kmh": "km_h", "kph": "km_h", "mp_h": "mph", "mi_h": "mph", "kt": "kn
 
 
 def unit_of(quantity: Quantity, written: str) -> Unit | None:
+    """Parse the unit of a quantity. Returns None if it is not a unit of that quantity."""
     name = re.sub(r"tenths?_(?:of_)?(?:an?_)?", "tenth_", text.plain_name(written))
     if quantity is AIR:
         return _DEGREES.get(re.sub(r"deg(?:rees?)?_?|elsius|ahrenheit|elvin|^â_|^o(?=[cf]$)", "", name))
@@ -90,8 +91,8 @@ def unit_of(quantity: Quantity, written: str) -> Unit | None:
 
 
 def differ(quantity: Quantity, one: str | None, other: str | None) -> bool:
-    """Whether two units are both given, and are not of one size."""
-    a, b = (unit_of(quantity, each or "") or Unit(0) for each in (one, other))
+    """Whether two units are both given and differ in size or zero point."""
+    a, b = (unit_of(quantity, written or "") or Unit(0) for written in (one, other))
     return bool(one and other) and (a.size, a.zero) != (b.size, b.zero)
 
 
@@ -104,7 +105,7 @@ class WeatherColumn(NamedTuple):
 
 @lru_cache(4096)
 def _match(role: str, name: str) -> WeatherColumn | None:
-    """A name is a role's if nothing but a unit of the right kind follows one of that role's names."""
+    """Match a column name to a role. It must be one of the role's names, followed at most by a unit of that kind."""
     parts = re.sub(r"_(?:start|end)_of_day_values$", "", name).split("_") if len(name) < 200 else []
     for cut in range(len(parts), max(len(parts) - 5, 0), -1):
         stem, unit = "_".join(parts[:cut]), "_".join(parts[cut:])
@@ -115,6 +116,7 @@ def _match(role: str, name: str) -> WeatherColumn | None:
 
 
 def is_heading(name: str) -> bool:
+    """Whether a plain name is that of a date or precipitation column, and so marks the header row."""
     return name in (*_DATE, "year") or bool(_match("rain", name))
 
 
@@ -126,34 +128,36 @@ def mapped(table: Table, key: str, heading: str) -> str:
 
 
 def named(table: Table, mapping: Mapping[str, str]) -> dict[str, WeatherColumn]:
-    """The columns that the project names, by role. They keep their own names, by which their flags are found."""
-    found, others = {}, {}
-    for key, theirs in mapping.items():
+    """The columns that the project names, by role. They keep the file's names, which are needed to find their flags."""
+    by_role, others = {}, {}
+    for key, heading in mapping.items():
         plain = text.plain_name(key)
-        role, ours = next(((role, ours) for role in _NAMES if (ours := _match(role, plain))), ("", None))
-        if not ours:
-            others[key] = theirs
+        role, from_key = next(((role, from_key) for role in _NAMES if (from_key := _match(role, plain))), ("", None))
+        if not from_key:
+            others[key] = heading
             if plain not in _OTHER_KEYS and not plain.endswith(("flag", "attributes")):
                 table.notes.warn(
-                    f"{table.name}: '{key}' in `columns` is not a name that a record uses, so '{theirs}' is left out. "
+                    f"{table.name}: '{key}' in `columns` is not a name that a record uses, so '{heading}' is left out. "
                     "Use date, precipitation, temperature, tmax, tmin or wind."
                 )
             continue
-        name = mapped(table, key, theirs)
-        if role in found:
+        name = mapped(table, key, heading)
+        if role in by_role:
             raise InputError(f"{table.name}: `columns` names two columns for {QUANTITY[role].label}. Keep one.")
-        own = _match(role, name) or WeatherColumn(name, name, _bracketed_unit(table.headings[name], QUANTITY[role]))
-        if differ(QUANTITY[role], ours.unit, own.unit):
+        from_heading = _match(role, name) or WeatherColumn(
+            name, name, _bracketed_unit(table.headings[name], QUANTITY[role])
+        )
+        if differ(QUANTITY[role], from_key.unit, from_heading.unit):
             raise InputError(
-                f"{table.name}, {theirs}: the heading's unit is not that of '{key}' in `columns`. Write "
-                f'{ours.stem} = "{theirs}" to use the heading\'s unit, or correct the heading.'
+                f"{table.name}, {heading}: the heading's unit is not that of '{key}' in `columns`. Write "
+                f'{from_key.stem} = "{heading}" to use the heading\'s unit, or correct the heading.'
             )
-        stem = ours.stem if re.fullmatch(RUNNING_TOTAL, ours.stem) else own.stem
-        found[role] = WeatherColumn(name, stem, own.unit or ours.unit)
+        stem = from_key.stem if re.fullmatch(RUNNING_TOTAL, from_key.stem) else from_heading.stem
+        by_role[role] = WeatherColumn(name, stem, from_heading.unit or from_key.unit)
     table.rename(others)
-    if lost := [column.name for column in found.values() if column.name not in table.columns]:
+    if lost := [column.name for column in by_role.values() if column.name not in table.columns]:
         raise InputError(f"{table.name}: `columns` names '{lost[0]}' twice. Give each key its own column.")
-    return found
+    return by_role
 
 
 def _bracketed_unit(heading: str, quantity: Quantity) -> str:
@@ -161,22 +165,24 @@ def _bracketed_unit(heading: str, quantity: Quantity) -> str:
 
 
 def candidates(table: Table, role: str, names: Iterable[str]) -> list[WeatherColumn]:
-    """The columns that could fill a role; empty ones only if there is no other precipitation."""
-    found = [column for name in names if (column := _match(role, name))]
-    return [column for column in found if any(map(text.clean, table.columns[column.name]))] or found[: role == "rain"]
+    """The columns that could fill a role. An empty one is offered only for precipitation, when there is no other."""
+    matches = [column for name in names if (column := _match(role, name))]
+    return [column for column in matches if any(map(text.clean, table.columns[column.name]))] or matches[
+        : role == "rain"
+    ]
 
 
 def choose(table: Table, names: list[str], given: dict[str, WeatherColumn], snow: bool) -> dict[str, WeatherColumn]:
-    """One column for each role that has any. Those that the project names come first."""
-    found = {role: column for role, column in given.items() if snow or role == "rain"}
-    free = [name for name in names if name not in {column.name for column in given.values()}]
+    """Choose one column for each role that has any, preferring those that the project names."""
+    chosen = {role: column for role, column in given.items() if snow or role == "rain"}
+    unclaimed = [name for name in names if name not in {column.name for column in given.values()}]
     problems = Problems()
     for role in _NAMES if snow else ["rain"]:
-        air = found.keys() if role == "observed" else given.keys()
-        if role in found or QUANTITY[role] is AIR and ("mean" in air or {"max", "min"} <= air):
+        air = chosen.keys() if role == "observed" else given.keys()
+        if role in chosen or QUANTITY[role] is AIR and ("mean" in air or {"max", "min"} <= air):
             continue
-        if options := sorted(candidates(table, role, free), key=lambda column: column.rank):
-            found[role] = options[0]
+        if options := sorted(candidates(table, role, unclaimed), key=lambda column: column.rank):
+            chosen[role] = options[0]
         if len(options) > 1 and options[0].rank == options[1].rank:
             first, second = (table.headings[column.name] for column in options[:2])
             problems.add(
@@ -184,22 +190,22 @@ def choose(table: Table, names: list[str], given: dict[str, WeatherColumn], snow
                 f'[storm.record], as in columns = {{ {_KEY.get(role, role)} = "{first}" }}.'
             )
     problems.raise_any()
-    if "rain" not in found:
-        like = _like(table, "precip|rain|prcp|ppt") or "its heading"
+    if "rain" not in chosen:
+        example = _like(table, "precip|rain|prcp|ppt") or "its heading"
         raise InputError(
             f"{table.name}: no precipitation column. Call it precip_mm or precip_in, or name it under [storm.record], "
-            f'as in columns = {{ precip_mm = "{like}" }}.'
+            f'as in columns = {{ precip_mm = "{example}" }}.'
         )
-    if not {"max", "min"} <= found.keys():
-        found = {role: column for role, column in found.items() if role not in ("max", "min")}
-    if found.keys() & {"mean", "observed", "max"}:
-        return found
+    if not {"max", "min"} <= chosen.keys():
+        chosen = {role: column for role, column in chosen.items() if role not in ("max", "min")}
+    if chosen.keys() & {"mean", "observed", "max"}:
+        return chosen
     if snow and (unused := _like(table, r"^(?!.*(?:soil|dew|wet|monthly))(?:.*temp|t_?max|t_?min)")):
         table.notes.warn(
             f"{table.name}: '{unused}' is not used, since snow needs a mean air temperature, or a maximum and a "
             f'minimum. If it is the mean, set columns = {{ temp_c = "{unused}" }} under [storm.record].'
         )
-    return {"rain": found["rain"]}
+    return {"rain": chosen["rain"]}
 
 
 def _like(table: Table, pattern: str) -> str | None:
@@ -208,7 +214,7 @@ def _like(table: Table, pattern: str) -> str | None:
 
 
 def times(table: Table, order: str | None, is_named: bool) -> Array:
-    """From a column of dates, or of years with months and days or with the day of the year; and any clock."""
+    """Each row's time, from a date column, or year, month and day, or year and day of year, plus any time of day."""
 
     def cells(name: str) -> list[str]:
         table.use(name, "date")
@@ -234,7 +240,7 @@ def times(table: Table, order: str | None, is_named: bool) -> Array:
         hours = cells(clock)
         if "minute" in table.columns:
             hours = [f"{hour}:{minute:0>2}" for hour, minute in zip(hours, cells("minute"), strict=True)]
-        elif any(len(hour) > 2 and hour.isdigit() for hour in hours):  # 1300, and so 0 and 100
+        elif any(len(hour) > 2 and hour.isdigit() for hour in hours):  # HHMM, so 0 is midnight and 100 is 01:00
             hours = [f"{hour[:-2] or 0}:{hour[-2:]:0>2}" for hour in hours]
         dates = [f"{day} {hour if ':' in hour else f'{hour or 0}:00'}" for day, hour in zip(days, hours, strict=True)]
     return read_dates(table, dates, column, order)

@@ -1,4 +1,4 @@
-"""Questions about a record that reads, but does not look like weather."""
+"""Warn about a record that can be read, but has gaps or implausible values."""
 
 import numpy as np
 
@@ -10,6 +10,7 @@ _USUAL_MEAN_C, _USUAL_WIND_M_S = (-10.0, 32.0), (0.3, 10.0)
 
 
 def gaps(record: Record, file: str, notes: Notes) -> None:
+    """Warn of missing precipitation, naming the longest gap."""
     missing = np.isnan(record.precipitation_m)
     if not missing.any():
         return
@@ -24,7 +25,10 @@ def gaps(record: Record, file: str, notes: Notes) -> None:
 
 
 def question(record: Record, path: str, file: str, column: str, notes: Notes) -> None:
-    """Less than a year may be all wet season or all winter, so only what no season explains is questioned."""
+    """Warn of implausible precipitation, temperature or wind, and refuse an impossible total.
+
+    A record under a year may be all wet season or all winter, so it is questioned only where no season explains it.
+    """
     is_long = record.years >= 0.9
     total_m = float(np.nansum(record.precipitation_m)) / (record.years if is_long else 1)
     amount = f"{total_m * 1000:,.0f} mm " + ("a year" if is_long else "in less than a year")

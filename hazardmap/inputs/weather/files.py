@@ -1,4 +1,4 @@
-"""A weather file as a table, whatever its layout, with the text that stands above its header."""
+"""Read a weather file of any layout as a table, along with the text above its header."""
 
 import csv
 import re
@@ -19,6 +19,7 @@ Reading = tuple[int, str, str, str, str, str]  # line, station, date, element, v
 
 
 def read(path: Path, is_heading: Callable[[str], bool], notes: Notes) -> tuple[Table, str]:
+    """Read a weather file, and return its table and the text above the header."""
     content = _content(path, notes)
     head = content[:20_000]
     if re.search(ATLAS_14, head):
@@ -44,7 +45,7 @@ def read(path: Path, is_heading: Callable[[str], bool], notes: Notes) -> tuple[T
 
 
 def _content(path: Path, notes: Notes) -> str:
-    """The text of a file of a size that can be read; none for a workbook or dBASE table."""
+    """A file's text, after checking its size against the limits. It is empty for a workbook or dBASE table."""
     text.require_file(path)
     unpacked = unpacked_bytes(path)
     size, is_binary = unpacked or path.stat().st_size, unpacked is not None or path.suffix.lower() == ".dbf"
@@ -118,7 +119,7 @@ def _month_lines(path: Path, content: str) -> Iterable[Reading]:
 
 
 def _by_element(path: Path, readings: Iterable[Reading], notes: Notes) -> Table:
-    """GHCN-Daily's archive forms, laid out as its CSV export is."""
+    """Rearrange the readings of GHCN-Daily's archive formats into the layout of its CSV export."""
     days: dict[tuple[str, str], tuple[int, dict[str, str]]] = {}
     for line, station, date, element, value, flags in readings:
         if element in _ELEMENTS:

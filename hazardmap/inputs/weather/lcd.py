@@ -21,18 +21,23 @@ def _rows(table: Table, kind: str) -> Array:
 
 
 def _by_day(table: Table, kind: str, time: Array) -> pd.Series:
-    """Totals in the file's unit."""
-    rows, found = (
+    """Daily precipitation totals from one kind of report, in the file's unit."""
+    rows, rain_columns = (
         _rows(table, kind),
         columns.candidates(table, "rain", (n for n in table.columns if n.startswith(kind))),
     )
-    depths = values.numbers(table, found[0], Unit(1)) if found else np.full(len(table), np.nan)
-    each = pd.Series(depths[rows]).groupby(time[rows].astype(_PERIOD[kind]).astype("datetime64[s]")).max().dropna()
-    return each.groupby(each.index.floor("D")).sum()
+    depths = values.numbers(table, rain_columns[0], Unit(1)) if rain_columns else np.full(len(table), np.nan)
+    per_period = (
+        pd.Series(depths[rows]).groupby(time[rows].astype(_PERIOD[kind]).astype("datetime64[s]")).max().dropna()
+    )
+    return per_period.groupby(per_period.index.floor("D")).sum()
 
 
 def better_kind(table: Table, time: Array, named: WeatherColumn | None) -> str:
-    """'hourly', unless the routine reports miss much of what the daily summaries hold."""
+    """Which reports to use: 'hourly', unless their total is far from that of the 'daily' summaries.
+
+    A column that the project names decides it.
+    """
     if named:
         return "daily" if named.name.startswith("daily") else "hourly"
     hourly, daily = _by_day(table, "hourly", time), _by_day(table, "daily", time)
@@ -51,7 +56,7 @@ def better_kind(table: Table, time: Array, named: WeatherColumn | None) -> str:
 
 
 def one_row_each(table: Table, frame: pd.DataFrame, kind: str, rain: WeatherColumn) -> pd.DataFrame:
-    """A row for each hour or day. Reports within an hour give its total so far, so the largest is the hour's."""
+    """Keep one row per hour or day. Reports within an hour give its running total, so the largest is used."""
     rows = _rows(table, kind)
     frame = frame.assign(blank=np.array(table.cells(rain.name), object) == "", row=frame.index)[rows]
     if kind == "hourly":  # some stations leave a dry hour blank, where others write a zero

@@ -1,4 +1,4 @@
-"""What a known product's format says and its headings do not: the units, and the station's elevation."""
+"""Recognise known weather products, and infer what their headings omit: the units and the station's elevation."""
 
 import re
 from enum import Enum
@@ -38,6 +38,7 @@ _STATION_MOVE_M = 50
 
 
 def recognise(table: Table, preamble: str) -> Product:
+    """Identify the product from the table's column names and the text above its header."""
     names = table.columns.keys()
     if names & {"hpcp", "qpcp"}:
         return Product.HOURLY
@@ -61,7 +62,7 @@ def _station(table: Table) -> str:
 def implied_units(
     table: Table, preamble: str, product: Product, found: dict[str, WeatherColumn]
 ) -> dict[Quantity, str]:
-    """The units that the format settles beyond doubt, which may be none."""
+    """The units that the product's format determines beyond doubt, which may be none."""
     if product is Product.ECCC:
         return _METRIC | {WIND: "km/h"}
     if product is Product.GSOD:

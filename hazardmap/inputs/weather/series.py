@@ -1,4 +1,4 @@
-"""Rows in any order and at any spacing, as an evenly stepped record."""
+"""Turn rows in any order and at any spacing into an evenly stepped record."""
 
 from pathlib import Path
 
@@ -16,38 +16,38 @@ _LONGEST_LINE = 7 * DAY  # a longer gap in temperature or wind is not bridged by
 
 
 def in_order(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
-    """One row for each time. The index goes on saying which row of the table it was."""
+    """Sort the rows and keep one for each time. The index still gives each row's position in the table."""
     frame = frame.drop_duplicates().sort_values("time", kind="stable")
-    again, when = frame["time"].duplicated(), frame["time"].dt
-    if not again.any():
+    repeated, when = frame["time"].duplicated(), frame["time"].dt
+    if not repeated.any():
         return frame
     clocks_go_back = (when.day_of_week == 6) & when.month.isin((3, 4, 10, 11)) & when.hour.isin((1, 2, 3))
     if when.hour.nunique() > 12:
-        frame.loc[again & clocks_go_back, "time"] += pd.Timedelta(minutes=1)
+        frame.loc[repeated & clocks_go_back, "time"] += pd.Timedelta(minutes=1)
     groups = frame.assign(row=frame.index).groupby("time", as_index=False)
     clash = groups[[name for name in ("rain", "air", "wind") if name in frame]].transform("nunique").max(axis=1) > 1
-    if (clash & again).any():
-        row = frame.index[clash & again][0]
+    if (clash & repeated).any():
+        row = frame.index[clash & repeated][0]
         raise InputError(table.problem(row, "date", "this time appears twice with different values. Remove one row"))
     return groups.first().set_index("row")
 
 
 def step_of(table: Table, time: Array, rows: Array, omits_dry_hours: bool) -> np.timedelta64:
     """The rows' usual spacing, in whole hours from 1 to 24."""
-    apart = np.diff(time) / HOUR
-    usual = np.quantile(apart, 0.5, method="lower") if apart.size else np.inf
-    if not omits_dry_hours and not usual <= 36:
+    spacing_h = np.diff(time) / HOUR
+    median_h = np.quantile(spacing_h, 0.5, method="lower") if spacing_h.size else np.inf
+    if not omits_dry_hours and not median_h <= 36:
         raise InputError(
             f"{table.name}, date: the rows are not hourly or daily. Give a full record, dry days included; "
             "one storm's total is depth_mm under [storm.event]."
         )
-    hours = 1 if omits_dry_hours else max(1, min(24, round(usual)))
-    if not omits_dry_hours and hours < 24 and "1" * 7 in "".join(np.where(apart == 24, "1", "0")):
+    hours = 1 if omits_dry_hours else max(1, min(24, round(median_h)))
+    if not omits_dry_hours and hours < 24 and "1" * 7 in "".join(np.where(spacing_h == 24, "1", "0")):
         table.notes.warn(f"{Path(table.name).name}: some of its rows are daily, so all of it is read by the day.")
         hours = 24
-    if apart.sum() / hours > MOST_STEPS:
-        at = int(np.argmax(apart))
-        at += at >= apart.size / 2
+    if spacing_h.sum() / hours > MOST_STEPS:
+        at = int(np.argmax(spacing_h))
+        at += at >= spacing_h.size / 2
         what = f"with {time[at].astype('datetime64[D]')}, the record would have more than {MOST_STEPS:,} steps"
         raise InputError(table.problem(rows[at], "date", f"{what}. Correct the date, or keep fewer years"))
     return hours * HOUR
@@ -56,11 +56,12 @@ def step_of(table: Table, time: Array, rows: Array, omits_dry_hours: bool) -> np
 def evenly_stepped(
     frame: pd.DataFrame, amounts: Amounts, step: np.timedelta64, omits_dry_hours: bool, file: str, notes: Notes
 ) -> Record:
+    """Build an evenly stepped record, spreading totals over their steps and filling gaps in temperature and wind."""
     time = frame["time"].to_numpy("datetime64[m]")
     depth_m = np.where(amounts.last - amounts.first > LONGEST_SPAN, np.nan, amounts.depth_m)
     start = amounts.first[~np.isnan(depth_m)].min(initial=time[0])
     start -= (start - start.astype("datetime64[D]")) % step
-    row, first, last = (np.maximum((each - start) // step, 0) for each in (time, amounts.first, amounts.last))
+    row, first, last = (np.maximum((instants - start) // step, 0) for instants in (time, amounts.first, amounts.last))
     size, single, known = row[-1] + 1, first == last, ~np.isnan(depth_m)
 
     rain_m = np.full(size, 0.0 if omits_dry_hours else np.nan)
@@ -88,7 +89,7 @@ def evenly_stepped(
 
 
 def _filled(values: pd.Series, time: Array, rain_m: Array, what: str, notes: Notes) -> Array:
-    """Short gaps are bridged, and long ones take the mean of their calendar month."""
+    """Fill gaps: short ones by linear interpolation, and long ones with the mean of their calendar month."""
     missing = values.isna()
     if not missing.any():
         return values.to_numpy()
@@ -98,5 +99,5 @@ def _filled(values: pd.Series, time: Array, rain_m: Array, what: str, notes: Not
             "Snowmelt is rough there; snow = false takes all precipitation as rain."
         )
     is_long = missing.groupby((~missing).cumsum()).transform("sum") > _LONGEST_LINE / (time[1] - time[0])
-    usual = values.groupby(time.astype("datetime64[M]").astype(int) % 12).transform("mean")
-    return values.mask(missing & is_long, usual).interpolate(limit_direction="both").to_numpy()
+    monthly_mean = values.groupby(time.astype("datetime64[M]").astype(int) % 12).transform("mean")
+    return values.mask(missing & is_long, monthly_mean).interpolate(limit_direction="both").to_numpy()

@@ -1,4 +1,4 @@
-"""A column's numbers in SI, without its missing codes and the values that its flags reject."""
+"""Read a weather column's numbers in SI units, without missing-value codes or values that its flags reject."""
 
 import re
 from pathlib import Path
@@ -17,7 +17,7 @@ _MISSING = (-99999, -9999, -999, -99.9, -99.99, -999.9, -9999.9, 9999, 99999, 99
 _PASSED = {"", "0", "ok", "good", "valid", "v"}
 _WORDS = {"in": "inches", "hundredth_in": "hundredths of an inch", "C": "°C", "F": "°F"}
 _WORDS |= {"tenth_mm": "tenths of a mm", "tenth_C": "tenths of a °C", "tenth_m/s": "tenths of a m/s"}
-_STRAY_SHARE = 0.02  # any more impossible values than this are a wrong unit, and not a faulty sensor
+_STRAY_SHARE = 0.02  # a larger share of impossible values means a wrong unit, not a faulty sensor
 
 
 def units_of(
@@ -27,12 +27,12 @@ def units_of(
     implied: dict[Quantity, str],
     product: Product,
 ) -> dict[str, Unit]:
-    """By role: from the heading, or else the project's key, or else the product's format."""
+    """Each role's unit, from its heading, or else the project's key, or else the product's format."""
     file, units, inferred, unknown = Path(table.name).name, {}, {}, {}
     for role, column in found.items():
         quantity = QUANTITY[role]
-        key, usual = keys[quantity], implied.get(quantity, "")
-        written = column.unit or key or usual
+        key, default = keys[quantity], implied.get(quantity, "")
+        written = column.unit or key or default
         table.use(column.name, quantity.label)
         if not (unit := unit_of(quantity, written)):
             what = f"'{written}' is not a unit of {quantity.label}" if written else "the unit is not stated"
@@ -42,14 +42,14 @@ def units_of(
             continue
         units[role] = unit
         if not column.unit and not key:
-            inferred[quantity] = f"{quantity.label} in {_WORDS.get(usual, usual)}"
+            inferred[quantity] = f"{quantity.label} in {_WORDS.get(default, default)}"
         elif differ(quantity, column.unit, key):
             table.notes.warn(f"{file}, {column.name}: it is read in {column.unit}, as it is named, and not in {key}.")
-        elif column.name == column.stem and differ(quantity, written, usual):
+        elif column.name == column.stem and differ(quantity, written, default):
             table.notes.warn(
                 f"{file}, {column.name}: it is read in {written}, as the project says, but the file looks like "
-                f"{product.value} in {_WORDS.get(usual, usual)}. Unless you converted it, remove that unit from the "
-                "project."
+                f"{product.value} in {_WORDS.get(default, default)}. Unless you converted it, remove that unit from "
+                "the project."
             )
     if unknown:
         raise InputError("\n".join(unknown.values()))
@@ -59,21 +59,21 @@ def units_of(
 
 
 def numbers(table: Table, column: WeatherColumn, unit: Unit) -> Array:
-    """A trace is zero. Missing codes, and values marked as suspect or as counted later, are NaN."""
+    """A column's values in SI units. A trace is zero; missing codes and values marked suspect or deferred are NaN."""
     cells = table.cells(column.name)
     own_unit = re.compile(rf"(?i)(?<=\d) ?°?{re.escape(column.unit or 'no unit').replace('_', '.?')}$")
     bare = {cell: re.sub(r"(?<=\d)A$", "", own_unit.sub("", cell)) for cell in dict.fromkeys(cells)}
-    mark, known = text.decimal_mark(bare.values()), {}
+    mark, parsed = text.decimal_mark(bare.values()), {}
     for cell, number in bare.items():
         try:
             doubtful = cell.upper() in ("", "M", "S", "*", "MISSING") or re.fullmatch(r"(?:[-\d.,]+|T)[s*]", cell)
-            known[cell] = np.nan if doubtful else 0.0 if cell.upper() in ("T", "TRACE") else text.number(number, mark)
+            parsed[cell] = np.nan if doubtful else 0.0 if cell.upper() in ("T", "TRACE") else text.number(number, mark)
         except ValueError as error:
             what = f"{str(error)[:200]}. Correct it or leave it empty"
             raise InputError(table.problem(cells.index(cell), column.name, what)) from None
-    values = np.array([known[cell] for cell in cells])
+    values = np.array([parsed[cell] for cell in cells])
     values[np.isin(values, _MISSING)] = np.nan
-    if unit != unit_of(AIR, "tenth_c"):  # where it is a cold day
+    if unit != unit_of(AIR, "tenth_c"):  # in tenths of a °C, -99 is a real temperature
         values[values == -99] = np.nan
     if unit.size == INCH_M:
         values[values == 99.99] = np.nan
@@ -81,7 +81,7 @@ def numbers(table: Table, column: WeatherColumn, unit: Unit) -> Array:
 
 
 def flags(table: Table, column: WeatherColumn, *kinds: str) -> Array:
-    """The cells of a column's flags of one kind, which are empty if it has none."""
+    """The cells of a column's flag column, looked up by `kinds`, or empty cells if it has none."""
     names = [f"{base}_{kind}" for kind in kinds for base in (column.name, column.stem)]
     names += [kind for kind in kinds if kind in ("measurement_flag", "quality_flag")]
     if name := next((name for name in names if name in table.columns), None):
@@ -90,16 +90,17 @@ def flags(table: Table, column: WeatherColumn, *kinds: str) -> Array:
 
 
 def measurement_flags(table: Table, column: WeatherColumn) -> Array:
-    found = flags(table, column, "measurement_flag", "attributes", "flag")
-    return np.array([cell.partition(",")[0].strip() for cell in found], object)
+    """Each row's measurement flag, which is the first field of its flag or attributes cell."""
+    cells = flags(table, column, "measurement_flag", "attributes", "flag")
+    return np.array([cell.partition(",")[0].strip() for cell in cells], object)
 
 
 def sound(table: Table, column: WeatherColumn, unit: Unit, product: Product) -> Array:
-    """The numbers, less those that failed their publisher's checks."""
+    """A column's values in SI units, with NaN for those that failed their publisher's quality checks."""
     values = numbers(table, column, unit)
     quality = [f"{cell},".split(",")[1].strip() for cell in flags(table, column, "attributes")]
     quality = [a or b for a, b in zip(quality, flags(table, column, "qflag", "quality_flag"), strict=True)]
-    passed = _PASSED | {"a"} if product is Product.HOURLY else _PASSED  # where it means accumulated
+    passed = _PASSED | {"a"} if product is Product.HOURLY else _PASSED  # in NOAA's hourly data, A means accumulated
     rejected = {Product.ECCC: ("M", "C", "L"), Product.GSOD: ("H", "I")}.get(product, ("M",))
     values[np.array([flag.lower() not in passed for flag in quality])] = np.nan
     values[np.isin(measurement_flags(table, column), rejected) | (flags(table, column, "qc_flag") == "S")] = np.nan
@@ -107,7 +108,7 @@ def sound(table: Table, column: WeatherColumn, unit: Unit, product: Product) -> 
 
 
 def totals(table: Table, rain: WeatherColumn, depth_m: Array, unit: Unit, product: Product) -> dict[str, Array]:
-    """Precipitation, with a `flag` of A on a total over several steps, and its count of `days` if the file has one."""
+    """The `rain` of each row, a `flag` that is A for a total over several steps, and its `days` if the file says."""
     flag = (
         measurement_flags(table, rain) if product in (Product.HOURLY, Product.ECCC) else np.full(len(table), "", object)
     )
@@ -129,7 +130,7 @@ def totals(table: Table, rain: WeatherColumn, depth_m: Array, unit: Unit, produc
 def without_strays(
     table: Table, column: WeatherColumn, values: Array, limits: tuple[float, float], shown: str
 ) -> Array:
-    """A few impossible temperatures or winds become gaps. `shown` is their SI unit."""
+    """Replace a few impossible temperatures or winds with NaN, and refuse many. `shown` is the unit for messages."""
     stray = (values < limits[0]) | (values > limits[1])
     if not stray.any():
         return values
