@@ -47,7 +47,8 @@ def _panels(path: Path, count: int, title: str = "") -> Iterator[Any]:
         yield figure.subplots(1, count)
         for axes in figure.axes:
             for axis in (axes.xaxis, axes.yaxis):
-                if axis.get_scale() == "log":  # the usual labels are mathtext, which is off to keep users' names plain
+                # Default log labels use mathtext, which is off so that users' names print as typed.
+                if axis.get_scale() == "log":
                     axis.set_major_formatter("{x:g}")
                     axis.set_minor_formatter("")
         figure.savefig(path, dpi=110)
@@ -58,6 +59,7 @@ def _columns(rows: list[Result], *keys: str) -> list[list[float]]:
 
 
 def storm_fit(fit: StormFit, path: Path, is_pareto: bool = False) -> None:
+    """Plot a record's storms against return period, with the Gumbel and Pareto fits."""
     count = fit.depths_m.size
     below = (np.arange(1, count + 1) - 0.44) / (count + 0.12)  # Gringorten's plotting position
     years = 1 / (1 - below) / fit.season.storms
@@ -78,6 +80,7 @@ def storm_fit(fit: StormFit, path: Path, is_pareto: bool = False) -> None:
 
 
 def validation(roc: Curves, success: Curves, result: Result, path: Path) -> None:
+    """Plot the ROC and success-rate curves side by side."""
     with _panels(path, 2) as (left, right):
         for name, curve in roc.items():
             left.plot(*curve, label=f"{name}, AUC {result[f'auc_{name}']:.3f}")
@@ -93,6 +96,7 @@ def validation(roc: Curves, success: Curves, result: Result, path: Path) -> None
 
 
 def f_n_curve(by_band: Array, rate_period: str, path: Path) -> None:
+    """Plot the chance of N or more deaths. The rows of `by_band` are the best, low and high estimates."""
     deaths, top = np.arange(1, by_band.shape[1] + 2), max(by_band.max(), 1e-3)
     best, low, high = np.maximum(np.column_stack([by_band, np.zeros(3)]), 1e-30)
     with _panels(path, 1, "F-N curve of all the exposed places") as axes:
@@ -108,12 +112,13 @@ def f_n_curve(by_band: Array, rate_period: str, path: Path) -> None:
 
 
 def thresholds(table: pd.DataFrame, path: Path) -> None:
+    """Plot the rain intensity-duration thresholds of channels and map units, with published ones for comparison."""
     hours = np.array(DURATIONS_H)
     mm_h = table[COLUMNS] / hours
     with _panels(path, 1, "Steady rain that brings one slide per km²") as axes:
         channels = mm_h[table["kind"] == "channel"].dropna(how="all").head(5)
         for name, row in zip(table["name"][channels.index], channels.to_numpy(), strict=True):
-            axes.plot(hours, row, "o-", ms=4, lw=1, label=f" {name:.28}")  # a leading _ would hide it
+            axes.plot(hours, row, "o-", ms=4, lw=1, label=f" {name:.28}")  # matplotlib hides a label that begins with _
         # Units with no threshold count as the highest, so that the band does not dip where they drop out.
         units = mm_h[table["rating"].isin(["moderate", "high"])].dropna(how="all").fillna(np.inf)
         if len(units):
@@ -131,6 +136,7 @@ def thresholds(table: pd.DataFrame, path: Path) -> None:
 
 
 def runout_map(folder: Path, grid: Grid, layer: MapLayer, cells: Array, sources: Array, outlines: Array | None) -> None:
+    """Write runout.png, a map of the chance of being reached, with the sources and any observed outlines."""
     rows, cols = np.divmod(cells, grid.cols)
     window = grid.grown(Window(rows.min(), cols.min(), rows.max() + 1, cols.max() + 1), round(200 / grid.cell_m))
     (west, south, east, north), file = grid.part(window).bounds, folder / "runout.png"

@@ -1,4 +1,4 @@
-"""What the report's map is drawn from: a picture or shapes for each layer, and the values that a click reads."""
+"""Build the data for the report's map: an image or shapes for each layer, and the values that a click reads."""
 
 import base64
 import io
@@ -19,12 +19,13 @@ from hazardmap.report.styles import MapLayer
 from hazardmap.report.words import often
 
 LONGEST_SIDE = 1000
-MOST_SHAPES = 2500  # in one layer; QGIS has the rest
-_PER_DECADE, _DECADES = 40, 6  # a chance is kept in a byte, to 3%
+MOST_SHAPES = 2500  # per layer; the rest can be seen in QGIS
+_PER_DECADE, _DECADES = 40, 6  # a probability is stored in one byte, to within 3%
 _LEFT_OUT = ("macro_pf.tif", "micro_pf.tif", "/rate.tif", "/impact.tif", "_chance.tif", "_watersheds.gpkg")
 
 
 def uri(data: bytes, kind: str) -> str:
+    """A data URI that embeds an image of the format `kind`."""
     return f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
 
 
@@ -46,13 +47,13 @@ def _picture(values: Array, layer: MapLayer) -> str:
 
 
 def _chances(values: Array) -> str:
-    """0 is no value, 1 is under the least, and the rest rise by equal factors to a chance of 1."""
+    """Encode probabilities as a PNG: 0 is no value, 1 is 1e-6 or less, and the rest rise by equal factors to 1."""
     steps = np.rint((np.log10(np.maximum(values, 1e-30)) + _DECADES) * _PER_DECADE)
     return _saved(Image.fromarray(np.nan_to_num(steps.clip(0) + 1).astype(np.uint8)), compress_level=3)
 
 
 def _shapes(folder: Path, layer: MapLayer, grid: Grid) -> tuple[list[dict[str, Any]], bool]:
-    """In metres east and north of the grid's corner; and whether there are more than are shown."""
+    """A layer's shapes in metres east and north of the grid's corner, and whether the limit on shapes was reached."""
     where = None
     if layer.largest_by:
         sizes = np.sort(geopackage.read_column(folder / layer.file, layer.largest_by))
@@ -62,15 +63,15 @@ def _shapes(folder: Path, layer: MapLayer, grid: Grid) -> tuple[list[dict[str, A
     if not layer.is_exposed:
         tolerance = max(grid.cell_m * 0.75, max(grid.rows, grid.cols) * grid.cell_m / LONGEST_SIDE)
         shapes = shapely.simplify(shapes, tolerance, preserve_topology=layer.geometry == "Polygon")
-    names = [f"{layer.noun}{each}" for each in frame[layer.named_by]] if layer.named_by else [""] * len(frame)
+    names = [f"{layer.noun}{value}" for value in frame[layer.named_by]] if layer.named_by else [""] * len(frame)
     is_named = np.arange(len(frame)) < styles.MOST_LABELS * layer.is_labelled
     if layer.has_derived:
         is_named &= (frame["snap"] != "derived").to_numpy() | (np.arange(len(frame)) < styles.MOST_DERIVED_LABELS)
     notes = [""] * len(frame)
     if layer.is_exposed:
         chances = frame[["chance_annual", "chance"]].to_numpy(float).tolist()
-        notes = ["" if math.isnan(each[1]) else f"Debris reaches some part of it {often(*each)}." for each in chances]
-    found = [
+        notes = ["" if math.isnan(pair[1]) else f"Debris reaches some part of it {often(*pair)}." for pair in chances]
+    features = [
         {
             "note": note,
             "shape": shapely.to_geojson(shape).replace(".0,", ",").replace(".0]", "]"),
@@ -81,10 +82,12 @@ def _shapes(folder: Path, layer: MapLayer, grid: Grid) -> tuple[list[dict[str, A
         for shape, colour, name, named, note in zip(shapes, layer.colours(frame), names, is_named, notes, strict=True)
         if not shape.is_empty
     ]
-    return found, len(frame) == MOST_SHAPES
+    return features, len(frame) == MOST_SHAPES
 
 
 def data(folder: Path, record: dict[str, Any], grid: Grid) -> dict[str, Any]:
+    """Everything that the report's map needs, ready to be written as JSON."""
+
     @cache
     def values(file: str) -> Array:
         return rasters.read_raster(folder / file, longest_side=LONGEST_SIDE)

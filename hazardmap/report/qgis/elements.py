@@ -1,4 +1,4 @@
-"""The pieces of XML that QGIS's files share."""
+"""Helpers for the XML that QGIS's files share."""
 
 import re
 from functools import cache
@@ -11,33 +11,37 @@ _FONTS = ("Arial", "Liberation Sans", "DejaVu Sans")  # QGIS takes the first tha
 
 
 def add(parent: Element, tag: str, text: object = None, **attributes: object) -> Element:
+    """Append a child element, converting its text and attributes to strings, and return it."""
     child = SubElement(parent, tag, {key: str(value) for key, value in attributes.items()})
     child.text = None if text is None else str(text)
     return child
 
 
 def document(root: Element) -> str:
+    """Serialise a tree as a QGIS document."""
     # XML cannot hold control characters, even escaped.
     return "<!DOCTYPE qgis>\n" + re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", " ", tostring(root, "unicode"))
 
 
 def literal(text: str) -> str:
-    """A layout evaluates `[% … %]` and `$CURRENT_DATE` in labels and layer names. A space of no width stops both."""
+    """Stop a layout from evaluating `[% … %]` and `$CURRENT_DATE` in a text, by inserting a zero-width space."""
     return re.sub(r"\[(?=%)|\$(?=CURRENT_DATE)", "\\g<0>\u200b", text)
 
 
 def identity(file: str) -> str:
-    """Of a layer in the project."""
+    """The id of a file's layer in the QGIS project."""
     return "hazardmap_" + re.sub(r"\W", "_", file)
 
 
 def add_options(parent: Element, options: dict[str, object]) -> None:
+    """Append a QGIS option map that holds `options` as strings."""
     holder = add(parent, "Option", type="Map")
     for key, value in options.items():
         add(holder, "Option", name=key, value=value, type="QString")
 
 
 def add_text_style(parent: Element, size_pt: float, **attributes: object) -> Element:
+    """Append a text style with the list of fallback fonts, and return it."""
     style = add(parent, "text-style", fontSize=size_pt, fontSizeUnit="Point", allowHtml=0, textOpacity=1, **attributes)
     families = add(style, "families")
     for name in _FONTS:
@@ -46,16 +50,18 @@ def add_text_style(parent: Element, size_pt: float, **attributes: object) -> Ele
 
 
 def add_font(parent: Element, tag: str, size_pt: float, is_bold: bool = False) -> None:
-    """In the older form, which layouts need up to QGIS 3.28 and still read."""
+    """Append a font in the older format, which layouts need up to QGIS 3.28 and later versions still read."""
     add(parent, tag, description=f"{_FONTS[0]},{size_pt},-1,5,{75 if is_bold else 50},0,0,0,0,0", style="")
 
 
 @cache
 def crs_name(wkt: str) -> str:
+    """The name of a CRS given as WKT."""
     return pyproj.CRS(wkt).name
 
 
 def add_crs(parent: Element, wkt: str) -> None:
+    """Append a CRS, with its EPSG code if the WKT has one."""
     holder = add(parent, "spatialrefsys")
     add(holder, "wkt", wkt)
     add(holder, "description", crs_name(wkt))

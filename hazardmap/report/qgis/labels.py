@@ -1,4 +1,4 @@
-"""The names of features on the map."""
+"""Label features with their names in QGIS."""
 
 from xml.etree.ElementTree import Element
 
@@ -6,14 +6,14 @@ from hazardmap.report import styles
 from hazardmap.report.qgis.elements import add, add_text_style
 from hazardmap.report.styles import MapLayer
 
-_CLOSE_SCALE = 10_000  # from here in, any feature may be named
+_CLOSE_SCALE = 10_000  # at this scale or closer, any feature may be labelled
 _PLACEMENTS = {"Point": 6, "Line": 2, "Polygon": 4}  # QGIS's cartographic, parallel and horizontal
-_OUTSIDE = 8  # a polygon, since a name would hide a building
-_ABOVE_OR_BELOW = 2 | 4 | 8  # a line, as the map is held
+_OUTSIDE = 8  # place a label outside a polygon, where it cannot hide a building
+_ABOVE_OR_BELOW = 2 | 4 | 8  # place a label above or below a line, by the map's orientation
 
 
 def _text(layer: MapLayer) -> str:
-    """An expression. Files are in order of rank, so a wide view names the worst features."""
+    """The QGIS expression for a label. Features are stored in order of rank, so a wide view labels only the worst."""
     is_first = f"$id <= {styles.MOST_LABELS}"
     if layer.has_derived:
         is_first += f""" AND ("snap" <> 'derived' OR $id <= {styles.MOST_DERIVED_LABELS})"""
@@ -21,6 +21,7 @@ def _text(layer: MapLayer) -> str:
 
 
 def add_labels(parent: Element, layer: MapLayer) -> None:
+    """Turn on a layer's labels, and set their font and placement."""
     parent.set("labelsEnabled", "1")
     settings = add(add(parent, "labeling", type="simple"), "settings")
     style = add_text_style(
@@ -44,7 +45,7 @@ def add_labels(parent: Element, layer: MapLayer) -> None:
         dist=0.8,
         distUnits="MM",
         offsetType=1,  # from the symbol's edge
-        overrunDistance=15,  # so that a line shorter than its name has one
+        overrunDistance=15,  # so that a line shorter than its name is still labelled
         overrunDistanceUnit="MM",
         priority=9 if layer.is_exposed else 7 if layer.geometry == "Point" else 5,
     )

@@ -24,7 +24,7 @@ _PAGE, _MAP, _PICTURE, _LABEL, _LEGEND, _SCALE_BAR = 65638, 65639, 65640, 65641,
 _MAP_UUID = "{6f1d2c3a-8b47-4e59-9a10-5c7e3d2b4f60}"
 _MARGIN_MM, _GAP_MM, _COLUMN_MM, _BEARINGS_MM = 10.0, 3.0, 60.0, 30.0
 _TITLE_PT, _LEGEND_PT, _SMALL_PT = 14, 7, 6
-_MM_PER_PT, _LETTER_EM, _LINE_EM = 25.4 / 72, 0.56, 1.25  # of a wide font, since the reader's is not known
+_MM_PER_PT, _LETTER_EM, _LINE_EM = 25.4 / 72, 0.56, 1.25  # sized for a wide font, since the reader's font is not known
 _LONGEST_TITLE = 200
 _ROUND = (10, 12, 15, 20, 24, 25, 30, 35, 40, 50, 60, 75, 100)
 
@@ -37,7 +37,7 @@ class _Box(NamedTuple):
 
 
 class _Page(NamedTuple):
-    """The title is above the map, the limits below, and the legend and bearings in a column beside it."""
+    """A page: the title above the map, the limits below, and the legend, scale and north arrow beside it."""
 
     size: tuple[float, float]
     title: _Box
@@ -50,7 +50,7 @@ def _letters(wide_mm: float, size_pt: float, is_bold: bool = False) -> int:
 
 
 def _height_mm(text: str, wide_mm: float, size_pt: float, is_bold: bool = False) -> float:
-    lines = sum(len(textwrap.wrap(each, _letters(wide_mm, size_pt, is_bold))) for each in text.split("\n"))
+    lines = sum(len(textwrap.wrap(paragraph, _letters(wide_mm, size_pt, is_bold))) for paragraph in text.split("\n"))
     return max(lines, 1) * size_pt * _MM_PER_PT * _LINE_EM + 1
 
 
@@ -70,12 +70,12 @@ def _scale(frame: _Box, wide_m: float, tall_m: float) -> int:
     """The largest round scale at which the ground fits."""
     least = max(1000 * wide_m / frame.wide, 1000 * tall_m / frame.tall, 100)
     power = 10 ** (math.floor(math.log10(least)) - 1)
-    return next(each * power for each in _ROUND if each * power >= least)
+    return next(step * power for step in _ROUND if step * power >= least)
 
 
 def _small_print(record: dict[str, Any]) -> str:
     if "slides" in record:
-        of_flows = [each for each in limits.LIMITS if each.startswith("Flow zones")]
+        of_flows = [limit for limit in limits.LIMITS if limit.startswith("Flow zones")]
         return " ".join(["From a model, not a site assessment. Chances are given that these slides happen.", *of_flows])
     notices = textwrap.shorten(" ".join([limits.SHORT, *answers.governing(record)]), 900, placeholder="…")
     return f"{notices}\n{' '.join(limits.LIMITS)}"
@@ -83,8 +83,8 @@ def _small_print(record: dict[str, Any]) -> str:
 
 def _item(parent: Element, kind: int, name: str, box: _Box, **attributes: object) -> Element:
     place = {"position": f"{box.left},{box.top},mm", "size": f"{box.wide},{box.tall},mm", "zValue": len(parent)}
-    usual = {"visibility": 1, "frame": "false", "background": "false"}
-    return add(parent, "LayoutItem", type=kind, id=name, **(place | usual | attributes))
+    defaults = {"visibility": 1, "frame": "false", "background": "false"}
+    return add(parent, "LayoutItem", type=kind, id=name, **(place | defaults | attributes))
 
 
 def _label(parent: Element, name: str, box: _Box, text: str, size_pt: float, is_bold: bool = False) -> None:
@@ -95,7 +95,7 @@ def _label(parent: Element, name: str, box: _Box, text: str, size_pt: float, is_
 
 
 def _legend(parent: Element, box: _Box, layers: list[MapLayer]) -> None:
-    """It lists every layer but the hillshade, and QGIS shows those that are on the map."""
+    """Add the legend. It lists every layer but the hillshade, and QGIS shows those that are on the map."""
     sizes = {"symbolWidth": 6, "symbolHeight": 2.8, "boxSpace": 0, "lineSpacing": 0.4, "columnCount": 1}
     legend = _item(parent, _LEGEND, "Legend", box, map_uuid=_MAP_UUID, legendFilterByMap=1, rasterBorder=0, **sizes)
     fonts = add(legend, "styles")
@@ -103,8 +103,8 @@ def _legend(parent: Element, box: _Box, layers: list[MapLayer]) -> None:
         style = add(fonts, "style", name=name, marginTop=above_mm, marginLeft=2 * (name == "symbolLabel"))
         add_font(style, "styleFont", _LEGEND_PT, name.endswith("group"))
     tree = add(legend, "layer-tree-group")
-    # Layers of one symbol have no heading, so they go first, where they cannot pass for another's classes.
-    for layer in sorted((each for each in layers if each.steps), key=lambda each: len(each.steps) > 1):
+    # Layers with one symbol have no heading, so they go first, where they cannot be taken for another's classes.
+    for layer in sorted((entry for entry in layers if entry.steps), key=lambda entry: len(entry.steps) > 1):
         lines = textwrap.wrap(literal(layer.title), _letters(box.wide, _LEGEND_PT, True), max_lines=3, placeholder="…")
         node = add(tree, "layer-tree-layer", id=identity(layer.file), name=literal(layer.title), checked="Qt::Checked")
         options: dict[str, object] = {"legend/title-label": "\n".join(lines), "legend/title-style": "subgroup"}
@@ -116,7 +116,7 @@ def _legend(parent: Element, box: _Box, layers: list[MapLayer]) -> None:
 
 
 def _bearings(parent: Element, box: _Box, record: dict[str, Any], grid: Grid, scale: int) -> None:
-    """The scale as a ratio and as a bar, grid north, and the CRS."""
+    """Add the scale as a ratio and as a bar, an arrow for grid north, and the name of the CRS."""
     left, top, wide, _ = box
     unit, label = ("feet", "ft") if math.isclose(grid.unit_m, 0.3048, rel_tol=1e-3) else ("meters", "m")
     if unit == "meters" and scale >= 60_000:
@@ -140,22 +140,24 @@ def _bearings(parent: Element, box: _Box, record: dict[str, Any], grid: Grid, sc
 
 
 def add_layout(parent: Element, record: dict[str, Any], grid: Grid, layers: list[MapLayer]) -> None:
-    """On the sheet's paper, or A4, turned whichever way gives the larger scale."""
+    """Add the print layout, on the sheet's paper size or A4, in whichever orientation gives the larger scale."""
     west, south, east, north = record.get("summary", {}).get("bounds", grid.bounds)
     ground_m = (east - west) * grid.unit_m, (north - south) * grid.unit_m
     short, long = PAPER_MM.get(record["settings"].get("sheet", {}).get("paper"), PAPER_MM["a4"])
     title, small_print = " ".join(record["title"].split()), _small_print(record)
     title = title if len(title) <= _LONGEST_TITLE else f"{title[:_LONGEST_TITLE]}…"
     pages = [_page(size, title, small_print) for size in ((long, short), (short, long))]
-    page = min(pages, key=lambda each: _scale(each.map, *ground_m))
+    page = min(pages, key=lambda candidate: _scale(candidate.map, *ground_m))
     frame, scale = page.map, _scale(page.map, *ground_m)
 
     layout = add(parent, "Layout", name="Hazard map", units="mm", printResolution=300, worldFileMap=_MAP_UUID)
     _item(add(layout, "PageCollection"), _PAGE, "", _Box(0, 0, *page.size), background="true")
-    shown = _item(layout, _MAP, "Map", frame, uuid=_MAP_UUID, frame="true", outlineWidthM="0.2,mm", labelMargin="1,mm")
+    map_item = _item(
+        layout, _MAP, "Map", frame, uuid=_MAP_UUID, frame="true", outlineWidthM="0.2,mm", labelMargin="1,mm"
+    )
     x, y = (west + east) / 2, (south + north) / 2
     across, down = (side * scale / 1000 / grid.unit_m / 2 for side in (frame.wide, frame.tall))
-    add(shown, "Extent", **dict(zip(CORNERS, (x - across, y - down, x + across, y + down), strict=True)))
+    add(map_item, "Extent", **dict(zip(CORNERS, (x - across, y - down, x + across, y + down), strict=True)))
     _label(layout, "Title", page.title, title, _TITLE_PT, True)
     _label(layout, "Limits", page.limits, small_print, _SMALL_PT)
     left, legend_mm = frame.left + frame.wide + _GAP_MM, frame.tall - _BEARINGS_MM

@@ -1,4 +1,4 @@
-"""A layer's colours and symbols, as a QGIS renderer."""
+"""Write a layer's colours and symbols as a QGIS renderer."""
 
 import math
 from xml.etree.ElementTree import Element
@@ -9,6 +9,7 @@ from hazardmap.report.styles import MapLayer, Step
 
 
 def add_raster(parent: Element, layer: MapLayer) -> None:
+    """Add a raster's renderer: grey for a layer with no classes, such as the hillshade, and otherwise coloured."""
     pipe = add(parent, "pipe")
     if not layer.steps:
         renderer = add(
@@ -89,6 +90,7 @@ def _symbol(symbols: Element, name: int, layer: MapLayer, step: Step) -> None:
 
 
 def add_vector(parent: Element, layer: MapLayer) -> None:
+    """Add a vector layer's renderer: a rule for each class if it is classed by a field, or else a single symbol."""
     renderer = add(parent, "renderer-v2", type="RuleRenderer" if layer.field else "singleSymbol")
     symbols, steps = add(renderer, "symbols"), list(layer.steps)
     if layer.field:

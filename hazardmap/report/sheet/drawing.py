@@ -1,4 +1,4 @@
-"""The map on a sheet: a layer over the hillshade, contours, streams, channels, the user's features, and names."""
+"""Draw a sheet's map: a layer over the hillshade, contours, streams, channels, the user's features, and names."""
 
 import math
 from pathlib import Path
@@ -46,15 +46,15 @@ class Subject(NamedTuple):
 
 class _Name(NamedTuple):
     text: str
-    places: Array  # where it may stand, the best first
+    places: Array  # candidate positions, best first
     style: dict[str, Any]
 
 
 def names_in(folder: Path) -> str:
-    """All the users' text that a sheet may print."""
+    """All the feature names that a sheet may print, as one string, so that fonts can be chosen for them."""
     files = [*folder.glob("exposures*.gpkg"), *folder.glob("summary_*.gpkg"), *folder.glob("structures.gpkg")]
     names = (geopackage.read_column(file, "name") for file in [*files, folder / "channels.gpkg"])
-    return "".join(formatted(name) for each in names for name in each[: 10 * _MOST_NAMES])
+    return "".join(formatted(name) for column in names for name in column[: 10 * _MOST_NAMES])
 
 
 def _picture(folder: Path, subject: Subject, window: Window) -> tuple[Array, list[Key]]:
@@ -73,12 +73,12 @@ def _picture(folder: Path, subject: Subject, window: Window) -> tuple[Array, lis
     )
     palette, painted = layer.palette, layer.paint(values)
     keys = shown(layer, painted)
-    if zones:  # the rarest is wide, and must not hide the layer's upper classes
+    if zones:  # the rarest zone is wide, and must not hide the layer's upper classes
         zone = zones.paint(rasters.read_raster(folder / zones.file, window, _LONGEST_SIDE))
         zone[(painted >= len(layer.steps) / 2) & (zone == 1) | (zones.palette[zone, 3] == 0)] = 0
         painted, palette = np.where(zone > 0, zone + len(palette), painted), np.vstack([palette, zones.palette])
         keys += shown(zones, zone)
-    # Few enough greys that the PDF can use a palette.
+    # The greys are rounded to few enough levels that the PDF can use a palette.
     grey = np.append(255, styles.lightened(np.arange(1, 256) // 8 * 8 + 7) * 0.8 + 51)[None, :, None]
     colours, cover = palette[:, None, :3], palette[:, None, 3:] / 255
     return (colours * cover + grey * (1 - cover)).astype(np.uint8)[painted, np.nan_to_num(shade).astype(np.uint8)], keys
@@ -105,10 +105,10 @@ def _draw_lines(axes: Axes, shapes: Array, colour: str, width_pt: float, toleran
 
 
 def contour_interval_m(folder: Path, scale: int) -> int:
-    """One for every page, that keeps them a millimetre apart on all but the steepest ground."""
+    """One contour interval for all pages, which keeps contours a millimetre apart on all but the steepest ground."""
     slope = rasters.read_raster(folder / "pixel_inputs.tif", longest_side=300)
     rise_m = np.nanquantile(slope, 0.8) * scale / 1000 if np.isfinite(slope).any() else 0
-    return next((each for each in _INTERVALS_M if each >= rise_m), _INTERVALS_M[-1])
+    return next((interval_m for interval_m in _INTERVALS_M if interval_m >= rise_m), _INTERVALS_M[-1])
 
 
 def _contours(
@@ -126,7 +126,7 @@ def _contours(
     levels = range(math.ceil(np.nanmin(z_m) / interval_m), math.floor(np.nanmax(z_m) / interval_m) + 1)
     for k in levels:
         traced: Any = tracer.lines(k * interval_m)
-        lines = np.array([shapely.linestrings(each) for each in traced if len(each) > 3], object)
+        lines = np.array([shapely.linestrings(points) for points in traced if len(points) > 3], object)
         _draw_lines(axes, lines, _CONTOUR, 0.25 if k % 5 else 0.6, per_mm / 10, alpha=0.8)
         for line in lines[shapely.length(lines) > 60 * per_mm] if not k % 5 else ():
             for along in np.arange(25 + 7 * (k % 20), line.length / per_mm - 10, 300) * per_mm:
@@ -164,19 +164,19 @@ def _channels(
         chances = dict(zip(table["name"].str.lstrip("'"), pd.to_numeric(table["chance"]), strict=True))
         frame["chance"] = frame["name"].str.lstrip("'").map(chances)
     frame, layer = frame.sort_values("rank"), styles.channel_layer(record)
-    colours, own = np.array(layer.colours(frame)), []
+    colours, channel_keys = np.array(layer.colours(frame)), []
     for step in [*layer.steps[::-1], styles.Step(0, styles.UNKNOWN, "not assessed")]:
         if (colours == step.colour).any():
             _draw_lines(axes, frame.geometry.values[colours == step.colour], step.colour, 1.2, tolerance)
-            own.append(Key(step.label, "line", step.colour, 1.2))
+            channel_keys.append(Key(step.label, "line", step.colour, 1.2))
     is_named = (frame["snap"] != "derived") | (np.arange(len(frame)) < 12)
-    return [*keys, *[Key(layer.title)] * bool(own), *own], _named(
+    return [*keys, *[Key(layer.title)] * bool(channel_keys), *channel_keys], _named(
         frame[is_named], bounds, style="italic", color="#08306b"
     )
 
 
 def _features(axes: Axes, folder: Path, bounds: Box) -> tuple[list[Key], list[_Name]]:
-    """The user's roads and units, places and structures."""
+    """Draw the user's roads, units, exposed places and structures, and return their legend keys and names."""
     keys, names = list[Key](), list[_Name]()
     for file in [*sorted(folder.glob("summary_*.gpkg")), *sorted(folder.glob("exposures*.gpkg"))]:
         if not len(frame := geopackage.read_output(file, bbox=bounds)):
@@ -196,22 +196,24 @@ def _features(axes: Axes, folder: Path, bounds: Box) -> tuple[list[Key], list[_N
         names = _named(frame, bounds, weight="bold" if is_place else "normal") + names
     if (folder / "structures.gpkg").exists():
         frame = geopackage.read_output(folder / "structures.gpkg", bbox=bounds)
-        for kind, own in frame.groupby("kind"):
-            axes.plot(*shapely.get_coordinates(own.geometry.values).T, _MARKERS[kind], color="white", mec=INK, ms=4.5)
+        for kind, of_kind in frame.groupby("kind"):
+            axes.plot(
+                *shapely.get_coordinates(of_kind.geometry.values).T, _MARKERS[kind], color="white", mec=INK, ms=4.5
+            )
             keys.append(Key(kind.capitalize(), _MARKERS[kind], "white"))
         names += _named(frame, bounds)
     return keys, names
 
 
 def _write_names(axes: Axes, names: list[_Name], bounds: Box, per_mm: float) -> None:
-    """Each in the first place on the map where it covers no earlier name and no named point, if there is one."""
+    """Write each name at its first position on the map that covers no earlier name or named point, or omit it."""
     marks = np.vstack(
-        [np.zeros((0, 2)), *(each.places for each in names if len(each.places) == 1 and "ha" not in each.style)]
+        [np.zeros((0, 2)), *(name.places for name in names if len(name.places) == 1 and "ha" not in name.style)]
     )
     taken = np.hstack([marks - 1.5 * per_mm, marks + 1.5 * per_mm])
     for text, places, style in names:
         lines, is_centred = lettering.wrapped(text, 45, style["size"], True), "ha" in style
-        wide = (max(lettering.width_mm(each, style["size"], "weight" in style) for each in lines) + 1) * per_mm
+        wide = (max(lettering.width_mm(line, style["size"], "weight" in style) for line in lines) + 1) * per_mm
         tall = wide if is_centred else len(lines) * style["size"] * lettering.POINT_MM * 1.4 * per_mm
         gap = 2.2 * per_mm
         shifts = (
@@ -237,16 +239,16 @@ def _write_names(axes: Axes, names: list[_Name], bounds: Box, per_mm: float) -> 
 def draw_map(
     axes: Axes, folder: Path, record: dict[str, Any], grid: Grid, bounds: Box, subject: Subject | None = None
 ) -> list[Key]:
-    """Returns the legend of what was drawn."""
+    """Draw the map within `bounds`, and return the legend of what was drawn."""
     subject = subject or Subject(styles.class_layer("micro_class.tif", "", "", record), None)
     window, per_mm = grid.covering(bounds), (bounds[2] - bounds[0]) / (axes.bbox.width / axes.figure.dpi * 25.4)
     west, south, east, north = grid.part(window).bounds
-    picture, fills = _picture(folder, subject, window)
+    picture, fill_keys = _picture(folder, subject, window)
     axes.imshow(picture, extent=(west, east, south, north), interpolation="none", aspect="auto")
-    relief, heights = _contours(axes, folder, grid, window, per_mm, subject.contour_m)
-    waters, channels = _channels(axes, folder, record, subject, bounds, 0.7 * grid.cell_m / grid.unit_m)
-    others, features = _features(axes, folder, bounds)
-    _write_names(axes, [*features[:10], *channels, *features[10:], *heights], bounds, per_mm)
+    contour_keys, contour_names = _contours(axes, folder, grid, window, per_mm, subject.contour_m)
+    water_keys, channel_names = _channels(axes, folder, record, subject, bounds, 0.7 * grid.cell_m / grid.unit_m)
+    feature_keys, feature_names = _features(axes, folder, bounds)
+    _write_names(axes, [*feature_names[:10], *channel_names, *feature_names[10:], *contour_names], bounds, per_mm)
     axes.set(xlim=bounds[::2], ylim=bounds[1::2])
     axes.ticklabel_format(style="plain", useOffset=False)
     axes.locator_params(nbins=max(2, round((bounds[2] - bounds[0]) / per_mm / 45)), steps=[1, 2, 5, 10])
@@ -254,6 +256,6 @@ def draw_map(
     axes.tick_params("y", labelrotation=90)
     for label in axes.get_yticklabels():
         label.set_verticalalignment("center")
-    stream = [each for each in waters[:1] if each.kind == "line"]
-    rest = [*others, *stream, *relief]
-    return [*fills, *waters[len(stream) :], *[Key("Other features")] * bool(rest), *rest]
+    stream = [key for key in water_keys[:1] if key.kind == "line"]
+    rest = [*feature_keys, *stream, *contour_keys]
+    return [*fill_keys, *water_keys[len(stream) :], *[Key("Other features")] * bool(rest), *rest]

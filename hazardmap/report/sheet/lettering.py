@@ -1,4 +1,4 @@
-"""Fonts that hold the users' letters, and text wrapped by its real width."""
+"""Choose fonts that have the characters in users' names, and wrap text by its printed width."""
 
 import unicodedata
 from contextlib import suppress
@@ -20,35 +20,40 @@ def _letters(file: str) -> frozenset[int]:
 
 
 def families(text: str) -> tuple[list[str], str]:
-    """The usual font and any others on this machine that the text needs, and the letters that none has."""
-    found, usual = [FAMILY], _letters(findfont(FontProperties(family=FAMILY, weight="bold")))
-    lacking = [each for each in dict.fromkeys(text) if not each.isspace() and ord(each) not in usual]
-    for font in sorted(fontManager.ttflist, key=lambda each: each.name) if lacking else ():
-        if lacking and "Last Resort" not in font.name and any(ord(each) in _letters(font.fname) for each in lacking):
-            found.append(font.name)
-            lacking = [each for each in lacking if ord(each) not in _letters(font.fname)]
-    return found, "".join(lacking)
+    """The default font plus any other installed fonts that the text needs, and the characters that no font has."""
+    names, in_default = [FAMILY], _letters(findfont(FontProperties(family=FAMILY, weight="bold")))
+    lacking = [letter for letter in dict.fromkeys(text) if not letter.isspace() and ord(letter) not in in_default]
+    for font in sorted(fontManager.ttflist, key=lambda entry: entry.name) if lacking else ():
+        if (
+            lacking
+            and "Last Resort" not in font.name
+            and any(ord(letter) in _letters(font.fname) for letter in lacking)
+        ):
+            names.append(font.name)
+            lacking = [letter for letter in lacking if ord(letter) not in _letters(font.fname)]
+    return names, "".join(lacking)
 
 
 @cache
 def _advance(letter: str, is_bold: bool) -> float:
-    """In ems."""
+    """The width that a letter adds to a line, in ems."""
     font: Any = get_font(findfont(FontProperties(family=FAMILY, weight="bold" if is_bold else "normal")))
     if ord(letter) not in _letters(font.fname) or unicodedata.east_asian_width(letter) == "W":
         return 1.1
-    usual = FontProperties(family=FAMILY, weight="bold" if is_bold else "normal", size=100)
+    properties = FontProperties(family=FAMILY, weight="bold" if is_bold else "normal", size=100)
     with_it, without = (
-        text_to_path.get_text_width_height_descent(each, usual, False)[0] for each in (f"|{letter}|", "||")
+        text_to_path.get_text_width_height_descent(sample, properties, False)[0] for sample in (f"|{letter}|", "||")
     )
     return float(with_it - without) / 100
 
 
 def width_mm(text: str, size_pt: float, is_bold: bool = False) -> float:
-    return sum(_advance(each, is_bold) for each in text) * size_pt * POINT_MM
+    """The printed width of one line of text."""
+    return sum(_advance(letter, is_bold) for letter in text) * size_pt * POINT_MM
 
 
 def wrapped(text: str, most_mm: float, size_pt: float, is_bold: bool = False) -> list[str]:
-    """A word too long for a line is broken, and nothing is left out."""
+    """Wrap text into lines at most `most_mm` wide. A word too long for a line is broken, and nothing is left out."""
     lines = [""]
     for word in text.split():
         if lines[-1] and width_mm(f"{lines[-1]} {word}", size_pt, is_bold) > most_mm:

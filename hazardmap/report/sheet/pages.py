@@ -1,4 +1,4 @@
-"""The paper, the scale and the pages that a map needs. Sizes on paper are millimetres."""
+"""Choose the paper, the scale and the pages that a map needs. Sizes on paper are in millimetres."""
 
 import math
 from typing import NamedTuple
@@ -15,18 +15,19 @@ PAPER_MM = {
 MOST_PAGES = 16
 USUAL_SCALE, _LARGER = 24_000, (20_000, 15_000, 12_000, 10_000, 7500, 5000, 2500, 1000, 500)
 MARGIN_MM, OVERLAP_MM, COLUMN_MM, GAP_MM = 12.0, 15.0, 78.0, 8.0
-_BLOCK_MM = 180.0  # of column that the block needs
+_BLOCK_MM = 180.0  # the length of column that the title and legend block needs
 Size = tuple[float, float]
 Box = tuple[float, float, float, float]  # west, south, east, north; or left, bottom, right, top
 
 
 class Paper(NamedTuple):
-    """The block stands beside the map on wide paper, and under it on tall."""
+    """A sheet of paper. The title and legend block is beside the map in landscape, and under it in portrait."""
 
     size: Size
 
     @property
     def columns(self) -> int:
+        """The number of columns in the block."""
         return (
             1
             if self.size[0] > self.size[1]
@@ -35,16 +36,17 @@ class Paper(NamedTuple):
 
     @property
     def block_mm(self) -> float:
-        """Its height."""
+        """The height of the block."""
         return self.size[1] - 2 * MARGIN_MM if self.columns == 1 else _BLOCK_MM / self.columns + 15
 
     @property
     def room(self) -> Size:
-        """For the map."""
+        """The width and height left for the map."""
         wide, tall = (side - 2 * MARGIN_MM for side in self.size)
         return (wide - COLUMN_MM - GAP_MM, tall) if self.columns == 1 else (wide, tall - self.block_mm - GAP_MM)
 
     def counts(self, map_mm: Size) -> tuple[int, int]:
+        """The number of overlapping pages, across and down, that a map of this size needs."""
         across, down = (
             max(1, math.ceil((a - OVERLAP_MM) / (b - OVERLAP_MM) - 1e-9))
             for a, b in zip(map_mm, self.room, strict=True)
@@ -60,13 +62,14 @@ class Pages(NamedTuple):
 
     @property
     def frame(self) -> Box:
-        """Centred, together with the block."""
+        """The map's box on the paper, placed so that the map and the block together are centred."""
         (wide, tall), (room_x, room_y) = self.frame_mm, self.paper.room
         left, top = MARGIN_MM + (room_x - wide) / 2, self.paper.size[1] - MARGIN_MM - (room_y - tall) / 2
         return left, top - tall, left + wide, top
 
     @property
     def block(self) -> Box:
+        """The box on the paper for the title and legend block."""
         (wide, tall), (left, bottom, right, top), height = self.paper.size, self.frame, self.paper.block_mm
         if self.paper.columns == 1:
             top = max(top, (tall + min(height, _BLOCK_MM + 30)) / 2)
@@ -76,25 +79,33 @@ class Pages(NamedTuple):
 
 
 def plan(bounds: Box, unit_m: float, scale: int | None, paper: str, centre: Size | None) -> Pages | None:
-    """With no `scale`, the usual one, or a larger if the paper has room. None if the map needs too many pages."""
+    """Lay a map out on pages, or return None if it needs more than `MOST_PAGES`.
+
+    With no `scale`, the usual one is used, or a larger one if the paper has room. With a `centre`, there is one page,
+    centred on that point.
+    """
     west, south, east, north = bounds
 
-    def on_paper(each: int) -> Size:
-        return (0, 0) if centre else ((east - west) * unit_m * 1000 / each, (north - south) * unit_m * 1000 / each)
+    def on_paper(denominator: int) -> Size:
+        return (
+            (0, 0)
+            if centre
+            else ((east - west) * unit_m * 1000 / denominator, (north - south) * unit_m * 1000 / denominator)
+        )
 
     names = [paper] if paper != "auto" else [name for name in PAPER_MM if name.startswith("a")]
     choices = [(i, Paper(size)) for i, name in enumerate(names) for size in (PAPER_MM[name][::-1], PAPER_MM[name])]
     first, map_mm = scale or USUAL_SCALE, on_paper(scale or USUAL_SCALE)
     chosen = min(
         choices,
-        key=lambda each: (
-            math.prod(each[1].counts(map_mm)),
-            each[0],
-            max(a / b for a, b in zip(map_mm, each[1].room, strict=True)),
+        key=lambda choice: (
+            math.prod(choice[1].counts(map_mm)),
+            choice[0],
+            max(a / b for a, b in zip(map_mm, choice[1].room, strict=True)),
         ),
     )[1]
     if not scale and not centre:
-        scale = min([first, *(each for each in _LARGER if chosen.counts(on_paper(each)) == (1, 1))])
+        scale = min([first, *(larger for larger in _LARGER if chosen.counts(on_paper(larger)) == (1, 1))])
     scale = scale or first
     (across, down), per_mm = chosen.counts(on_paper(scale)), scale / 1000 / unit_m
     if across * down > MOST_PAGES:
