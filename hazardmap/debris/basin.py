@@ -15,30 +15,49 @@ _RAIN_POWER = 0.75
 
 
 def burn_factor(area_m2: Value, years_since_burn: Value) -> Value:
-    """How many times a fire multiplies the yield."""
+    """Return the factor by which a fire multiplies the debris yield of a watershed. It falls to 1 with time."""
     return np.sqrt(1 + 80 * np.exp(-0.62 * area_m2 / SQUARE_MILE_M2 - 0.537 * np.maximum(years_since_burn, 0)))
 
 
 def debris_yield_m3(rain_72h_m: Value, area_m2: Value, years_since_burn: Value) -> Value:
-    """Equation 11, a regression on basins near Los Angeles."""
+    """Return a storm's debris yield by the paper's equation 11, a regression on basins near Los Angeles.
+
+    Args:
+        rain_72h_m: The storm's greatest depth of rain in 72 hours.
+        area_m2: The area of the watershed.
+        years_since_burn: The time since the watershed last burned.
+    """
     unburned_yd3 = 2750 * (np.maximum(rain_72h_m, 0) / INCH_M) ** _RAIN_POWER * (area_m2 / SQUARE_MILE_M2) ** 1.25
     return unburned_yd3 * CUBIC_YARD_M3 * burn_factor(area_m2, years_since_burn)
 
 
 @dataclass(frozen=True)
 class Basin:
+    """A debris basin's watershed, weather and upkeep. Its capacity is an argument, so that sizes can be compared."""
+
     area_m2: float
-    rain_72h_m: Distribution  # the year's largest
+    rain_72h_m: Distribution  # the year's largest 72-hour rain
     years_since_burn: Distribution
-    construction_cov: float = 0.05
+    construction_cov: float = 0.05  # the COV of the capacity as built
     dredging: float = 0.0  # share of the capacity that may fill before it is dredged
 
     def design_capacity_m3(self, return_period_yr: float, burn_interval_yr: float) -> float:
+        """Return the yield from the storm of this return period, falling `burn_interval_yr` years after a fire."""
         rain_m = self.rain_72h_m.quantile(1 - 1 / return_period_yr)
         return float(debris_yield_m3(rain_m, self.area_m2, burn_interval_yr))
 
     def annual_pf(self, capacity_m3: float, samples: int = 100_000, seed: int = 0, plain: bool = False) -> Sampled:
-        """By conditional expectation over the rain with antithetic variates, or by `plain` sampling to compare."""
+        """Estimate by sampling the yearly probability that the yield exceeds the basin's free capacity.
+
+        Args:
+            capacity_m3: The capacity as designed, before construction error and late dredging.
+            samples, seed: The number of random samples, and their seed.
+            plain: If True, use plain Monte Carlo, for comparison. The default is conditional expectation over the rain,
+                with antithetic variates.
+
+        Returns:
+            The estimate and its standard error.
+        """
         variables = {
             "years": self.years_since_burn,
             "error": Distribution("normal", 0.0, self.construction_cov),
@@ -55,6 +74,8 @@ class Basin:
         return expectation(lambda **x: self.rain_72h_m.sf(critical_rain_m(**x)), variables, samples, seed)
 
     def capacity_for_m3(self, target_annual_pf: float, samples: int = 100_000, seed: int = 0) -> float:
+        """Return the capacity whose annual Pf is `target_annual_pf`. Raises ValueError if no capacity gives it."""
+
         def miss(log_m3: float) -> float:
             return self.annual_pf(float(np.exp(log_m3)), samples, seed).mean - target_annual_pf
 
@@ -63,31 +84,35 @@ class Basin:
 
 @dataclass(frozen=True)
 class Costs:
+    """The costs of building, maintaining and overfilling a basin, in any one currency."""
+
     construction_per_m3: float
     maintenance_per_m3_year: float
-    failure: float
+    failure: float  # the damage from one failure
     discount_rate: float
     life_years: float
 
     def annual(self, capacity_m3: Value, annual_pf: Value) -> Value:
-        """Construction spread over the life, maintenance, and expected damage."""
+        """Return the yearly cost: construction annualised over the life, plus maintenance, plus expected damage."""
         rate = self.discount_rate
-        recovery = rate / (1 - (1 + rate) ** -self.life_years) if rate else 1 / self.life_years
-        per_m3 = self.construction_per_m3 * recovery + self.maintenance_per_m3_year
+        capital_recovery = rate / (1 - (1 + rate) ** -self.life_years) if rate else 1 / self.life_years
+        per_m3 = self.construction_per_m3 * capital_recovery + self.maintenance_per_m3_year
         return capacity_m3 * per_m3 + annual_pf * self.failure
 
 
 def least_cost_capacity_m3(basin: Basin, costs: Costs, samples: int = 20_000, seed: int = 0) -> float:
-    """The capacity of least annual cost; zero when no basin pays for itself."""
+    """Return the capacity with the least yearly cost, or zero when no basin pays for itself."""
 
     def cost(capacity_m3: float) -> float:
         return float(costs.annual(capacity_m3, basin.annual_pf(capacity_m3, samples, seed).mean))
 
     # Beyond this, the basin alone costs more than a failure every year. The curve can have two dips.
-    grid = np.append(0.0, np.geomspace(1e-5, 1, 60) * costs.failure / costs.annual(1.0, 0.0))
-    best = int(np.argmin([cost(each) for each in grid]))
+    tried_m3 = np.append(0.0, np.geomspace(1e-5, 1, 60) * costs.failure / costs.annual(1.0, 0.0))
+    best = int(np.argmin([cost(size_m3) for size_m3 in tried_m3]))
     if best == 0:
         return 0.0
     return float(
-        scipy.optimize.minimize_scalar(cost, bounds=(grid[best - 1], grid[min(best + 1, 60)]), method="bounded").x
+        scipy.optimize.minimize_scalar(
+            cost, bounds=(tried_m3[best - 1], tried_m3[min(best + 1, 60)]), method="bounded"
+        ).x
     )

@@ -1,4 +1,4 @@
-"""McCuen's regression on a mapped basin, with the map's own storms and fires."""
+"""Apply McCuen's debris-yield regression to a basin on the map, using the map's own storms and fires."""
 
 from typing import NamedTuple
 
@@ -21,22 +21,36 @@ class Watershed(NamedTuple):
     area_m2: float
     unstable_m2: float
     burned_m2: float
-    burned_m2_years: float  # that area times the years since
-    storm_m3: float  # area times the depth of the long-run design storm
-    delivered_m3: float  # by slides, in a year or in the named storm
+    burned_m2_years: float  # the burned area times the years since it burned
+    storm_m3: float  # the area times the depth of the long-run design storm
+    delivered_m3: float  # the volume that slides deliver, in a year or in the named storm
 
     @property
     def years_since_burn(self) -> float:
-        """McCuen and others found no effect where less than half the watershed burned."""
+        """The mean age of the burned area, or 100 years (unburned) if less than half of the watershed has burned.
+
+        McCuen and others found no effect where less than half the watershed burned.
+        """
         return self.burned_m2_years / self.burned_m2 if self.burned_m2 >= self.area_m2 / 2 else _UNBURNED_YEARS
 
     @property
     def burn_factor(self) -> float:
+        """The factor by which fire multiplies this watershed's debris yield."""
         return float(basin.burn_factor(self.area_m2, self.years_since_burn))
 
 
 def yields(structure: Structure, above: Watershed, climate: Climate, return_years: Array) -> tuple[float, Array]:
-    """The basin's annual Pf, and the yield in the storm of each return period. `climate` is the long-run one."""
+    """Assess a basin by McCuen's regression.
+
+    Args:
+        structure: The basin.
+        above: The watershed that drains to it.
+        climate: The long-run climate.
+        return_years: The return periods for which the yield is wanted.
+
+    Returns:
+        The basin's annual Pf, and the yield in m³ from the storm of each return period.
+    """
     mean_m, sd_m = climate.typical
     scale = above.storm_m3 / above.area_m2 / mean_m * min(1.0, 3 * DAY_S / climate.season.storm_s)
     annual_m = max(float(largest_storm_m(mean_m, sd_m, 1 / REFERENCE_YEARS)), 1e-3)

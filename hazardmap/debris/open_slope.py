@@ -14,29 +14,45 @@ from hazardmap.arrays import Array, kernel
 from hazardmap.debris.runout import chance_of_reaching
 
 LONGEST_M = 500.0
-_LEAST_RATE, _LEAST_CHANCE = 1e-6, 0.01  # below which a slide is not followed
+_LEAST_RATE, _LEAST_CHANCE = 1e-6, 0.01  # a slide is not followed below this rate, or this chance of going on
 _GRADIENTS = np.linspace(0, 2, 401)
 
 
 def overrun(
     z_m: Array, is_channel: Array, rate: Array, dx_m: float, dy_m: float, slide_m: float, volume_m3: float
 ) -> Array:
-    """The expected number of slides that start on each cell or pass over it, from each cell's `rate` of sliding."""
-    own, path_m = np.nan_to_num(rate), np.zeros(rate.shape)
-    _follow(z_m, is_channel, own, dx_m, dy_m, chance_of_reaching(_GRADIENTS, np.ones(1), volume_m3), path_m)
+    """Compute the expected number of slides that start on each cell or pass over it.
+
+    Args:
+        z_m: The ground's height, (rows, columns).
+        is_channel: True in the cells where a slide joins a channel and is followed no further.
+        rate: Each cell's chance of sliding, in a year or in the named storm.
+        dx_m, dy_m: The width and height of a cell.
+        slide_m: The width of a slide.
+        volume_m3: The volume of a slide, which sets how far it runs.
+
+    Returns:
+        A grid of expected slides, for the same period as `rate`.
+    """
+    starting, path_m = np.nan_to_num(rate), np.zeros(rate.shape)
+    _follow(z_m, is_channel, starting, dx_m, dy_m, chance_of_reaching(_GRADIENTS, np.ones(1), volume_m3), path_m)
     sigma_m = slide_m / math.sqrt(2 * math.pi)  # so that a lone path has its own rate along its middle
     passing = (path_m / slide_m).astype(np.float32)
-    return own + ndimage.gaussian_filter(passing, (sigma_m / dy_m, sigma_m / dx_m), mode="constant", truncate=2.5)
+    return starting + ndimage.gaussian_filter(passing, (sigma_m / dy_m, sigma_m / dx_m), mode="constant", truncate=2.5)
 
 
 @kernel
-def _follow(z: Array, is_channel: Array, rate: Array, dx: float, dy: float, reaching: Array, path_m: Array) -> None:
+def _follow(z: Array, is_channel: Array, rate: Array, dx: float, dy: float, reach_chance: Array, path_m: Array) -> None:
+    """Follow each cell's slide downhill, adding to `path_m` the length of each step times its rate of being reached.
+
+    `reach_chance` is the chance that a slide gets to a point, for each of `_GRADIENTS` from the source to that point.
+    """
     (rows, cols), step = z.shape, math.sqrt(dx * dy)
     for row in range(rows):
         for col in range(cols):
             if rate[row, col] < _LEAST_RATE:
                 continue
-            # Offsets from the source, so that no rounding depends on where a piece begins.
+            # u and v are offsets from the source in cells, so that no rounding depends on where a piece begins.
             u = v = east = south = 0.0
             chance = 1.0
             for k in range(int(LONGEST_M / step)):
@@ -46,12 +62,12 @@ def _follow(z: Array, is_channel: Array, rate: Array, dx: float, dy: float, reac
                     break
                 upper, lower = z[i, j + 1] - z[i, j], z[i + 1, j + 1] - z[i + 1, j]
                 rise_y = z[i + 1, j] - z[i, j] + (lower - upper) * b
-                rise_x, here = upper + (lower - upper) * a, z[i, j] + upper * b + rise_y * a
+                rise_x, height = upper + (lower - upper) * a, z[i, j] + upper * b + rise_y * a
                 if k:
-                    gradient = (z[row, col] - here) / (k * step) / _GRADIENTS[1]
+                    gradient = (z[row, col] - height) / (k * step) / _GRADIENTS[1]
                     if not gradient > 0:
                         break
-                    chance = min(chance, reaching[min(int(gradient + 0.5), reaching.size - 1)])
+                    chance = min(chance, reach_chance[min(int(gradient + 0.5), reach_chance.size - 1)])
                     if chance < _LEAST_CHANCE:
                         break
                     passing = rate[row, col] * chance * step
@@ -63,7 +79,7 @@ def _follow(z: Array, is_channel: Array, rate: Array, dx: float, dy: float, reac
                         break
                 else:
                     rise_x, rise_y = (z[i, j + 1] - z[i, j - 1]) / 2, (z[i + 1, j] - z[i - 1, j]) / 2
-                east, south = 0.3 * east - rise_x / dx, 0.3 * south - rise_y / dy  # it holds its course on the flat
+                east, south = 0.3 * east - rise_x / dx, 0.3 * south - rise_y / dy  # momentum carries it over flats
                 length = math.sqrt(east * east + south * south)
                 if not length > 0:
                     break

@@ -19,19 +19,32 @@ _SCATTER_NODES, _SCATTER_WEIGHTS = normal_nodes(45)
 
 @dataclass(frozen=True)
 class Structure:
-    kind: str
+    """A debris basin, barrier or channel bank that a flow can overwhelm."""
+
+    kind: str  # one of KINDS
     size: float  # a basin's capacity in m³, a barrier's resistance in N, a bank's height in m
     width_m: float = 10.0  # of the channel, which sets the depth at a bank
-    dredging: float = 0.0
-    size_cov: float = 0.05
+    dredging: float = 0.0  # the share of a basin's capacity that may fill before it is dredged
+    size_cov: float = 0.05  # the COV of a basin's capacity or a bank's height; a bank's is taken as at least 0.1
 
     @property
     def free_m3(self) -> float:
-        """A basin's capacity less the mean loss to late dredging, which is (1 − 1/e) k for a capped exponential."""
+        """A basin's capacity less the mean loss to late dredging.
+
+        The share that is lost is exponential with mean k = `dredging`, capped at k, so its mean is (1 − 1/e) k.
+        """
         return self.size * (1 - 0.632 * self.dredging)
 
     def fragility(self, volume_m3: Array, gradient: float) -> Array:
-        """The probability of failure under each volume."""
+        """Return the probability that the structure fails under a flow of each volume.
+
+        A basin fails when the volume exceeds its free capacity, a bank when the flow is deeper than it is high, and a
+        barrier when the impact force exceeds its resistance.
+
+        Args:
+            volume_m3: The flow volumes, as a 1-D array. The result has the same shape.
+            gradient: The tangent of the channel's slope above the structure. It is not used for a basin.
+        """
         if self.kind == "basin":
             return lognormal_below(volume_m3, self.free_m3, self.size_cov)
         discharge = 0.1 * volume_m3[:, None] ** 0.833 * lognormal_factor(DISCHARGE_COV, _SCATTER_NODES)
