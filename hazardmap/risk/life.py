@@ -12,8 +12,8 @@ from scipy.special import bdtrc
 from hazardmap.arrays import Array, take
 from hazardmap.reliability.years import WEIGHTS
 
-EXISTING_ANNUAL, NEW_ANNUAL = 1e-4, 1e-5
-SOCIETAL_ANNUAL = 1e-3  # F × N
+EXISTING_ANNUAL, NEW_ANNUAL = 1e-4, 1e-5  # limits on individual risk, for existing and new development
+SOCIETAL_ANNUAL = 1e-3  # the limit on F × N
 NO_VERDICT = "no verdict for a single storm"
 MOST_DEATHS = 1000  # the curve ends here
 
@@ -28,81 +28,105 @@ DAMAGE = 0.11 * _MIDDLE_M**2 - 0.02 * _MIDDLE_M  # share of a building's value (
 class Threats(NamedTuple):
     """Each row is one way in which the people at one place can be hit."""
 
-    source: Array
-    share: Array  # of the source's events that reach them
-    people: Array
-    occupancy: Array
-    vulnerability: Array
+    source: Array  # the index of the source of events, such as a stream section or an open slope
+    share: Array  # the share of the source's events that reach the place
+    people: Array  # their number, which need not be whole
+    occupancy: Array  # the share of the time that they are there
+    vulnerability: Array  # the chance that a person who is there dies in a hit
 
 
-def _deaths(threats: Threats, most: int) -> Array:
-    """By (threat, number), the chance of so many deaths given the hit. The people are all there or all away."""
-    whole, part = (each[:, None] for each in np.divmod(threats.people, 1))
-    counts, whole = np.arange(most), whole.astype(int)
-    more = sum(
+def _deaths(threats: Threats, most_deaths: int) -> Array:
+    """Return the probability of 0 to `most_deaths` deaths given a hit, by (threat, number of deaths).
+
+    The people are all there or all away, and each dies independently. The last column includes all larger tolls.
+    """
+    whole, fraction = (column[:, None] for column in np.divmod(threats.people, 1))
+    counts, whole = np.arange(most_deaths), whole.astype(int)
+    exceedance = sum(
         share * np.where(counts < n, bdtrc(np.minimum(counts, n), n, threats.vulnerability[:, None]), 0)
-        for n, share in ((whole, 1 - part), (whole + 1, part))
+        for n, share in ((whole, 1 - fraction), (whole + 1, fraction))
     )
-    return -np.diff(threats.occupancy[:, None] * more, prepend=1, append=0)
+    return -np.diff(threats.occupancy[:, None] * exceedance, prepend=1, append=0)
 
 
 def _toll(threats: Threats, is_shared: bool) -> Array:
-    """The chance of each number of deaths in one event of their source, or if not shared, the expected count of each.
+    """Return the distribution of deaths, from 0 to MOST_DEATHS, in one event of the source that the threats share.
 
-    A shared event reaches the likelier place whenever it reaches the less likely.
+    If `is_shared`, one event hits several places, and reaches the likelier place whenever it reaches the less likely.
+    The result is then the probability of each number of deaths. Otherwise places are hit separately, and the result is
+    the expected number of hits with each number of deaths.
     """
-    threats, toll, hit = take(threats, np.argsort(-threats.share, kind="stable")), np.zeros(MOST_DEATHS + 1), np.ones(1)
-    each = _deaths(threats, int(min(threats.people.max() + 1, MOST_DEATHS)))
+    threats, toll, combined = (
+        take(threats, np.argsort(-threats.share, kind="stable")),
+        np.zeros(MOST_DEATHS + 1),
+        np.ones(1),
+    )
+    by_threat = _deaths(threats, int(min(threats.people.max() + 1, MOST_DEATHS)))
     if not is_shared:
-        toll[: each.shape[1]] = threats.share @ each
+        toll[: by_threat.shape[1]] = threats.share @ by_threat
         return toll
-    for given, share in zip(each, -np.diff(threats.share, append=0), strict=True):
-        hit = np.convolve(hit, given[: np.flatnonzero(given)[-1] + 1])
-        if hit.size > toll.size:
-            hit = np.append(hit[:MOST_DEATHS], hit[MOST_DEATHS:].sum())
-        toll[: hit.size] += share * hit
+    for deaths_if_hit, share in zip(by_threat, -np.diff(threats.share, append=0), strict=True):
+        combined = np.convolve(combined, deaths_if_hit[: np.flatnonzero(deaths_if_hit)[-1] + 1])
+        if combined.size > toll.size:
+            combined = np.append(combined[:MOST_DEATHS], combined[MOST_DEATHS:].sum())
+        toll[: combined.size] += share * combined
     return toll
 
 
 def f_n_curve(threats: Threats, chance: Array, is_shared: Array) -> Array:
-    """The chance of at least N deaths in a year, for N from 1. All places meet the same storms.
+    """Compute the F-N curve: the chance of at least N deaths in a year, for N from 1.
 
-    `chance` is each source's by (source, ..., node). One that is not shared hits each place separately, at random.
-    The sums over sources are products of generating functions.
+    All places meet the same storms. Given the storm and soil error, the sources' tolls are summed by multiplying their
+    probability generating functions.
+
+    Args:
+        threats: The ways in which people can be hit.
+        chance: The chance of an event at each source, by (source, ..., storm, soil error).
+        is_shared: For each source, True if one event hits its places together, and False if it hits each separately, at
+            random.
+
+    Returns:
+        The chances by (..., N), where N goes no higher than MOST_DEATHS.
     """
     threats = take(threats, threats.people * threats.occupancy * threats.vulnerability * threats.share > 0)
-    most = int(min(2 * np.ceil(threats.people).sum() + 2, MOST_DEATHS))
-    damping = 1e-5 ** (np.arange(4 * most) / (4 * most))  # so that larger tolls do not wrap round
-    shared, separate = np.ones((*chance.shape[1:], 2 * most + 1), complex), []
+    most_deaths = int(min(2 * np.ceil(threats.people).sum() + 2, MOST_DEATHS))
+    # The damping keeps large tolls from wrapping round in the FFT.
+    damping = 1e-5 ** (np.arange(4 * most_deaths) / (4 * most_deaths))
+    generating, separate = np.ones((*chance.shape[1:], 2 * most_deaths + 1), complex), []
     for rows in np.split(order := np.argsort(threats.source), np.flatnonzero(np.diff(threats.source[order])) + 1):
         if rows.size:
             source = threats.source[rows[0]]
-            toll = _toll(take(threats, rows), is_shared[source])[: 4 * most]
-            change = np.fft.rfft(toll * damping[: toll.size], 4 * most) - toll.sum()
+            toll = _toll(take(threats, rows), is_shared[source])[: 4 * most_deaths]
+            change = np.fft.rfft(toll * damping[: toll.size], 4 * most_deaths) - toll.sum()
             if is_shared[source]:
-                shared *= 1 + chance[source][..., None] * change
+                generating *= 1 + chance[source][..., None] * change
             else:
                 separate.append((source, change))
     if separate:
         sources, changes = map(np.array, zip(*separate, strict=True))
-        shared *= np.exp(np.tensordot(chance[sources], changes, (0, 0)))
-    deaths = np.fft.irfft(np.einsum("...kzn,kz->...n", shared, WEIGHTS))[..., :most] / damping[:most]
+        generating *= np.exp(np.tensordot(chance[sources], changes, (0, 0)))
+    deaths = np.fft.irfft(np.einsum("...kzn,kz->...n", generating, WEIGHTS))[..., :most_deaths] / damping[:most_deaths]
     curve = np.minimum.accumulate(1 - np.cumsum(deaths, axis=-1), axis=-1)
     return np.where(curve > 1e-12, curve, 0.0)
 
 
 def individual_verdict(risk_annual: float) -> str:
+    """Say where one person's yearly chance of death stands against the limits for existing and new development."""
     if risk_annual > EXISTING_ANNUAL:
         return "over the limit for existing development"
     return "over only the limit for new development" if risk_annual > NEW_ANNUAL else "under both limits"
 
 
 def societal_verdict(curve: Array) -> str:
+    """Say whether an F-N curve, given for N from 1, rises above the societal line anywhere."""
     is_over = np.any(curve * np.arange(1, curve.size + 1) > SOCIETAL_ANNUAL)
     return f"{'over' if is_over else 'under'} the societal line"
 
 
 def banded(best: str, low: str, high: str) -> tuple[str, bool]:
-    """The best estimate's verdict, and whether either end of the band has another."""
+    """Merge the verdicts on a best estimate and on the two ends of its band.
+
+    Returns the best estimate's verdict, with a caveat if either end has another, and whether that is so.
+    """
     straddles = len({best, low, high}) > 1
     return best + ", but the band straddles a guideline" * straddles, straddles
