@@ -25,7 +25,7 @@ class Variable(Section):
     """A positive uncertain quantity; a bare number is certain."""
 
     distribution: Family | None = None
-    mean: float  # each key gives its own range
+    mean: float  # its allowed range is set on each key that holds a Variable
     sd: float | None = None
     cov: Annotated[float, Range(0, MOST_COV)] | None = None
     shape: Annotated[float, Range(-0.499, 2)] | None = None
@@ -47,9 +47,9 @@ class Variable(Section):
         return self
 
     def law(self, usual: str, size: float = 1.0) -> Distribution:
-        """The distribution, times `size`; `usual` is its family when none is named."""
+        """Return this quantity's distribution, multiplied by `size`. `usual` is the family if the case names none."""
         sd = self.sd if self.sd is not None else self.mean * (self.cov or 0)
-        sd *= sd >= LEAST_COV * self.mean  # too little to shape a distribution, or to matter
+        sd *= sd >= LEAST_COV * self.mean  # a smaller spread is too small to fit or to matter, so it becomes 0
         return from_moments(self.distribution or usual, self.mean * size, sd * size, self.shape or 0.0)
 
 

@@ -1,4 +1,4 @@
-"""One structure from a case file: basin, barrier, overflow or risk. Each returns what `--json` prints."""
+"""Assess one structure from a case file: basin, barrier, overflow or risk. Each kind returns what `--json` prints."""
 
 import math
 import warnings
@@ -22,6 +22,7 @@ _UNSOLVED = {
 
 
 def solve(kind: str, path: Path) -> dict[str, Any]:
+    """Solve the case file at `path`, and return its results and warnings. Raises InputError if it has no answer."""
     notes = Notes()
     try:
         with np.errstate(all="ignore"):  # far tails overflow harmlessly, and the result is checked
@@ -41,6 +42,7 @@ def _is_finite(value: Any) -> bool:
 
 
 def plot_case(kind: str, result: dict[str, Any], path: Path) -> None:
+    """Draw the figure for a result of `solve`, and write it to `path` as PNG, PDF or SVG."""
     from hazardmap.report import figures
 
     if path.suffix.lower() not in (".png", ".pdf", ".svg"):

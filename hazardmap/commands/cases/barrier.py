@@ -27,14 +27,17 @@ _BETAS = (1.28, 2.32, 3.09, 3.72, 4.27, 4.75, 5.2)  # EN 1990, Table C1
 def _flow_laws(
     case: cases.BarrierCase, path: Path, notes: Notes
 ) -> tuple[dict[str, Distribution], list[dict[str, Any]]]:
-    """Each variable as the case states it, or else the best fit to the measured flows."""
+    """Return the distributions of velocity, alpha and depth, and a row for each distribution fitted to measured flows.
+
+    A variable takes the distribution that the case states, or else the best fit.
+    """
     stated = {"velocity": case.velocity_m_s, "alpha": case.alpha, "depth": case.depth_m}
     laws, fits = {name: each.law("gumbel") for name, each in stated.items() if each}, []
     if case.flows:
-        theirs = set(map(plain_name, case.flows.columns.values()))
+        mapped_columns = set(map(plain_name, case.flows.columns.values()))
         table = read_table(
             case.flows.path,
-            lambda name: name in theirs or name.split("_")[0] in _FLOWS,
+            lambda name: name in mapped_columns or name.split("_")[0] in _FLOWS,
             "columns velocity_m_s, depth_m and alpha",
             notes,
         )

@@ -13,7 +13,7 @@ from hazardmap.project import cases
 from hazardmap.project.base import load
 from hazardmap.reliability.systems import over_years
 
-_BOUNDLESS_M3 = 1e21
+_BOUNDLESS_M3 = 1e21  # stands for a basin of unlimited size
 
 
 def basin(path: Path, notes: Notes) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""What the cases that are solved by FORM share."""
+"""Helpers for the cases that are solved by FORM: the barrier and the overflow."""
 
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from hazardmap.reliability.form import Correlations, FormResult, correlation_fac
 
 
 def checked_correlations(path: Path, rows: list[cases.Correlation], names: list[str]) -> Correlations:
+    """Return a case's correlations by pair of variables. Raises InputError if they are not a valid set for `names`."""
     pairs = {(plain_name(a), plain_name(b)): value for a, b, value in rows}
     try:
         if len({frozenset(pair) for pair in pairs}) < len(rows):
@@ -21,6 +22,7 @@ def checked_correlations(path: Path, rows: list[cases.Correlation], names: list[
 
 
 def described(result: FormResult) -> dict[str, Any]:
+    """Return the fields of a FORM result as they appear in the output."""
     return {
         "beta": result.beta,
         "pf": float(result.pf),

@@ -16,6 +16,7 @@ from hazardmap.risk import acceptance
 
 
 def overflow_model(case: cases.OverflowCase, path: Path, notes: Notes) -> overflows.Overflow:
+    """Build the model that a case describes, with a warning for each regression that is left at its default."""
     if case.bed:
         try:
             mean = overflows.equilibrium_concentration(
@@ -26,12 +27,12 @@ def overflow_model(case: cases.OverflowCase, path: Path, notes: Notes) -> overfl
         concentration = from_moments("normal", mean, case.bed.concentration_sd)
     elif case.concentration:
         concentration = case.concentration.law("normal")
-    laws = []
-    for name, given, usual in (
+    regressions = []
+    for name, given, default in (
         ("volume", case.volume_regression, overflows.ACQUABONA_VOLUME_M3),
         ("depth", case.depth_regression, overflows.ACQUABONA_DEPTH_M),
     ):
-        laws.append(overflows.PowerLaw(**given.model_dump()) if given else usual)
+        regressions.append(overflows.PowerLaw(**given.model_dump()) if given else default)
         if not given:
             notes.warn(
                 f"The {name} regression is the default, fitted to one Dolomite channel (Acquabona). Replace it with "
@@ -45,8 +46,8 @@ def overflow_model(case: cases.OverflowCase, path: Path, notes: Notes) -> overfl
         case.water_volume_m3.law("gumbel"),
         case.capacity_m3.law("normal"),
         case.bank_height_m.law("normal"),
-        laws[0],
-        laws[1],
+        regressions[0],
+        regressions[1],
         None,
         case.basin_spill_arrives,
         case.bank_spill_arrives,
@@ -85,16 +86,16 @@ def overflow(path: Path, notes: Notes) -> dict[str, Any]:
             for n in progress.counted(case.lifetimes_years, len(case.lifetimes_years))
         ],
         "by_capacity": [
-            {"capacity_m3": size, "lifetime_pf": other.system(years).estimate} for size, other in by_capacity
+            {"capacity_m3": size, "lifetime_pf": resized.system(years).estimate} for size, resized in by_capacity
         ],
     }
-    if rule := case.acceptance:
+    if criteria := case.acceptance:
         result["acceptance"] = []
-        for background in rule.background_annual:
-            base = (rule.policy_factor, background, rule.death_given_failure * rule.sites)
+        for background in criteria.background_annual:
+            shared_arguments = (criteria.policy_factor, background, criteria.death_given_failure * criteria.sites)
             limits = {
-                "individual": acceptance.individual_limit(*base),
-                "societal": acceptance.societal_limit(*base, rule.involvement, rule.activities),
+                "individual": acceptance.individual_limit(*shared_arguments),
+                "societal": acceptance.societal_limit(*shared_arguments, criteria.involvement, criteria.activities),
             }
             result["acceptance"] += [
                 {

@@ -16,8 +16,8 @@ def risk(path: Path, notes: Notes) -> dict[str, Any]:
     case = load(cases.RiskCase, path, notes)
     conditional = np.array([mode.conditional for mode in case.modes]).T
     lives = np.array([np.broadcast_to(mode.lives, len(case.loads)) for mode in case.modes]).T
-    found = combine.combine(np.array([each.annual_probability for each in case.loads]), conditional, lives)
-    total, life_loss = found.total_failure_annual, float(found.life_loss_annual.sum())
+    combined = combine.combine(np.array([each.annual_probability for each in case.loads]), conditional, lives)
+    total, life_loss = combined.total_failure_annual, float(combined.life_loss_annual.sum())
     return {
         "name": case.name,
         "annual_failure_probability": total.estimate,
@@ -27,12 +27,12 @@ def risk(path: Path, notes: Notes) -> dict[str, Any]:
         "modes": [
             {
                 "mode": mode.name,
-                "annual_failure_probability": f,
+                "annual_failure_probability": failure_annual,
                 "annualised_life_loss": loss,
-                "lives": loss / f if f else 0.0,
+                "lives": loss / failure_annual if failure_annual else 0.0,
             }
-            for mode, f, loss in zip(
-                case.modes, found.failure_annual.tolist(), found.life_loss_annual.tolist(), strict=True
+            for mode, failure_annual, loss in zip(
+                case.modes, combined.failure_annual.tolist(), combined.life_loss_annual.tolist(), strict=True
             )
         ],
         "common_cause": [
@@ -40,7 +40,7 @@ def risk(path: Path, notes: Notes) -> dict[str, Any]:
                 "load": each.name,
                 "mode": mode.name,
                 "conditional": mode.conditional[i],
-                "adjusted": float(found.adjusted[i, j]),
+                "adjusted": float(combined.adjusted[i, j]),
             }
             for i, each in enumerate(case.loads)
             for j, mode in enumerate(case.modes)
