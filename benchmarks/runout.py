@@ -68,11 +68,15 @@ def simple_paths(dem, sources):
     return found, grid
 
 
+def simulate(name, files, out):
+    """hazardmap's runout with default settings, scored against the mapped outlines."""
+    dem, sources, observed = files
+    return hazardmap.runout(dem, sources, out, observed, settings={"dem": {"crs": CRS if name == "Cascades" else None}})
+
+
 def outlined(name, files, out):
     dem, sources, observed = files
-    result = hazardmap.runout(
-        dem, sources, out, observed, settings={"dem": {"crs": CRS if name == "Cascades" else None}}
-    )
+    result = simulate(name, files, out)
     print(name, *result["scores"], *result["slides"], sep="\n  ")
     simple, grid = simple_paths(dem, sources)
     seen = np.unique(np.concatenate([cells_under(x, grid) for x in gpd.read_file(observed).to_crs(grid.crs).geometry]))

@@ -37,12 +37,17 @@ def cases(data, work):
     yield "Olivares, default soil", settings(data, "olivares"), data / "olivares/sources.gpkg"
 
 
+def score(given, slides, out):
+    """Map a site with the settings `given`, and return the run's record and its scores against the mapped slides."""
+    record = hazardmap.run(out=out, settings=given)
+    return record, hazardmap.validate(out, slides)
+
+
 def main(data, work):
     print("| Site | Slides | Micro | Its interval | Rate | Macro | Slope | SINMAP | SHALSTAB | Micro's lead on slope |")
     print("|---" * 10 + "|")
     for name, given, slides in cases(data, work):
-        hazardmap.run(out=work / "out", settings=given)
-        found = hazardmap.validate(work / "out", slides)
+        _, found = score(given, slides, work / "out")
         micro, *rest = (f"{found[f'auc_{each}']:.3f}" for each in MAPS)
         spans = [found["auc_interval"]["micro"], found["micro_lead_interval"]["slope"]]
         interval, lead = (f"{low:.2f} to {high:.2f}".replace("-", "−") for low, high in spans)
