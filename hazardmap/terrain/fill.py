@@ -20,7 +20,12 @@ _FIRST, _SECOND, _HEIGHT = range(3)  # columns of a table of passes
 
 
 def fill(z_m: Array) -> tuple[Array, Array]:
-    """The filled surface, and pyflwdir's D8 codes for the order of flooding."""
+    """Fill the depressions of an elevation grid, as if its rim drained freely.
+
+    Returns:
+        The filled grid in metres, and pyflwdir's D8 codes. Those are bit flags that record the order of flooding, and
+            are not the directions of `routing`.
+    """
     # In double precision, so that a filled pit comes back exactly level.
     filled, d8 = _filler()(z_m.astype(np.float64), nodata=np.nan)
     return filled.astype(np.float32), d8
@@ -28,18 +33,30 @@ def fill(z_m: Array) -> tuple[Array, Array]:
 
 @cache
 def _filler() -> Callable[..., tuple[Array, Array]]:
-    """pyflwdir's own code, compiled so that several threads can run it at once."""
+    """Return pyflwdir's `fill_depressions`, recompiled so that several threads can run it at once."""
     from pyflwdir.dem import fill_depressions  # slow to load, and a re-run does not need it
 
-    own = getattr(fill_depressions, "py_func", fill_depressions)
-    twin = FunctionType(own.__code__, own.__globals__, own.__name__, own.__defaults__)
-    twin.__qualname__ += "_on_threads"  # so that it is cached apart
-    return kernel(twin)
+    original = getattr(fill_depressions, "py_func", fill_depressions)
+    copy = FunctionType(original.__code__, original.__globals__, original.__name__, original.__defaults__)
+    copy.__qualname__ += "_on_threads"  # so that numba caches it apart from pyflwdir's version
+    return kernel(copy)
 
 
 @kernel
 def rim_labels(filled: Array, d8: Array, top: int, left: int, all_rows: int, all_cols: int) -> Array:
-    """For each cell of a piece, the whole-grid number of the first rim cell on its way out, or OCEAN."""
+    """Label each cell of a piece with the first rim cell that its water meets on the way out.
+
+    Args:
+        filled: The piece's filled elevations, from `fill`.
+        d8: The piece's pyflwdir D8 codes, from `fill`.
+        top: The row of the whole grid at which the piece starts.
+        left: The column of the whole grid at which the piece starts.
+        all_rows: The number of rows in the whole grid.
+        all_cols: The number of columns in the whole grid.
+
+    Returns:
+        A grid of the rim cells' numbers in the whole grid, with OCEAN where water first meets a void or the DEM's edge.
+    """
     rows, cols = filled.shape
     unknown = -2
     labels = np.full((rows, cols), unknown, np.int32)
@@ -72,20 +89,24 @@ def rim_labels(filled: Array, d8: Array, top: int, left: int, all_rows: int, all
 
 @kernel
 def passes(filled: Array, labels: Array, top: int, left: int, all_cols: int) -> Array:
-    """Rows of (label, label, height): the lowest pass between each pair of touching labels."""
+    """Find the lowest pass between each pair of touching labels in a piece.
+
+    `labels` comes from `rim_labels`, and the other arguments are as they are there. The result has one row of (label,
+    label, height in metres) for each pair.
+    """
     rows, cols = filled.shape
     lowest = {(OCEAN, OCEAN): -np.inf}
     for r in range(rows):
         for c in range(cols):
             if math.isnan(filled[r, c]):
                 continue
-            here = int64(labels[r, c])
-            if here == OCEAN and (r in (0, rows - 1) or c in (0, cols - 1)):
+            label = int64(labels[r, c])
+            if label == OCEAN and (r in (0, rows - 1) or c in (0, cols - 1)):
                 # The next piece may not see the void that makes this rim cell an outlet.
                 lowest[(OCEAN, (top + r) * all_cols + left + c)] = filled[r, c]
             for i, j in ((r, c + 1), (r + 1, c - 1), (r + 1, c), (r + 1, c + 1)):
-                if i < rows and 0 <= j < cols and labels[i, j] != here and not math.isnan(filled[i, j]):
-                    pair = (min(here, labels[i, j]), max(here, labels[i, j]))
+                if i < rows and 0 <= j < cols and labels[i, j] != label and not math.isnan(filled[i, j]):
+                    pair = (min(label, labels[i, j]), max(label, labels[i, j]))
                     height = max(filled[r, c], filled[i, j])
                     if pair not in lowest or height < lowest[pair]:
                         lowest[pair] = height
@@ -96,7 +117,10 @@ def passes(filled: Array, labels: Array, top: int, left: int, all_cols: int) -> 
 
 
 def flood_levels(all_passes: Array) -> tuple[Array, Array]:
-    """The sorted labels, and the level each must reach to spill to the ocean."""
+    """Find the level to which each label must be flooded before it spills off the DEM.
+
+    `all_passes` is the rows from `passes` for every piece. The result is the sorted labels and their levels in metres.
+    """
     labels, ends = np.unique(all_passes[:, [_FIRST, _SECOND]].astype(np.int64), return_inverse=True)
     ends = ends.reshape(-1, 2)
     start, end = np.concatenate([ends, ends[:, ::-1]]).T
@@ -107,15 +131,19 @@ def flood_levels(all_passes: Array) -> tuple[Array, Array]:
 
 @kernel
 def _minimax(first: Array, neighbour: Array, height: Array) -> Array:
+    """Return, for each node of a graph, the highest pass on its lowest route to node 0.
+
+    The edges of node i are `first[i]:first[i + 1]` of `neighbour` and `height`.
+    """
     level = np.full(first.size - 1, np.inf)
     level[0] = -np.inf  # OCEAN sorts first
     queue = [(-np.inf, 0)]
     while queue:
-        here, node = heapq.heappop(queue)
-        if here > level[node]:
+        node_level, node = heapq.heappop(queue)
+        if node_level > level[node]:
             continue
         for k in range(first[node], first[node + 1]):
-            spill = max(here, height[k])
+            spill = max(node_level, height[k])
             if spill < level[neighbour[k]]:
                 level[neighbour[k]] = spill
                 heapq.heappush(queue, (spill, neighbour[k]))

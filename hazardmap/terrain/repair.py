@@ -9,7 +9,11 @@ SMOOTHING_PASSES = 8
 
 
 def bridge_voids(z_m: Array, widest_cells: int) -> Array:
-    """Span enclosed voids no more than `widest_cells` across with the smoothest surface (Laplace's equation)."""
+    """Fill small voids in an elevation grid with the smoothest surface, by solving Laplace's equation.
+
+    A void is filled if ground encloses it and it is at most `widest_cells` across. `z_m` is not changed, and is itself
+    returned if there is nothing to fill.
+    """
     missing = np.isnan(z_m)
     if not missing.any():
         return z_m
@@ -23,20 +27,20 @@ def bridge_voids(z_m: Array, widest_cells: int) -> Array:
     cells = np.flatnonzero(small[labels])
     if not cells.size:
         return z_m
-    matrix, known = 4 * sparse.eye_array(cells.size, format="csc"), np.zeros(cells.size)
+    matrix, known_sum_m = 4 * sparse.eye_array(cells.size, format="csc"), np.zeros(cells.size)
     for offset in (-1, 1, -z_m.shape[1], z_m.shape[1]):
         beside = z_m.ravel()[cells + offset]
         void = np.flatnonzero(np.isnan(beside))
         links = (np.ones(void.size), (void, np.searchsorted(cells, cells[void] + offset)))
         matrix = matrix - sparse.csc_array(links, shape=matrix.shape)
-        known += np.nan_to_num(beside)
+        known_sum_m += np.nan_to_num(beside)
     bridged = z_m.copy()
-    bridged.ravel()[cells] = sparse.linalg.spsolve(matrix, known)
+    bridged.ravel()[cells] = sparse.linalg.spsolve(matrix, known_sum_m)
     return bridged
 
 
 def smooth_steps(z_m: Array, step_m: float) -> Array:
-    """Smooth the terraces that rounding leaves, moving no cell by more than half a step."""
+    """Smooth the terraces left by rounding elevations to `step_m`. In the new grid, no cell moves over half a step."""
     z = z_m.copy()
     for _ in range(SMOOTHING_PASSES):
         for view in (z, z.T):

@@ -11,47 +11,57 @@ import numpy as np
 from hazardmap import threads
 from hazardmap.arrays import Array, inner, kernel
 
+# The change in row and in column for each direction.
 DOWN = np.array([0, 1, 1, 1, 0, -1, -1, -1])
 RIGHT = np.array([1, 1, 0, -1, -1, -1, 0, 1])
-OUTLET, FLAT, VOID = 8, 9, 10
-_QUEUED = 11
+OUTLET, FLAT, VOID = 8, 9, 10  # codes for a cell that drains off the map, has no lower neighbour, or has no ground
+_QUEUED = 11  # a flat cell that `_drain_flats` will give a direction in its next round
 
 
 def steps(cols: int, dx_m: float, dy_m: float) -> tuple[Array, Array]:
-    """For each direction, the change in cell number and the distance moved."""
+    """Return the change in cell number, and the distance in metres, for a step in each of the eight directions."""
     return DOWN * cols + RIGHT, np.hypot(DOWN * dy_m, RIGHT * dx_m)
 
 
 def route(filled_m: Array, raw_m: Array, dx_m: float, dy_m: float, out: Array) -> None:
-    """Steepest descent; across a flat, the shortest way to its outlet, by the lowest unfilled ground on a tie."""
+    """Write each cell's flow direction, or OUTLET or VOID, into the grid `out`.
+
+    Flow takes the steepest descent on `filled_m`, the elevations with depressions filled. Across a flat it takes the
+    shortest way to the outlet, and ties go to the lowest ground in `raw_m`, the unfilled elevations.
+    """
     threads.in_parts(_steepest, len(out), 64, filled_m, steps(1, dx_m, dy_m)[1], out)
     _drain_flats(filled_m, raw_m, out)
 
 
 @kernel
 def _steepest(top: int, bottom: int, z: Array, length_m: Array, out: Array) -> None:
+    """Write the direction of steepest descent, or OUTLET, FLAT or VOID, for rows `top` up to `bottom`."""
     rows, cols = z.shape
     for r in range(top, bottom):
         for c in range(cols):
-            best, direction, at_edge = 0.0, FLAT, False
+            steepest, direction, at_edge = 0.0, FLAT, False
             for k in range(8):
                 i, j = r + DOWN[k], c + RIGHT[k]
                 if not (0 <= i < rows and 0 <= j < cols) or math.isnan(z[i, j]):
                     at_edge = True
-                elif (z[r, c] - z[i, j]) / length_m[k] > best:
-                    best, direction = (z[r, c] - z[i, j]) / length_m[k], k
+                elif (z[r, c] - z[i, j]) / length_m[k] > steepest:
+                    steepest, direction = (z[r, c] - z[i, j]) / length_m[k], k
             if at_edge and direction != FLAT:
                 # Ground that falls more steeply off the map than along its edge drains off it.
                 for k in range(0, 8, 2):
                     i, j, a, b = r + DOWN[k], c + RIGHT[k], r - DOWN[k], c - RIGHT[k]
                     off = not (0 <= i < rows and 0 <= j < cols) or math.isnan(z[i, j])
-                    if off and 0 <= a < rows and 0 <= b < cols and (z[a, b] - z[r, c]) / length_m[k] > best:
+                    if off and 0 <= a < rows and 0 <= b < cols and (z[a, b] - z[r, c]) / length_m[k] > steepest:
                         direction = OUTLET
             out[r, c] = VOID if math.isnan(z[r, c]) else OUTLET if at_edge and direction == FLAT else direction
 
 
 @inner
 def _way_off(z: Array, raw: Array, d8: Array, r: int, c: int) -> int:
+    """Return the direction from flat cell (r, c) to a level neighbour that already drains, or FLAT if it has none.
+
+    The neighbour that is lowest in the unfilled elevations `raw` wins, and a diagonal loses a tie.
+    """
     best, lowest = FLAT, np.inf
     for k in range(8):
         i, j = r + DOWN[k], c + RIGHT[k]
@@ -62,24 +72,25 @@ def _way_off(z: Array, raw: Array, d8: Array, r: int, c: int) -> int:
 
 @kernel
 def _drain_flats(z: Array, raw: Array, d8: Array) -> None:
+    """Give each FLAT cell of `d8` a direction, working inwards from the flat's outlets one ring of cells at a time."""
     rows, cols = z.shape
     front = [(r, c) for r in range(rows) for c in range(cols) if d8[r, c] == FLAT and _way_off(z, raw, d8, r, c) < FLAT]
     while front:
-        ways = [_way_off(z, raw, d8, r, c) for r, c in front]
+        directions = [_way_off(z, raw, d8, r, c) for r, c in front]
         for n, (r, c) in enumerate(front):
-            d8[r, c] = ways[n]
-        ahead = []
+            d8[r, c] = directions[n]
+        next_front = []
         for r, c in front:
             for k in range(8):
                 i, j = r + DOWN[k], c + RIGHT[k]
                 if d8[i, j] == FLAT and z[i, j] == z[r, c]:
                     d8[i, j] = _QUEUED
-                    ahead.append((i, j))
-        front = ahead
+                    next_front.append((i, j))
+        front = next_front
 
 
 def route_with_pysheds(z_m: Array, dx_m: float, dy_m: float) -> tuple[Array, Array]:
-    """The filled surface and D8 directions, both by pysheds."""
+    """Fill and route an elevation grid with pysheds, returning the filled grid and this module's direction codes."""
     from affine import Affine
     from pysheds.grid import Grid
     from pysheds.sview import Raster, ViewFinder
@@ -100,7 +111,10 @@ def route_with_pysheds(z_m: Array, dx_m: float, dy_m: float) -> tuple[Array, Arr
 
 @kernel
 def accumulate(d8: Array, offsets: Array, waiting: Array, out: Array) -> None:
-    """Count the cells that drain through each cell, itself included. Flat arrays; `waiting` is zeroed scratch."""
+    """Count the cells that drain through each cell, itself included, into `out`.
+
+    The grids are flattened. `offsets` comes from `steps`, and `waiting` is a zeroed uint8 scratch grid.
+    """
     for cell in range(d8.size):
         out[cell] = d8[cell] != VOID
         if d8[cell] < OUTLET:
@@ -117,7 +131,7 @@ def accumulate(d8: Array, offsets: Array, waiting: Array, out: Array) -> None:
 
 @kernel
 def trace(d8: Array, offsets: Array, start: int, most: int) -> Array:
-    """The cells on the way down from `start`, at most `most` of them."""
+    """Return at most `most` cells of the flow path down from `start`, beginning with it. `d8` is flattened."""
     path = [start]
     while len(path) < most and d8[path[-1]] < OUTLET:
         path.append(path[-1] + offsets[d8[path[-1]]])
@@ -126,7 +140,13 @@ def trace(d8: Array, offsets: Array, start: int, most: int) -> Array:
 
 @kernel
 def upstream(d8: Array, offsets: Array, start: int, stops: Array) -> tuple[Array, Array]:
-    """The cells draining through `start`, not passing the sorted cells `stops`; and which of those were met."""
+    """Find the cells that drain through `start`, going no further upstream than any of the sorted cells `stops`.
+
+    `d8` is flattened, and `offsets` comes from `steps`.
+
+    Returns:
+        The cell numbers, including `start` but not the stops met, and the indices in `stops` of those that were met.
+    """
     cells, met = [start], [0][:0]
     done = 0
     while done < len(cells):

@@ -12,12 +12,12 @@ from hazardmap.arrays import Array, kernel
 
 
 def factor_for(cell_m: float, target_m: float) -> int:
-    """How many cells make one of about `target_m`."""
+    """Return the whole number of cells, at least 1, whose combined width is nearest to `target_m`."""
     return max(1, round(target_m / cell_m))
 
 
 def coarsen(field: Array, factor: int) -> Array:
-    """Block means, ignoring NaN."""
+    """Return the mean of each block of `factor` × `factor` cells, ignoring NaN."""
     if factor == 1:
         return field
     rows, cols = (np.arange(0, size, factor) for size in field.shape)
@@ -30,7 +30,7 @@ def coarsen(field: Array, factor: int) -> Array:
 
 
 def pick(field: Array, factor: int) -> Array:
-    """The cell at the middle of each block, for classes that cannot be averaged."""
+    """Coarsen a grid by taking the middle cell of each block, for classes that cannot be averaged."""
     if factor == 1:
         return field
     rows, cols = (np.minimum(np.arange(0, size, factor) + factor // 2, size - 1) for size in field.shape)
@@ -38,7 +38,7 @@ def pick(field: Array, factor: int) -> Array:
 
 
 def refine(coarse: Array, factor: int, shape: tuple[int, ...]) -> Array:
-    """Bilinear interpolation back to the fine grid, ignoring NaN."""
+    """Interpolate a coarse grid bilinearly onto the grid of `shape` that is `factor` times finer, ignoring NaN."""
     field = np.ascontiguousarray(coarse, np.float32)
     if factor == 1:
         return field
@@ -49,6 +49,7 @@ def refine(coarse: Array, factor: int, shape: tuple[int, ...]) -> Array:
 
 @kernel
 def _bilinear(top: int, bottom: int, coarse: Array, factor: int, fine: Array) -> None:
+    """Fill rows `top` up to `bottom` of `fine` from the four nearest cells of `coarse`, leaving out any NaN."""
     last_row, last_col = coarse.shape[0] - 1, coarse.shape[1] - 1
     for r in range(top, bottom):
         y = min(max((r + 0.5) / factor - 0.5, 0.0), last_row)
@@ -59,16 +60,23 @@ def _bilinear(top: int, bottom: int, coarse: Array, factor: int, fine: Array) ->
                 for j in range(2):
                     value = coarse[min(int(y) + i, last_row), min(int(x) + j, last_col)]
                     if not math.isnan(value):
-                        w = abs(1 - i - (y - int(y))) * abs(1 - j - (x - int(x)))
-                        total += w * value
-                        weight += w
+                        corner_weight = abs(1 - i - (y - int(y))) * abs(1 - j - (x - int(x)))
+                        total += corner_weight * value
+                        weight += corner_weight
             fine[r, c] = total / weight
 
 
 def blend(values: Array, labels: Array, factor: int, sigma_cells: float) -> list[Array]:
-    """Paint each row of `values` (field, label) onto a label grid and blur it, so that no border shows as a step.
+    """Paint values onto a grid of labels and blur them, so that no border between labels shows as a step.
 
-    The blur is worked on blocks of `factor` cells. Negative labels are outside.
+    Args:
+        values: The values to paint, by (field, label).
+        labels: The grid of labels. Cells with a negative label are outside, and add nothing to the blur.
+        factor: The blur is computed on blocks this many cells wide.
+        sigma_cells: The standard deviation of the Gaussian blur, in cells of `labels`.
+
+    Returns:
+        One grid for each field, shaped like `labels`.
     """
     sums = np.zeros((len(values) + 1, *(-(-size // factor) for size in labels.shape)), np.float32)
     _block_sums(np.ascontiguousarray(values.T, np.float32), labels, factor, sums)
@@ -79,46 +87,64 @@ def blend(values: Array, labels: Array, factor: int, sigma_cells: float) -> list
 
 @kernel
 def _block_sums(values: Array, labels: Array, factor: int, sums: Array) -> None:
+    """Add each cell's `values`, by (label, field), to its block in `sums`, by (field, row, column).
+
+    `sums` has one extra plane at the end, which counts the labelled cells.
+    """
     rows, cols = labels.shape
-    count = values.shape[1]
+    field_count = values.shape[1]
     for block in range(sums.shape[1]):
         for r in range(block * factor, min(rows, (block + 1) * factor)):
             for c in range(cols):
                 if labels[r, c] >= 0:
-                    sums[count, block, c // factor] += 1
-                    for k in range(count):
+                    sums[field_count, block, c // factor] += 1
+                    for k in range(field_count):
                         sums[k, block, c // factor] += values[labels[r, c], k]
 
 
 def centred_mean(z_m: Array, factor: int) -> Array:
-    """The mean of a block centred on each cell. Not across an edge or a void, where it would tilt the ground."""
+    """Return the mean of a block `factor` cells wide centred on each cell.
+
+    No mean is taken along an axis on which the block crosses an edge or a void, since that would tilt the ground.
+    """
     weights = np.clip(factor / 2 + 0.5 - np.abs(np.arange(-(factor // 2), factor // 2 + 1)), 0, 1) / factor
     for axis in (0, 1) if factor > 1 else ():
-        along = ndimage.correlate1d(z_m, weights, axis, mode="constant", cval=np.nan)
-        z_m = np.where(np.isnan(along), z_m, along)
+        mean_m = ndimage.correlate1d(z_m, weights, axis, mode="constant", cval=np.nan)
+        z_m = np.where(np.isnan(mean_m), z_m, mean_m)
     return z_m
 
 
 class Lattice(NamedTuple):
-    """Every `factor`th cell of a grid, from one row and column."""
+    """Every `factor`th cell of a grid in both directions, starting at `row` and `col`."""
 
     factor: int
     row: int = 0
     col: int = 0
 
     def of(self, field: Array) -> Array:
+        """Return the cells of the grid `field` that lie on this lattice, as a smaller grid."""
         row, col = (min(start, size - 1) for start, size in zip((self.row, self.col), field.shape, strict=True))
         return np.ascontiguousarray(field[row :: self.factor, col :: self.factor])
 
 
 def staggered(factor: int) -> list[Lattice]:
-    """Four lattices half a step apart, or the one that is the grid itself."""
+    """Return four lattices half a step apart, or for a `factor` of 1 the single lattice that is the grid itself."""
     starts = sorted({factor // 4, factor // 4 + factor // 2})
     return [Lattice(factor, row, col) for row in starts for col in starts]
 
 
 def woven(lattices: Sequence[Lattice], fields: Sequence[Array], rows: Array, cols: Array) -> Array:
-    """Fields on staggered lattices, interpolated to these rows and columns of the grid; 0 where none has a value."""
+    """Interpolate from staggered lattices back onto the full grid.
+
+    Args:
+        lattices: The lattices, from `staggered`.
+        fields: One coarse grid of values for each lattice.
+        rows: The rows of the full grid that are wanted.
+        cols: The columns of the full grid that are wanted.
+
+    Returns:
+        The values by (row, column), with 0 where no lattice has a value.
+    """
     total, weights = np.zeros((2, rows.size, cols.size), np.float32)
     for (factor, *starts), field in zip(lattices, fields, strict=True):
         places = [(each - start) / factor for each, start in zip((rows, cols), starts, strict=True)]

@@ -13,61 +13,84 @@ from hazardmap.terrain.drainage import Drainage
 
 @dataclass(frozen=True)
 class Sections:
-    """Each section is the land that drains to one cut without passing another. Upstream ones come first."""
+    """A table of sections, upstream ones first. Each is the land that drains to one cut without passing another."""
 
     ends: Array  # the cell of each cut
-    down: Array  # the next section, or -1
+    down: Array  # the next section downstream, or -1
     reach: Array  # the reach it belongs to, or -1 on a slope that drains off the map
-    of_reach: Array  # by reach, the section at its lower end
-    loose: Array  # the cells of the sections that end anywhere else
-    of_loose: Array  # and whose each is
+    of_reach: Array  # for each reach, the section at its lower end
+    loose: Array  # the "loose" cells: all those of the sections that do not end where a reach ends
+    of_loose: Array  # the section of each loose cell
 
     @cached_property
     def _order(self) -> Array:
+        """The indices that sort the sections by the number of their end cell."""
         return np.argsort(self.ends)
 
     def at(self, cells: Array) -> Array:
-        """The sections that end at any of these cells, in the same order."""
+        """Return the sections that end at `cells`, in the order of `cells`. A cell where none ends is skipped."""
         ends = self.ends[self._order]
         places = np.searchsorted(ends, cells)
         return self._order[places[places < np.searchsorted(ends, cells, "right")]]
 
     @property
     def is_reach_end(self) -> Array:
+        """Whether each section ends where a reach ends."""
         return np.isin(np.arange(self.ends.size), self.of_reach)
 
     def shared_out(self, by_reach: Array, of_loose_cells: Array) -> Array:
-        """Sums by section, from sums over whole reaches and, by section, over the loose cells that are part of them."""
+        """Split totals for whole reaches among the sections that the reaches are cut into.
+
+        A section made of loose cells takes their sum. The section at a reach's lower end takes what is left of the
+        reach's total, but not less than zero.
+
+        Args:
+            by_reach: The totals over each reach's own land, by (reach, ...).
+            of_loose_cells: The totals over the loose cells, by (section, ...), as from `summed`.
+
+        Returns:
+            The totals by (section, ...).
+        """
         total, on_stream = of_loose_cells.astype(float), self.reach >= 0
         total[self.of_reach] = by_reach
         np.subtract.at(total, self.of_reach[self.reach[on_stream]], of_loose_cells[on_stream])
         return np.maximum(total, 0)
 
     def summed(self, values: Array) -> Array:
-        """Values of the loose cells, by section."""
+        """Sum `values`, one for each loose cell, into one total for each section."""
         return np.bincount(self.of_loose, values, self.ends.size)
 
     def watershed(self, own: Array) -> Array:
+        """Add to each section's `own` values, by (section, ...), those of every section upstream."""
         return network.accumulated(own, self.down)
 
 
 def cut(drainage: Drainage, cells: Array, d8: Array, drained: Array, labels: Array, offsets: Array) -> Sections:
-    """Sections that also end at `cells`. The grids are flat."""
+    """Cut the network into sections, at the end of every reach and also at `cells`.
+
+    Args:
+        drainage: The reaches and catchments.
+        cells: The numbers of the cells at which to make extra cuts.
+        d8: The flattened grid of flow directions.
+        drained: The flattened grid of the number of cells that drain through each cell.
+        labels: The flattened grid of each cell's catchment.
+        offsets: The change in cell number for each direction, from `routing.steps`.
+    """
     reaches = drainage.reaches
     last = reaches.last_cell
     ends = np.union1d(last, cells).astype(np.int64)
     order = np.argsort(drained[ends], kind="stable")
-    number = np.argsort(order)  # of the section at each of the sorted `ends`
-    of_reach = number[np.searchsorted(ends, last)]
+    section_of_end = np.argsort(order)  # the section at each of the sorted `ends`
+    of_reach = section_of_end[np.searchsorted(ends, last)]
     reach = drainage.catchments.reach[labels[ends[order]]]
     down = np.append(of_reach, -1)[reach]
     down[of_reach] = np.append(of_reach, -1)[reaches.down]
     loose, of_loose = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
     for i in np.flatnonzero(~np.isin(ends, last)).tolist():
         above, met = routing.upstream(d8, offsets, ends[i], ends)
-        down[number[met]] = number[i]
+        down[section_of_end[met]] = section_of_end[i]
         loose.append(above)
-        of_loose.append(np.full(above.size, number[i]))
+        of_loose.append(np.full(above.size, section_of_end[i]))
     return Sections(ends[order], down, reach, of_reach, np.concatenate(loose), np.concatenate(of_loose))
 
 
@@ -76,34 +99,43 @@ class Courses(NamedTuple):
 
     cells: Array
     first: Array
-    is_head: Array  # no channel leads into its top
-    joins_top: Array  # it leads into the top of the next, and not into its side
+    is_head: Array  # by section: whether no channel leads into its top
+    joins_top: Array  # by section: whether it leads into the top of the next section, rather than its side
 
     @property
     def ends(self) -> Array:
+        """The cell at the lower end of each section's stream."""
         return self.cells[self.first[:-1]]
 
     def at(self, sections: Array, along: Array) -> Array:
-        """The cell that is a share `along` of the way down."""
+        """Return the cell that lies a share `along` of the way down the stream of each of `sections`."""
         count = np.diff(self.first)[sections]
         return self.cells[self.first[sections + 1] - 1 - np.clip(along * count, 0, count - 1).astype(int)]
 
 
 def courses(found: Sections, channels: Array, d8: Array, drained: Array, offsets: Array) -> Courses:
-    """`channels` are the sorted cells of the streams, and of any other course. The grids are flat."""
+    """Trace the main stream of each section, up from its end along the branch that drains the most land.
+
+    Args:
+        found: The sections.
+        channels: The sorted cells of the streams, and of any other course.
+        d8: The flattened grid of flow directions.
+        drained: The flattened grid of the number of cells that drain through each cell.
+        offsets: The change in cell number for each direction, from `routing.steps`.
+    """
     channels = np.union1d(channels, found.ends)
-    wanted = channels + np.append(offsets, [0] * 3)[d8[channels]]
-    below = np.searchsorted(channels, wanted).clip(max=channels.size - 1)
-    links = np.flatnonzero((channels[below] == wanted) & (wanted != channels))
+    next_cell = channels + np.append(offsets, [0] * 3)[d8[channels]]
+    below = np.searchsorted(channels, next_cell).clip(max=channels.size - 1)
+    links = np.flatnonzero((channels[below] == next_cell) & (next_cell != channels))
     links = links[np.argsort(drained[channels[links]], kind="stable")]
     above, ends = np.full(channels.size, -1), np.searchsorted(channels, found.ends)
-    above[below[links]] = links  # the largest is written last
+    above[below[links]] = links  # at a junction, the branch that drains most is written last and wins
     is_end, section, at = np.isin(np.arange(channels.size), ends), np.arange(ends.size), ends
     steps: list[tuple[Array, Array]] = []
     while at.size or not steps:
         steps.append((section, at))
-        goes = (above[at] >= 0) & ~is_end[above[at]]
-        section, at = section[goes], above[at[goes]]
+        continues = (above[at] >= 0) & ~is_end[above[at]]
+        section, at = section[continues], above[at[continues]]
     section, at = map(np.concatenate, zip(*steps, strict=True))
     at, first = at[np.argsort(section, kind="stable")], np.append(0, np.cumsum(np.bincount(section)))
     tops = at[first[1:] - 1]
