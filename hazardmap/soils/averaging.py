@@ -16,48 +16,70 @@ CONCAVITY_SCALE_PER_M = 0.02  # a hollow this concave is three quarters of the w
 
 
 def variance_function(length_m: float, correlation_m: float) -> float:
-    """Vanmarcke's (1977) Γ² along one axis, for exponential correlation with scale of fluctuation δ."""
+    """Return Vanmarcke's (1977) Γ², the factor by which averaging over `length_m` along one axis reduces a variance.
+
+    The correlation is exponential, and `correlation_m` is its scale of fluctuation δ.
+    """
     x = 2 * length_m / correlation_m
     return 2 * (x + math.expm1(-x)) / x**2
 
 
 def pixel_cov(systematic_cov: Value, random_cov: float, side_m: float, correlation_m: float) -> Value:
-    """COV of the average over a square: the systematic error stays and the random part shrinks."""
+    """Return the COV of a property's average over a square of side `side_m`.
+
+    The systematic error stays whole. The random part, from point to point, shrinks by `variance_function`.
+    """
     return np.hypot(systematic_cov, random_cov * variance_function(side_m, correlation_m))
 
 
 def relief_cov(depth_cov: Value) -> Value:
-    """The spread of depth between noses and hollows: a soil's whole spread, but at most twice what was stated."""
+    """Return the COV of soil depth between noses and hollows.
+
+    It is the soil's whole spread, systematic and random together, but at most twice the stated `depth_cov`.
+    """
     return np.minimum(np.hypot(depth_cov, RANDOM_COV["depth"]), 2 * depth_cov)
 
 
 def depth_on_terrain_m(depth_m: Value, depth_cov: Value, concavity_per_m: Value) -> Value:
-    """Place a soil within its own range of depth: deep in hollows, thin on noses, the mean on plane slopes."""
+    """Place a soil within its own range of depth: deep in hollows, thin on noses, and the mean on plane slopes.
+
+    Args:
+        depth_m: The soil's mean depth.
+        depth_cov: The COV of a uniform range of depth, as from `relief_cov`. The range is limited to ±75%.
+        concavity_per_m: The curvature of the contour, positive in hollows.
+    """
     half_range = np.minimum(math.sqrt(3) * depth_cov, 0.75)
     return depth_m * (1 + half_range * np.tanh(concavity_per_m / CONCAVITY_SCALE_PER_M))
 
 
 def mixture(soils: Sequence[Soil], weights: Sequence[float]) -> Soil:
-    """The soil at a point that is one of several completed soils, not knowing which."""
-    w = np.asarray(weights, float) / np.sum(weights)
-    main = soils[int(np.argmax(w))]
+    """Return the soil at a point that has one of several completed soils, when it is not known which.
+
+    Each COV covers both the soils' own errors and the differences between them, and Ks is mixed in logarithms.
+    `weights` need not add up to 1. The soil with the largest weight gives the name, classes and sources.
+    """
+    shares = np.asarray(weights, float) / np.sum(weights)
+    main = soils[int(np.argmax(shares))]
     values = {}
     for key in PROPERTIES:
         mean = np.array([soil.values[key].mean for soil in soils])
         cov = np.array([soil.values[key].cov or 0.0 for soil in soils])
         if key == "ks":
-            centre = w @ np.log(mean)
-            spread = w @ (np.log1p(cov**2) + (np.log(mean) - centre) ** 2)
-            values[key] = Estimate(math.exp(centre), math.sqrt(math.expm1(spread)))
+            centre = shares @ np.log(mean)
+            log_variance = shares @ (np.log1p(cov**2) + (np.log(mean) - centre) ** 2)
+            values[key] = Estimate(math.exp(centre), math.sqrt(math.expm1(log_variance)))
         else:
-            centre = float(w @ mean)
-            sd = math.sqrt(w @ ((mean * cov) ** 2 + (mean - centre) ** 2))
+            centre = float(shares @ mean)
+            sd = math.sqrt(shares @ ((mean * cov) ** 2 + (mean - centre) ** 2))
             values[key] = Estimate(centre, (sd / centre if centre else 0.0) if key in DEFAULT_COV else None)
     return Soil(main.key, main.name, "soil", main.texture, main.unified, main.association, values, dict(main.sources))
 
 
 def by_association(soils: Sequence[Soil], areas: Array) -> list[Soil]:
-    """Regional properties: each soil replaced by the mixture of its association."""
+    """Return regional properties: each soil is replaced by the mixture of its association, weighted by `areas`.
+
+    Rock, water and soils with no association are returned as they are.
+    """
     members: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
     for i, soil in enumerate(soils):
         if soil.association and soil.surface == "soil" and areas[i] > 0:
@@ -71,16 +93,26 @@ def by_association(soils: Sequence[Soil], areas: Array) -> list[Soil]:
 
 
 def catchment_average(soils: Hydraulics, area_m2: sparse.csr_array, patch_m2: float) -> Hydraulics:
-    """Averages from the area of each soil in each catchment, with systematic and occurrence uncertainty (eq. 5).
+    """Average the soils of each catchment, with systematic and occurrence uncertainty (eq. 5).
 
-    A soil's true share of a catchment made of n patches has variance λ (1 − λ) / (1 + n).
+    A soil's true share of a catchment made of n patches has variance λ (1 − λ) / (1 + n), for a mapped share λ.
+
+    Args:
+        soils: The properties, with one entry per soil.
+        area_m2: The area of each soil in each catchment, by (catchment, soil).
+        patch_m2: The area of one patch of soil, which sets n.
+
+    Returns:
+        The properties, with one entry per catchment. Ks is a geometric mean.
     """
     # Polygons of one soil share its error, so they must count as one.
-    rows, same = np.unique(np.column_stack(soils), axis=0, return_inverse=True)
+    rows, distinct_row = np.unique(np.column_stack(soils), axis=0, return_inverse=True)
     distinct = Hydraulics(*rows.T)
-    merged = area_m2 @ sparse.csr_array((np.ones(same.size), (np.arange(same.size), same.ravel())))
-    total_m2 = merged.sum(axis=1)
-    share = sparse.diags_array(1 / total_m2) @ merged
+    merged_m2 = area_m2 @ sparse.csr_array(
+        (np.ones(distinct_row.size), (np.arange(distinct_row.size), distinct_row.ravel()))
+    )
+    total_m2 = merged_m2.sum(axis=1)
+    share = sparse.diags_array(1 / total_m2) @ merged_m2
 
     def average(x: Array, variance: Array) -> tuple[Array, Array]:
         mean = share @ x

@@ -1,7 +1,9 @@
-"""A bounded number of rows for any number of cells: their exact values while those are few, and else fine bins.
+"""Group any number of cells into a bounded number of table rows, by the values of their fields.
 
-Bins widen by doubling, one field after another, so each level's bins lie inside the next level's. The finest level
-at which a map fits is therefore the same in whatever parts and order the map is seen.
+While the cells have few distinct values, each set of values has its own row (level 0). Otherwise values are put into
+fine bins. Each further level doubles the width of one field's bins, taking the fields in turn, so each level's bins lie
+inside the next level's. The finest level at which a map fits is therefore the same however the map is split into parts,
+and in whatever order they are read.
 """
 
 from collections.abc import Iterable, Sequence
@@ -11,16 +13,19 @@ import numpy as np
 
 from hazardmap.arrays import Array
 
-_MIXER = np.uint64(0x9E3779B97F4A7C15)
+_MIXER = np.uint64(0x9E3779B97F4A7C15)  # the multiplier that scrambles the hash in `keys`
 _MOST_DOUBLINGS = 14
 
 
 class Scale(NamedTuple):
-    """Bins are equal steps of ln(value + floor). The finest steps of different fields move Fs about equally."""
+    """How one field is binned: in equal steps of ln(value + floor).
 
-    step: float  # 0 for classes, which are never merged
-    floor: float = 0.0
-    widest: float = np.inf
+    The finest steps of different fields are chosen to move the factor of safety about equally.
+    """
+
+    step: float  # the width of the finest bins; 0 for classes, which are never merged
+    floor: float = 0.0  # added before taking the logarithm, so that values far below it share a bin
+    widest: float = np.inf  # the limit on the width of a bin
 
 
 CLASS = Scale(0.0)
@@ -45,62 +50,79 @@ COVER_SCALES = {"root": Scale(0.0002, 5e3), "surcharge": Scale(0.002, 2e4), "can
 
 
 def soil_scale(field: str) -> Scale:
+    """Return the scale on which to bin the soil property, or the COV, named `field`."""
     return _SPREAD if field.endswith("_cov") else _SCALES.get(field, _OTHER)
 
 
 def steps(scales: Sequence[Scale], level: int) -> list[float]:
-    """The width of each field's bins; at level 0 there are none."""
-    found = []
+    """Return the width of each field's bins at `level`. A width of 0, as at level 0, means that values stay exact."""
+    widths = []
     for i, scale in enumerate(scales):
         doublings = (level - 1 + i) // len(scales)
         if scale.step and scale.widest < np.inf:
             doublings = min(doublings, int(np.log2(scale.widest / scale.step)))
-        found.append(scale.step * 2.0**doublings if level else 0.0)
-    return found
+        widths.append(scale.step * 2.0**doublings if level else 0.0)
+    return widths
 
 
 def keys(fields: Array, scales: Sequence[Scale], level: int) -> Array:
-    """A 64-bit hash of each cell's bins, from `fields` by (field, cell). NaN and 0 each have a bin to themselves."""
-    found = np.zeros(fields.shape[1], np.uint64)
+    """Return a 64-bit hash of each cell's bins at `level`, from `fields` by (field, cell).
+
+    Cells in the same bins share a hash. NaN and 0 each have a bin to themselves.
+    """
+    hashes = np.zeros(fields.shape[1], np.uint64)
     for values, scale, step in zip(fields, scales, steps(scales, level), strict=True):
-        bins = values.astype(float) + 0.0  # which makes -0 into 0
+        bins = values.astype(float) + 0.0  # adding zero turns -0 into 0, so that both have the same bits
         if step:
             with np.errstate(divide="ignore"):
                 bins = np.floor(np.floor(np.log(bins + scale.floor) / scale.step) / round(step / scale.step))
             bins[values == 0] = -np.inf
         bins[np.isnan(values)] = np.inf
-        found ^= bins.view(np.uint64)
+        hashes ^= bins.view(np.uint64)
         for _ in range(2):
-            found ^= found >> np.uint64(32)
-            found *= _MIXER
-    return found
+            hashes ^= hashes >> np.uint64(32)
+            hashes *= _MIXER
+    return hashes
 
 
 def pooled(cells: Array, means: Array, counts: Array, scales: Sequence[Scale], level: int) -> Array:
-    """Rows' `means` by (field, row), made equal among the rows that share all their classes and that field's bin.
+    """Give each field one mean among all the rows that share that field's bin and all their classes.
 
-    Rows that differ only in strength then have the same water, which is worked out once. `cells` has one of each row.
+    Rows that differ only in strength then have the same hydraulic properties, so their water is computed once.
+
+    Args:
+        cells: The values of one cell from each row, by (field, row).
+        means: The rows' own means, by (field, row).
+        counts: The number of cells in each row, which weights its means.
+        scales: The scale of each field.
+        level: The level of binning, from `fitted`.
+
+    Returns:
+        The pooled means, by (field, row).
     """
-    classes, found = [i for i, scale in enumerate(scales) if not scale.step], means.copy()
+    classes, pooled_means = [i for i, scale in enumerate(scales) if not scale.step], means.copy()
     for i in (i for i, scale in enumerate(scales) if scale.step and level):
         others_hidden = np.where(np.isin(range(len(scales)), [*classes, i])[:, None], cells, np.nan)
         _, first, group = np.unique(keys(others_hidden, scales, level), return_index=True, return_inverse=True)
         start = means[i, first][group]
-        found[i] = start + (np.bincount(group, (means[i] - start) * counts) / np.bincount(group, counts))[group]
-    return found
+        pooled_means[i] = start + (np.bincount(group, (means[i] - start) * counts) / np.bincount(group, counts))[group]
+    return pooled_means
 
 
 def fitted(parts: Iterable[Array], scales: Sequence[Scale], most: int) -> tuple[int, Array]:
-    """The finest level with at most `most` bins, or as few as the classes allow, and one cell of each bin.
+    """Find the finest level at which the cells fill at most `most` bins, or as few as their classes allow.
 
-    The cells are by (field, bin), in the order of their keys.
+    `parts` yields the cells' values a part of the map at a time, each by (field, cell).
+
+    Returns:
+        The level, and the values of one cell from each bin, by (field, bin) in the order of their `keys`.
     """
     level, kept = 0, np.zeros((len(scales), 0))
-    last = _MOST_DOUBLINGS * len(scales) * any(scale.step for scale in scales)
+    coarsest_level = _MOST_DOUBLINGS * len(scales) * any(scale.step for scale in scales)
     for part in parts:
         cells = np.concatenate([kept, part], axis=1)
-        for stride in (1 + cells.shape[1] // (4 * most), 1):  # a sample rules out most levels cheaply
-            while level < last and np.unique(keys(cells[:, ::stride], scales, level)).size > most:
+        for stride in (1 + cells.shape[1] // (4 * most), 1):  # a sample of cells rules out most levels cheaply
+            while level < coarsest_level and np.unique(keys(cells[:, ::stride], scales, level)).size > most:
                 level += 1
         kept = cells[:, np.unique(keys(cells, scales, level), return_index=True)[1]]
     return level, kept

@@ -13,8 +13,8 @@ from hazardmap.soils.tables import DEFAULT_TEXTURE, TEXTURES, unified_strength
 SURFACES = ("soil", "rock", "water")
 SOIL, ROCK, WATER = range(3)
 WATER_N_M3 = 9810.0
-SOLID_DENSITY = 2.65
-PUMICE_KS_M_S = 1e-2  # gravel
+SOLID_DENSITY = 2.65  # of mineral grains, relative to water
+PUMICE_KS_M_S = 1e-2  # like that of gravel
 # Whole hillslopes drain 3 to 14 times faster than the cores behind tables and surveys. This is the geometric middle.
 CORE_TO_HILLSLOPE = 6.5
 CORE_SOURCE = f"{CORE_TO_HILLSLOPE:g} times the Ks of cores, after Brooks, Boll and McDaniel (2004)"
@@ -29,32 +29,38 @@ class Estimate(NamedTuple):
 
 
 def from_range(low: float, high: float, geometric: bool = False) -> Estimate:
-    """A value uniform over a range, or with its logarithm uniform."""
+    """Return the mean and COV of a value that is uniform from `low` to `high`.
+
+    With `geometric`, its logarithm is uniform instead, and the mean is the geometric one.
+    """
     if geometric:
         return Estimate(math.sqrt(low * high), math.sqrt(math.expm1(math.log(high / low) ** 2 / 12)))
     return Estimate((low + high) / 2, (high - low) / math.sqrt(3) / (high + low) if high else 0.0)
 
 
-# Used when a mean comes without a spread. Ks: a factor of three either way.
+# The COVs for means that come without a spread. That of Ks stands for a factor of three either way.
 DEFAULT_COV = {"depth": 0.2, "ks": 0.7, "drainable_porosity": 0.25, "friction": 0.075, "cohesion": 0.4, "root": 0.3}
 PROPERTIES = (*DEFAULT_COV, "porosity", "unit_weight", "saturated_weight", "pumice", "fractures", "lateral_factor")
 
 
 @dataclass
 class Soil:
-    """One map unit. `sources` says where each value came from."""
+    """The soil of one map unit. `sources` says where each of its `values` came from."""
 
     key: str = ""
     name: str = ""
-    surface: str = "soil"
-    texture: str = ""
-    unified: str = ""
-    association: str = ""
-    values: dict[str, Estimate] = field(default_factory=dict)
+    surface: str = "soil"  # one of SURFACES
+    texture: str = ""  # the USDA texture
+    unified: str = ""  # the Unified class
+    association: str = ""  # the regional group of soils that it belongs to
+    values: dict[str, Estimate] = field(default_factory=dict)  # keyed by the names in PROPERTIES
     sources: dict[str, str] = field(default_factory=dict)
 
     def overlaid(self, other: "Soil") -> "Soil":
-        """This soil with whatever `other` states in place of its own."""
+        """Return a copy of this soil in which whatever `other` states replaces this soil's own.
+
+        A new Ks discards the old lateral factor, and a new depth turns rock or water into soil.
+        """
         surface = other.surface if other.surface != "soil" or "depth" in other.values else self.surface
         values = {key: x for key, x in self.values.items() if key != "lateral_factor" or "ks" not in other.values}
         return Soil(
@@ -69,7 +75,10 @@ class Soil:
         )
 
     def corrected(self, row: "Soil | None") -> "Soil":
-        """As `overlaid`, but a value that the row only repeats keeps its source, so a default stays a default."""
+        """Overlay a row of the user's soil table, if there is one, as `overlaid` does.
+
+        A value that the row only repeats keeps its source, so a default stays a default.
+        """
         if row is None:
             return self
         before, after = self.completed(), self.overlaid(row)
@@ -84,10 +93,10 @@ class Soil:
         return after
 
     def completed(self) -> "Soil":
-        """A copy with every property and spread filled in."""
+        """Return a copy in which every missing property and COV has its default."""
         values, sources = dict(self.values), dict(self.sources)
-        name = self.texture or DEFAULT_TEXTURE
-        texture = TEXTURES[name]
+        texture_name = self.texture or DEFAULT_TEXTURE
+        texture = TEXTURES[texture_name]
         unified = self.unified or texture.unified
         friction_deg, cohesion_pa = unified_strength(unified) or (0.0, 0.0)
 
@@ -96,7 +105,7 @@ class Soil:
                 values[key], sources[key] = value, f"default: {source}"
             return values[key].mean
 
-        by_texture, by_class = f"{name}, Clapp and Hornberger (1978)", f"class {unified}, NAVFAC DM-7.02"
+        by_texture, by_class = f"{texture_name}, Clapp and Hornberger (1978)", f"class {unified}, NAVFAC DM-7.02"
         default("depth", from_range(0.5, 1.5), "0.5 to 1.5 m, assumed")
         if "ks" not in values:
             default("lateral_factor", Estimate(CORE_TO_HILLSLOPE), CORE_SOURCE)
@@ -119,48 +128,54 @@ class Soil:
             if values[key].cov is None:
                 values[key] = Estimate(values[key].mean, cov)
                 sources[key] += f" (COV {cov:g} assumed)"
-        return Soil(self.key, self.name, self.surface, name, self.unified, self.association, values, sources)
+        return Soil(self.key, self.name, self.surface, texture_name, self.unified, self.association, values, sources)
 
 
 class Hydraulics(NamedTuple):
-    """What the groundwater models need, one entry per soil or per catchment."""
+    """The properties that the groundwater models need, with one entry per soil or per catchment."""
 
     depth_m: Array
     depth_cov: Array
-    ks_m_s: Array  # down through the soil
-    lateral_ks_m_s: Array  # along the slope, with any pumice
+    ks_m_s: Array  # the saturated conductivity down through the soil
+    lateral_ks_m_s: Array  # the saturated conductivity along the slope, including any pumice
     ks_cov: Array
     porosity: Array
-    drainable: Array
+    drainable: Array  # the drainable porosity
     drainable_cov: Array
-    campbell_b: Array
-    suction_m: Array
+    campbell_b: Array  # the exponent b in Campbell's curves
+    suction_m: Array  # the suction at saturation, ψs, in Campbell's curves
     fractures: Array  # probability that the bedrock is fractured
 
 
 class Strengths(NamedTuple):
+    """The properties that the stability model needs, with one entry per soil."""
+
     friction_rad: Array
     friction_cov: Array
     cohesion_pa: Array
     cohesion_cov: Array
-    root_pa: Array
+    root_pa: Array  # the cohesion that mature roots add
     root_cov: Array
-    moist_n_m3: Array
-    saturated_n_m3: Array
+    moist_n_m3: Array  # the unit weight above the water table
+    saturated_n_m3: Array  # the unit weight below it
 
 
 def as_arrays(soils: Sequence[Soil], pumice_ks_m_s: float = PUMICE_KS_M_S) -> tuple[Hydraulics, Strengths]:
-    """Columns from completed soils."""
+    """Turn completed soils into tables of hydraulic and strength properties, with one entry per soil.
+
+    The lateral Ks is the mean, weighted by thickness, of `pumice_ks_m_s` and the soil's Ks times its lateral factor.
+    """
     mean = {key: np.array([soil.values[key].mean for soil in soils], float) for key in PROPERTIES}
     cov = {key: np.array([soil.values[key].cov for soil in soils], float) for key in DEFAULT_COV}
     depth_m = np.maximum(mean["depth"], 0.01)
-    pumice = np.minimum(mean["pumice"] / depth_m, 1)
+    pumice_share = np.minimum(mean["pumice"] / depth_m, 1)
     return (
         Hydraulics(
             depth_m,
             cov["depth"],
             mean["ks"],
-            pumice * pumice_ks_m_s + (1 - pumice) * mean["ks"] * mean["lateral_factor"],  # Wu and others, eq. 8
+            pumice_share * pumice_ks_m_s
+            + (1 - pumice_share) * mean["ks"] * mean["lateral_factor"],  # Wu and others, eq. 8
             cov["ks"],
             mean["porosity"],
             mean["drainable_porosity"],

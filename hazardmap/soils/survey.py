@@ -1,4 +1,4 @@
-"""From a soil survey's components and horizons to one soil per map unit, whatever order they come in."""
+"""Reduce a soil survey's components and horizons to one soil per map unit, whatever order they come in."""
 
 import math
 import re
@@ -26,7 +26,7 @@ Range = tuple[float, float]
 # After Soil Taxonomy: organic matter is a soil of its own when it is this thick, or this share of a shallow profile.
 _ORGANIC_SOIL_M, _ORGANIC_SOIL_SHARE = 0.4, 2 / 3
 _THINNEST_ORGANIC_SOIL_M = 0.1
-# Whole names, since Red Rock, Rockwell, Rockland and Clearwater are soil series.
+# These match whole names only, since Red Rock, Rockwell, Rockland and Clearwater are soil series.
 _ROCK = re.compile(r"([a-z ]+ )?((rock ?)?outcrops?|rock land|rubble ?land|lava flows?)( [a-z ]+)?")
 _ROCK_IF_UNDESCRIBED = re.compile(r"(bed)?rock|([a-z ]+ )?rockland|rubble")
 _WATER = re.compile(r"((miscellaneous|open|fresh|salt|(non-?)?census|areas under) )?water( (greater|more|less) .*)?")
@@ -34,12 +34,15 @@ _WATER = re.compile(r"((miscellaneous|open|fresh|salt|(non-?)?census|areas under
 
 @dataclass
 class Horizon:
-    """Depths are from the top of any litter. `texture` and `unified` may offer a choice, such as 'CL or SC'."""
+    """One layer of a soil profile, with depths measured from the top of any litter.
+
+    `texture` and `unified` may offer a choice, such as 'CL or SC'.
+    """
 
     top_m: float
     bottom_m: float
     is_rock: bool = False
-    ks_m_s: Range | None = None
+    ks_m_s: Range | None = None  # the low and high values
     bulk_density_kg_m3: float | None = None
     texture: str | None = None
     unified: str | None = None
@@ -48,8 +51,10 @@ class Horizon:
 
 @dataclass
 class Component:
+    """One of the soils, or other kinds of ground, that a survey lists in a map unit."""
+
     name: str
-    percent: float
+    percent: float  # its share of the map unit
     horizons: list[Horizon] = field(default_factory=list)
     restriction_m: Range | None = None  # depth to the shallowest layer that perches water
     has_pumice: bool = False
@@ -57,32 +62,45 @@ class Component:
 
 
 def _stem(name: str) -> str:
-    """'Water, saline' and 'WATER (<40 acres)' are both 'water'."""
+    """Return a name in lower case without its qualifiers: 'Water, saline' and 'WATER (<40 acres)' are both 'water'."""
     return re.split(r"[,(<>]", name.lower())[0].strip()
 
 
 def _profile(component: Component) -> tuple[list[Horizon], Range, float] | None:
-    """The horizons between the litter and the base of the soil; the depth of that base; and the litter's thickness."""
+    """Find the part of a component's profile that counts as soil, or return None if it has none.
+
+    Returns:
+        The horizons between the litter and the base of the soil, from the top down; the low and high depth of that base
+            in metres; and the thickness of the litter in metres.
+    """
     rock_m = min((each.top_m for each in component.horizons if each.is_rock), default=math.inf)
     layers = [each for each in component.horizons if not each.is_rock and each.top_m < min(rock_m, each.bottom_m)]
     if not layers:
         return None
     layers.sort(key=lambda each: (each.top_m, each.bottom_m, repr(each)))
     low = high = min(rock_m, max(each.bottom_m for each in layers))
-    if (given := component.restriction_m) and given[1] > 0 and given[0] <= rock_m + SAME_DEPTH_M:
-        low, high = given
+    if (
+        (restriction_m := component.restriction_m)
+        and restriction_m[1] > 0
+        and restriction_m[0] <= rock_m + SAME_DEPTH_M
+    ):
+        low, high = restriction_m
     base_m = (low + high) / 2
     layers = [each for each in layers if each.top_m < base_m] or layers[:1]
-    first = next((i for i, each in enumerate(layers) if not each.is_organic), None)
-    if first is None and base_m < _THINNEST_ORGANIC_SOIL_M:
+    first_mineral = next((i for i, each in enumerate(layers) if not each.is_organic), None)
+    if first_mineral is None and base_m < _THINNEST_ORGANIC_SOIL_M:
         return None
-    if first and layers[first].top_m < min(_ORGANIC_SOIL_M, _ORGANIC_SOIL_SHARE * base_m):
-        return layers[first:], (low, high), layers[first].top_m
+    if first_mineral and layers[first_mineral].top_m < min(_ORGANIC_SOIL_M, _ORGANIC_SOIL_SHARE * base_m):
+        return layers[first_mineral:], (low, high), layers[first_mineral].top_m
     return layers, (low, high), 0.0
 
 
 def component_soil(component: Component, source: str) -> Soil | None:
-    """Thickness-weighted properties below the litter and above the restrictive layer; None where there is no soil."""
+    """Return a component as a completed soil, or None if it is rock, water or undescribed.
+
+    Properties are weighted by thickness over the horizons below the litter and above the restrictive layer. `source`
+    names the survey, and is recorded as the source of its values.
+    """
     profile = _profile(component)
     if not profile or _ROCK.fullmatch(_stem(component.name)) or _WATER.fullmatch(_stem(component.name)):
         return None
@@ -90,9 +108,10 @@ def component_soil(component: Component, source: str) -> Soil | None:
     depth = from_range(max(low - litter_m, 0), high - litter_m) if high > low else Estimate(low - litter_m)
 
     def weighted(value: Callable[[Horizon], Sequence[float] | None]) -> list[float]:
-        known = [(found, each) for each in layers if (found := value(each)) is not None]
+        """Average `value` by thickness over the horizons that have it. The list is empty if none does."""
+        known = [(numbers, each) for each in layers if (numbers := value(each)) is not None]
         thickness = [max(min(each.bottom_m, (low + high) / 2) - each.top_m, 1e-3) for _, each in known]
-        return list(np.average([found for found, _ in known], axis=0, weights=thickness)) if known else []
+        return list(np.average([numbers for numbers, _ in known], axis=0, weights=thickness)) if known else []
 
     values = {"depth": depth}
     if ks := weighted(lambda each: each.ks_m_s):
@@ -110,6 +129,7 @@ def component_soil(component: Component, source: str) -> Soil | None:
         unified = "PT"
 
     def in_class(symbol: str) -> Soil:
+        """Build the soil with the strength of one Unified class."""
         soil = Soil("", component.name, "soil", texture, unified, "", dict(values), dict.fromkeys(values, source))
         soil.values["lateral_factor"], soil.sources["lateral_factor"] = Estimate(CORE_TO_HILLSLOPE), CORE_SOURCE
         if strength := unified_strength(symbol):
@@ -122,18 +142,19 @@ def component_soil(component: Component, source: str) -> Soil | None:
 
 
 def _texture_shares(horizon: Horizon) -> list[float] | None:
+    """Return a horizon's share in each of TEXTURES, split equally among its choices, or None if it has no texture."""
     choices = horizon.texture.split(EITHER) if horizon.texture else []
     return [choices.count(name) / len(choices) for name in TEXTURES] if choices else None
 
 
 def _commonest(shares: Sequence[float]) -> str:
-    """Of equals, the middle one from coarse to fine."""
+    """Return the texture with the largest share, or "" if none. A tie goes to the middle one from coarse to fine."""
     tied = [name for name, share in zip(TEXTURES, shares, strict=False) if math.isclose(share, max(shares))]
     return tied[len(tied) // 2] if tied else ""
 
 
 def _ground(component: Component, unit_name: str) -> str:
-    """What a component with no described soil is: rock, water, or some unknown soil."""
+    """Say what a component with no described soil is: "rock", "water", or "soil" of an unknown kind."""
     stem = _stem(component.name or unit_name)
     if component.is_outcrop or _ROCK.fullmatch(stem) or _ROCK_IF_UNDESCRIBED.fullmatch(stem):
         return "rock"
@@ -141,14 +162,15 @@ def _ground(component: Component, unit_name: str) -> str:
 
 
 def is_minor(share: float) -> bool:
-    """Whether soils with this share of a map unit are mere inclusions in it."""
+    """Tell whether soils that cover this share of a map unit are mere inclusions in it."""
     return round(share, 3) < 0.25
 
 
 def map_unit_soil(key: str, name: str, components: Sequence[Component], source: str) -> tuple[Soil, float]:
-    """The mixture of a map unit's soils, and the share of the unit that they cover.
+    """Return the mixture of a map unit's described soils, and the share of the unit, from 0 to 1, that they cover.
 
-    The unit is rock or water instead where those are most of it, and its soils are minor.
+    The unit is rock or water instead if those make up most of it and its soils are minor. `key` and `name` are the
+    unit's own, and `source` names the survey.
     """
     parts = [(each, component_soil(each, source), max(each.percent, 0.01)) for each in components]
     parts = parts or [(Component(name, 100), None, 100)]

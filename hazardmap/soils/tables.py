@@ -12,11 +12,13 @@ EITHER = " or "  # between classes that are equally likely
 
 
 class Texture(NamedTuple):
+    """The typical hydraulic constants of one USDA texture, for Campbell's curves."""
+
     campbell_b: float
-    suction_m: float
+    suction_m: float  # the suction at saturation, ψs
     porosity: float
     ks_m_s: float
-    unified: str  # the class that soils of this texture usually fall in
+    unified: str  # the Unified class that soils of this texture usually fall in
 
     @property
     def drainable_share(self) -> float:
@@ -53,7 +55,7 @@ _UNIFIED = {
 
 
 def texture_class(text: str) -> str | None:
-    """The USDA class in a name such as 'Very gravelly fine sandy loam' or a code such as 'SiL'."""
+    """Return the USDA class in a name such as 'Very gravelly fine sandy loam' or a code such as 'SiL', or None."""
     words = re.sub(r"[^a-z]+", " ", text.lower()).replace("silty loam", "silt loam").split()
     plain = " ".join(word for word in words if word not in ("very", "fine", "coarse"))
     if plain in _CODES:
@@ -62,7 +64,10 @@ def texture_class(text: str) -> str | None:
 
 
 def triangle(sand: Value, silt: Value, clay: Value) -> dict[str, Value]:
-    """The USDA triangle, in percent. A sample has the first class whose rule holds, and else is sandy loam."""
+    """Test sand, silt and clay, in percent, against the rule for each class of the USDA triangle.
+
+    A sample belongs to the first class whose rule holds, and is sandy loam if none does.
+    """
     return {
         "sandy clay": (clay >= 35) & (sand > 45),
         "silty clay": (clay >= 40) & (silt >= 40),
@@ -79,16 +84,17 @@ def triangle(sand: Value, silt: Value, clay: Value) -> dict[str, Value]:
 
 
 def texture_from_fractions(sand: float, clay: float) -> str:
-    """The class in the USDA triangle, from sand and clay as fractions of the fine earth."""
+    """Return the class in the USDA triangle, from sand and clay as fractions of the fine earth."""
     sand, clay = round(100 * sand, 6), round(100 * clay, 6)
     return next((name for name, holds in triangle(sand, 100 - sand - clay, clay).items() if holds), "sandy loam")
 
 
 def unified_strength(symbol: str) -> tuple[float, float] | None:
-    """Friction angle in degrees and cohesion in pascals; a dual class, or 'CL or SC', is the mean of its parts.
+    """Return the friction angle in degrees and the cohesion in pascals of a Unified class, or None if it is unknown.
 
-    Hillside soil is looser than compacted fill, so its cohesion is taken to lie between zero and half the table's,
-    and never above 5 kPa. The mean of that range is returned.
+    A dual class that the table lacks, or a choice such as 'CL or SC', takes the mean of its parts. Hillside soil is
+    looser than compacted fill, so its cohesion is taken to lie between zero and half the table's, and never above 5
+    kPa. The mean of that range is returned.
     """
     if len(choices := symbol.lower().split(EITHER)) > 1:
         known = list(filter(None, map(unified_strength, choices)))
