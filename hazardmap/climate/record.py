@@ -15,22 +15,26 @@ FEWEST_YEARS = 5
 
 
 class Record(NamedTuple):
-    """An evenly stepped series, NaN where nothing sound was measured."""
+    """A weather station's record in even steps, with NaN where there is no sound measurement."""
 
-    time: Array
+    time: Array  # the datetime64 of each step
     step_s: float
-    precipitation_m: Array
+    precipitation_m: Array  # the depth in each step
     air_c: Array | None = None
     wind_m_s: Array | None = None
-    elevation_m: float | None = None  # of the station, if its file gives it
+    elevation_m: float | None = None  # the station's elevation, if its file gives it
 
     @property
     def years(self) -> float:
+        """The years of precipitation data, not counting gaps."""
         return float(np.count_nonzero(~np.isnan(self.precipitation_m)) * self.step_s / YEAR_S)
 
 
 def separate(precipitation_m: Array, step_s: float) -> tuple[Array, Array]:
-    """Start and stop indices of the spells bounded by six dry hours, or by one dry step if that is longer."""
+    """Split a record into wet spells, which six dry hours separate, or one dry step if that is longer.
+
+    The result is the index of each spell's first step, and the index just after its last.
+    """
     wet = np.flatnonzero(precipitation_m >= WET_M_S * step_s * (1 - 1e-6))
     if not wet.size:
         return wet, wet
@@ -40,16 +44,27 @@ def separate(precipitation_m: Array, step_s: float) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class StormFit:
-    depths_m: Array  # the long storms, smallest first
+    """A record's long storms, their mean and standard deviation, and the season that goes with them."""
+
+    depths_m: Array  # the depths of the long storms, smallest first
     mean_m: float
     sd_m: float
     season: Season
 
 
 def fit_storms(record: Record, input_m: Array, per_year: float) -> StormFit:
-    """Fit by moments the `per_year` × years spells that brought the most water to the ground.
+    """Fit by moments the `per_year` × years wet spells that brought the most water to the ground.
 
-    The duration is that of steady rain with the same depth and mean-square intensity as those storms.
+    The storms' duration is that of steady rain with the same depth and mean-square intensity. The season's small rain
+    is the mean of all other water over the wettest 273 days of the year.
+
+    Args:
+        record: The record, whose precipitation marks out the spells.
+        input_m: The rain plus melt that reaches the ground in each step of the record.
+        per_year: The mean number of long storms a year.
+
+    Raises:
+        ValueError: The record has too few years or too few wet spells.
     """
     start, stop = separate(record.precipitation_m, record.step_s)
     count = round(per_year * record.years)
@@ -63,7 +78,7 @@ def fit_storms(record: Record, input_m: Array, per_year: float) -> StormFit:
     chosen = np.argsort(totals[stop] - totals[start], kind="stable")[-count:]
     start, stop = start[chosen], stop[chosen]
     depths_m = totals[stop] - totals[start]
-    steps = np.sum(depths_m**2) / max(np.sum(squares[stop] - squares[start]), 1e-30)
+    duration_steps = np.sum(depths_m**2) / max(np.sum(squares[stop] - squares[start]), 1e-30)
 
     day = (record.time.astype("datetime64[D]") - record.time.astype("datetime64[Y]")).astype(int) % 365
     small_m = np.where(np.isnan(input_m), np.nan, water_m)
@@ -71,10 +86,10 @@ def fit_storms(record: Record, input_m: Array, per_year: float) -> StormFit:
         small_m[a:b] = 0
     known = ~np.isnan(small_m)
     by_day = np.bincount(day[known], small_m[known], 365) / np.maximum(np.bincount(day[known], minlength=365), 1)
-    wettest = np.convolve(np.tile(by_day, 2), np.ones(round(SEASON_S / DAY_S)), "valid").max() / (SEASON_S / DAY_S)
-    closeness = np.abs(np.mean(np.exp(2j * np.pi * day[start] / 365)))
-    date_sd_days = np.clip(np.sqrt(-2 * np.log(np.clip(closeness, 1e-9, 1))) * 365 / (2 * np.pi), 10, 100)
+    wet_season_m = np.convolve(np.tile(by_day, 2), np.ones(round(SEASON_S / DAY_S)), "valid").max() / (SEASON_S / DAY_S)
+    date_concentration = np.abs(np.mean(np.exp(2j * np.pi * day[start] / 365)))
+    date_sd_days = np.clip(np.sqrt(-2 * np.log(np.clip(date_concentration, 1e-9, 1))) * 365 / (2 * np.pi), 10, 100)
     mean_m = float(depths_m.mean())
-    duration_s = float(max(steps, 1) * record.step_s)
-    season = Season(per_year, mean_m, duration_s, float(wettest / record.step_s), float(date_sd_days * DAY_S))
+    duration_s = float(max(duration_steps, 1) * record.step_s)
+    season = Season(per_year, mean_m, duration_s, float(wet_season_m / record.step_s), float(date_sd_days * DAY_S))
     return StormFit(depths_m, mean_m, float(depths_m.std(ddof=1)), season)
