@@ -15,29 +15,40 @@ _EXPECTED_RANGE = (0.0, 1.128, 1.693, 2.059, 2.326)
 
 
 class Antecedent(NamedTuple):
-    saturation: Array  # (catchment, zone)
-    saturation_sd: Array
-    level_m: Array
+    """The mean and standard deviation of each catchment's state when the design storm begins."""
+
+    saturation: Array  # by (catchment, zone)
+    saturation_sd: Array  # by catchment, averaged over the zones
+    level_m: Array  # the water level h0 at the exit, by catchment
     level_sd_m: Array
 
 
 def storm_count_weights(mean: float) -> Array:
-    """Poisson probabilities of 1 to 4 storms, and of 5 or more, in a season that has at least one."""
+    """Return the Poisson probabilities of 1, 2, 3, 4, and 5 or more storms, in a season that has at least one.
+
+    `mean` is the mean number of storms in a season.
+    """
     counts = np.arange(1, len(_EXPECTED_RANGE))
     weights = mean**counts / factorial(counts) / np.expm1(mean)
     return np.append(weights, max(1 - weights.sum(), 0))
 
 
 def antecedent(soil: Hydraulics, shape: Shape, season: Season, scale: Array) -> Antecedent:
-    """Mean and scatter of the state before the last of N storms, with small rains between, mixed over N."""
+    """Compute the state of each catchment just before the last of a season's N storms, mixed over N.
+
+    The lumped model runs through half a season of small rains, and then N − 1 storms at their expected spacing with
+    small rains between. `scale` is each catchment's factor on all of the season's rain.
+    """
     lead_s = season.length_s / 2 * np.diff([0, 0.1, 0.3, 0.6, 1])
-    first = simulate(soil, shape, drained_state(soil), lead_s, np.full(4, season.small_rain_m_s), scale).end
-    states: list[State] = [first]
-    for before, span in enumerate(_EXPECTED_RANGE[1:], 1):
-        gap_s = max(span * season.date_sd_s / before - season.storm_s, 0.25 * season.storm_s)
+    initial = simulate(soil, shape, drained_state(soil), lead_s, np.full(4, season.small_rain_m_s), scale).end
+    states: list[State] = [initial]
+    for earlier, range_in_sds in enumerate(_EXPECTED_RANGE[1:], 1):
+        gap_s = max(range_in_sds * season.date_sd_s / earlier - season.storm_s, 0.25 * season.storm_s)
         interval_s = np.append(season.storm_s, gap_s * np.diff([0, 0.1, 0.4, 1]))
         rain_m_s = np.append(season.storm_m / season.storm_s, np.full(3, season.small_rain_m_s))
-        states.append(simulate(soil, shape, first, np.tile(interval_s, before), np.tile(rain_m_s, before), scale).end)
+        states.append(
+            simulate(soil, shape, initial, np.tile(interval_s, earlier), np.tile(rain_m_s, earlier), scale).end
+        )
     weights = storm_count_weights(season.storms)
 
     def moments(values: list[Array]) -> tuple[Array, Array]:
@@ -49,7 +60,11 @@ def antecedent(soil: Hydraulics, shape: Shape, season: Season, scale: Array) -> 
 
 
 def start_state(usual: Antecedent, soil: Hydraulics, changed: Hydraulics, shape: Shape, season: Season) -> State:
-    """The mean state, adjusted for `changed` soil: a soil that drains faster also starts drier."""
+    """Return the mean starting state, adjusted for a change of soil: a soil that drains faster also starts drier.
+
+    `usual` is the result of `antecedent` for `soil`, and `changed` is the soil to adjust it to. This saves running the
+    season again.
+    """
 
     def level_per_rain(each: Hydraulics) -> Array:
         storage, drainage = wedge(each, shape)
