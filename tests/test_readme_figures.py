@@ -11,15 +11,16 @@ README = " ".join((ROOT / "README.md").read_text(encoding="utf-8").replace("*", 
 # The patterns allow for rewording. `~` stands for any words that hold no other number and do not end the sentence.
 _WORDS = r"(?:(?!\. )[^\d])*?"
 _AUC, _PERCENT = r"(0\.\d+)", r"(\d+(?:\.\d+)?) ?%"
+_ITS_AUC = rf"[a-z'’ :(]*{_AUC}"  # stops at a comma, so that a rival with no figure does not take the next one's
 _OREGON, _COLOMBIA = "(?:Oregon|Scottsburg)", "(?:Colombia|Arenosa)"
 _SAME_SENTENCE = r"(?:(?!\. ).)*?"
 PATTERNS = {
     "Oregon's AUC": rf"{_AUC} (?:in|at) {_OREGON}",
-    "Oregon's AUC of slope": rf"\d (?:in|at) {_OREGON}[^)]*?slope~{_AUC}",
-    "Oregon's AUC of SHALSTAB": rf"\d (?:in|at) {_OREGON}[^)]*?SHALSTAB~{_AUC}",
+    "Oregon's AUC of slope": rf"\d (?:in|at) {_OREGON}[^)]*?slope{_ITS_AUC}",
+    "Oregon's AUC of SHALSTAB": rf"\d (?:in|at) {_OREGON}[^)]*?SHALSTAB{_ITS_AUC}",
     "Ecuador's AUC": rf"{_AUC} in Ecuador",
-    "Ecuador's AUC of slope": rf"\d in Ecuador[^)]*?slope~{_AUC}",
-    "Ecuador's AUC of SINMAP": rf"\d in Ecuador[^)]*?SINMAP~{_AUC}",
+    "Ecuador's AUC of slope": rf"\d in Ecuador[^)]*?slope{_ITS_AUC}",
+    "Ecuador's AUC of SINMAP": rf"\d in Ecuador[^)]*?SINMAP{_ITS_AUC}",
     "Colombia's AUC": rf"{_AUC} (?:in|at) {_COLOMBIA}",
     "Ecuador's percentage of land that slides in a year": rf"{_PERCENT} of (?:the )?land",
     "the Cascades flow's percentage error in length": rf"Cascades~{_PERCENT}",
