@@ -1,4 +1,4 @@
-"""Units users may write, and their size in SI."""
+"""The units that users may write, and the size of each in SI units."""
 
 import re
 
@@ -53,15 +53,18 @@ _SYMBOLS = str.maketrans({"²": "2", "³": "3", "µ": "u", "μ": "u", "^": None}
 
 
 def spelled(unit: str) -> str:
-    """The table's spelling of a unit: 'mm/hr' is 'mm_h'."""
+    """Return a unit as `KINDS` spells it: 'mm/hr' becomes 'mm_h'."""
     text = re.sub(r"[\s/.·*-]+", "_", unit.lower().translate(_SYMBOLS).strip()).strip("_")
-    text = re.sub(r"_(s|h|hr|d|day)_1$", r"_\1", text.replace("_per_", "_"))  # m s-1
-    text = re.sub(r"^(um|mm|cm|m|in|ft)p?(s|hr|h|day|d)$", r"\1_\2", text) if text != "mph" else text  # mmhr
+    text = re.sub(r"_(s|h|hr|d|day)_1$", r"_\1", text.replace("_per_", "_"))  # as in "m s-1"
+    text = re.sub(r"^(um|mm|cm|m|in|ft)p?(s|hr|h|day|d)$", r"\1_\2", text) if text != "mph" else text  # as in "mmhr"
     return _SPELLINGS.get(text) or "_".join(_SPELLINGS.get(part, part) for part in text.split("_"))
 
 
 def factor(unit: str, kind: str) -> float:
-    """SI value of one `unit` (degrees for angles). Raises ValueError for a unit that is not of that kind."""
+    """Return the size of one `unit` in SI units, or in degrees for an angle.
+
+    `kind` is a key of `KINDS`, such as "length". A unit that is not of that kind raises ValueError.
+    """
     try:
         return KINDS[kind][spelled(unit)]
     except KeyError:

@@ -1,1 +1,1 @@
-"""Distributions, FOSM, FORM, sampling and fault trees. Knows no geology."""
+"""Distributions, FOSM, FORM, sampling and fault trees. Nothing here depends on geology."""

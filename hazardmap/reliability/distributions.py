@@ -23,12 +23,15 @@ FAMILIES = (*_SCIPY_NAMES, "gamma", "uniform")
 
 
 def scipy_family(family: str) -> Any:
-    """scipy.stats takes half a second to load, so it is reached only here, and a plain map never needs it."""
+    """Return the scipy.stats distribution for one of FAMILIES.
+
+    scipy.stats takes half a second to load, so this module reaches it only here, and a plain map never needs it.
+    """
     return getattr(scipy.stats, _SCIPY_NAMES.get(family, family))
 
 
 def _unit_moments(family: str, shapes: tuple[Value, ...]) -> tuple[Value, Value]:
-    """Mean and variance at location 0 and scale 1."""
+    """Return the mean and variance of a family with these shapes, at location 0 and scale 1."""
     known = {"normal": (0.0, 1.0), "gumbel": (np.euler_gamma, math.pi**2 / 6)}
     if family == "gev" and np.ndim(shape := shapes[0]) == 0 and shape > -0.5:
         if abs(shape) < 1e-5:
@@ -51,7 +54,7 @@ class Distribution:
     shapes: tuple[Value, ...] = ()
 
     def from_normal(self, u: Value) -> Value:
-        """The value with the same probability as standard normal `u`, accurate in both tails."""
+        """Return the value at the same quantile as the standard normal value `u`. It is accurate in both tails."""
         if self.family == "normal":
             return self.loc + self.scale * u
         if self.family == "lognormal":
@@ -64,32 +67,39 @@ class Distribution:
         return self.loc + self.scale * np.where(u > 0, law.isf(tail, *self.shapes), law.ppf(tail, *self.shapes))
 
     def quantile(self, p: Value) -> Value:
+        """Return the value that the variable stays at or below with probability `p`."""
         return self.from_normal(special.ndtri(p))
 
     def cdf(self, x: Value) -> Value:
+        """Return the probability of a value at or below `x`."""
         return 1.0 - self.sf(x)
 
     def sf(self, x: Value) -> Value:
-        """Probability of exceeding `x`."""
+        """Return the probability of exceeding `x`."""
         if np.all(self.scale == 0):
             return np.asarray(x < self.loc, float)
         return scipy_family(self.family).sf(x, *self.shapes, loc=self.loc, scale=self.scale)
 
     @property
     def mean(self) -> Value:
+        """The mean of the distribution."""
         return self.loc + self.scale * _unit_moments(self.family, self.shapes)[0]
 
     @property
     def sd(self) -> Value:
+        """The standard deviation of the distribution."""
         return self.scale * np.sqrt(_unit_moments(self.family, self.shapes)[1])
 
 
 def certain(value: Value) -> Distribution:
+    """Return a distribution that always takes `value`."""
     return Distribution("normal", value, 0.0)
 
 
 def from_moments(family: str, mean: Value, sd: Value, shape: float = 0.0) -> Distribution:
-    """The member of `family` with this mean and standard deviation. `shape` is the GEV's, positive when bounded above.
+    """Return the member of `family` with this mean and standard deviation, or raise ValueError if there is none.
+
+    `shape` is used only by the GEV, and is positive when the distribution is bounded above.
 
     >>> round(float(from_moments("frechet", 4.5, 2.0).quantile(0.9)), 1)
     6.5
@@ -117,6 +127,7 @@ def from_moments(family: str, mean: Value, sd: Value, shape: float = 0.0) -> Dis
 
 
 def _power(family: str, cov: float) -> float:
+    """Solve for the shape parameter at which a Weibull or Fréchet distribution has this COV."""
     sign, least = (1, 0.05) if family == "weibull" else (-1, 2.0 + 1e-9)
 
     def excess(k: float) -> float:
@@ -126,7 +137,10 @@ def _power(family: str, cov: float) -> float:
 
 
 def largest_of(gumbel: Distribution, count: Value) -> Distribution:
-    """The largest of `count` independent Gumbel or GEV values. A Gumbel's location grows by scale × ln(count)."""
-    shape, logged = gumbel.shapes[0] if gumbel.shapes else 0.0, np.log(count)
-    loc = gumbel.loc + gumbel.scale * logged * special.exprel(-shape * logged)
-    return Distribution(gumbel.family, loc, gumbel.scale * np.exp(-shape * logged), gumbel.shapes)
+    """Return the distribution of the largest of `count` independent Gumbel or GEV values.
+
+    `count` need not be whole. A Gumbel's location grows by scale × ln(count).
+    """
+    shape, log_count = gumbel.shapes[0] if gumbel.shapes else 0.0, np.log(count)
+    loc = gumbel.loc + gumbel.scale * log_count * special.exprel(-shape * log_count)
+    return Distribution(gumbel.family, loc, gumbel.scale * np.exp(-shape * log_count), gumbel.shapes)

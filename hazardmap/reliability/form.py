@@ -19,17 +19,23 @@ class NotConverged(ArithmeticError):
 
 @dataclass(frozen=True)
 class FormResult:
-    beta: Value
-    design_point: dict[str, Value]
+    """The result of `form`. Each value is a number, or for a batch an array with one entry per problem."""
+
+    beta: Value  # the reliability index
+    design_point: dict[str, Value]  # the likeliest values of the variables at failure, in their own units
     sensitivity: dict[str, Value]  # squares sum to 1; positive for loads, negative for resistances
 
     @property
     def pf(self) -> Value:
+        """The probability of failure, Φ(−β)."""
         return ndtr(-self.beta)
 
 
 def correlation_factor(names: Sequence[str], correlations: Correlations | None) -> Array:
-    """Cholesky factor of the correlation matrix, which applies in normal space."""
+    """Return the lower Cholesky factor of the correlation matrix of `names`, which applies in normal space.
+
+    Pairs that `correlations` leaves out are uncorrelated. Unknown names or impossible correlations raise ValueError.
+    """
     matrix = np.eye(len(names))
     for (a, b), value in (correlations or {}).items():
         if a == b or a not in names or b not in names:
@@ -51,16 +57,24 @@ def form(
     batch: int | None = None,
     iterations: int = 400,
 ) -> FormResult:
-    """Solve `margin(**variables) < 0`. With `batch`, parameters are arrays of that length and so are the results.
+    """Find the likeliest combination of the variables at which `margin` falls below zero, and its reliability index.
 
-    Raises NotConverged if any problem has no design point within β = ±37.
+    Args:
+        margin: A function that takes the variables as keyword arrays, and is negative at failure.
+        variables: The distribution of each variable, by name.
+        correlations: The correlation in normal space of any pairs of variables.
+        batch: The number of problems to solve at once. Parameters are then arrays of that length, as are the results.
+        iterations: The most steps to take.
+
+    Raises:
+        NotConverged: Some problem has no design point within β = ±37.
     """
     names = list(variables)
-    lower = correlation_factor(names, correlations)
+    cholesky = correlation_factor(names, correlations)
     size = len(names)
 
     def physical(u: Array) -> dict[str, Array]:
-        z = u @ lower.T
+        z = u @ cholesky.T
         return {name: variables[name].from_normal(z[..., i]) for i, name in enumerate(names)}
 
     def g(u: Array) -> Array:
@@ -69,59 +83,66 @@ def form(
     u = np.zeros((batch or 1, size))
     nudges = 1e-5 * np.eye(size)[:, None, :]
     with np.errstate(all="ignore"):
-        value = g(u)
+        margin_at_u = g(u)
         for _ in range(iterations):
             gradient = ((g(u + nudges) - g(u - nudges)) / 2e-5).T
-            length = np.linalg.norm(gradient, axis=1)
-            alpha = -gradient / length[:, None]
-            beta = np.sum(alpha * u, axis=1) + value / length
+            gradient_norm = np.linalg.norm(gradient, axis=1)
+            alpha = -gradient / gradient_norm[:, None]
+            beta = np.sum(alpha * u, axis=1) + margin_at_u / gradient_norm
             step = alpha * beta[:, None] - u
             done = np.linalg.norm(step, axis=1) < 2e-5
             if done.all() or not np.isfinite(step).all():
                 break
-            u, value = _line_search(g, u, value, np.where(done[:, None], 0.0, step), length)
+            u, margin_at_u = _line_search(g, u, margin_at_u, np.where(done[:, None], 0.0, step), gradient_norm)
     if not done.all() or np.any(np.abs(beta) > 37):
         raise NotConverged("the FORM search did not converge, so there is no reliability index")
-    importance = alpha @ np.linalg.inv(lower)
+    importance = alpha @ np.linalg.inv(cholesky)
     importance /= np.linalg.norm(importance, axis=1, keepdims=True)
-    pick: Callable[[Array], Value] = (lambda a: a) if batch else (lambda a: float(a[0]))
+    unbatched: Callable[[Array], Value] = (lambda a: a) if batch else (lambda a: float(a[0]))
     return FormResult(
-        pick(beta),
-        {name: pick(x) for name, x in physical(u).items()},
-        {name: pick(importance[:, i]) for i, name in enumerate(names)},
+        unbatched(beta),
+        {name: unbatched(x) for name, x in physical(u).items()},
+        {name: unbatched(importance[:, i]) for i, name in enumerate(names)},
     )
 
 
 def _line_search(
-    g: Callable[[Array], Array], u: Array, value: Array, step: Array, length: Array
+    g: Callable[[Array], Array], u: Array, margin: Array, step: Array, gradient_norm: Array
 ) -> tuple[Array, Array]:
-    """Halve each step until the merit function of Zhang and Der Kiureghian (1995) falls enough."""
-    reach = np.linalg.norm(step, axis=1)
-    weight = (2 * np.linalg.norm(u, axis=1) + 2 * np.minimum(reach, 3) + 1) / length
-    merit = 0.5 * np.sum(u * u, axis=1) + weight * np.abs(value)
-    descent = np.sum(u * step, axis=1) - weight * np.abs(value)
-    fraction = 3 / np.maximum(reach, 3)
+    """Halve each step until the merit function of Zhang and Der Kiureghian (1995) falls enough.
+
+    `u` and `step` are by (problem, variable) in normal space, and `margin` is g(u). The result is the new points and
+    the margins there.
+    """
+    step_length = np.linalg.norm(step, axis=1)
+    weight = (2 * np.linalg.norm(u, axis=1) + 2 * np.minimum(step_length, 3) + 1) / gradient_norm
+    merit = 0.5 * np.sum(u * u, axis=1) + weight * np.abs(margin)
+    descent = np.sum(u * step, axis=1) - weight * np.abs(margin)
+    fraction = 3 / np.maximum(step_length, 3)
     for _ in range(12):
         trial = u + fraction[:, None] * step
-        found = g(trial)
-        good = 0.5 * np.sum(trial * trial, axis=1) + weight * np.abs(found) <= merit + 0.1 * fraction * descent
-        good |= reach == 0
+        trial_margin = g(trial)
+        good = 0.5 * np.sum(trial * trial, axis=1) + weight * np.abs(trial_margin) <= merit + 0.1 * fraction * descent
+        good |= step_length == 0
         if good.all():
             break
         fraction = np.where(good, fraction, fraction / 2)
-    return trial, found
+    return trial, trial_margin
 
 
 def inverse_design(solve: Callable[[float], FormResult], target_beta: float, guess: float) -> float:
-    """The positive design value at which `solve` gives the target β; β must rise with it."""
+    """Find the positive design value at which `solve` gives `target_beta`, searching outwards from `guess`.
+
+    β must rise with the design value. NotConverged is raised if no value reaches the target.
+    """
 
     def miss(log_value: float) -> float:
         return float(solve(float(np.exp(log_value))).beta - target_beta)
 
-    near = float(np.log(guess))
-    step = 0.5 if miss(near) < 0 else -0.5
+    log_start = float(np.log(guess))
+    step = 0.5 if miss(log_start) < 0 else -0.5
     for _ in range(60):
-        if miss(near + step) * step >= 0:
-            return float(np.exp(scipy.optimize.brentq(miss, near, near + step, xtol=1e-9)))
-        near += step
+        if miss(log_start + step) * step >= 0:
+            return float(np.exp(scipy.optimize.brentq(miss, log_start, log_start + step, xtol=1e-9)))
+        log_start += step
     raise NotConverged(f"no design value gives a reliability index of {target_beta}")

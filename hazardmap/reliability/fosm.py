@@ -11,15 +11,19 @@ from hazardmap.arrays import Value
 
 @dataclass(frozen=True)
 class Moments:
+    """The mean of a model's result, and the effect on it of each uncertain input."""
+
     mean: Value
     effects: dict[str, Value]  # change in the result for one standard deviation of each input
 
     @property
     def variance(self) -> Value:
+        """The variance of the result, which is the sum of the squared effects."""
         return sum(effect**2 for effect in self.effects.values())
 
     @property
     def shares(self) -> dict[str, Value]:
+        """Each input's share of the variance, from 0 to 1."""
         total = np.maximum(self.variance, 1e-300)
         return {name: effect**2 / total for name, effect in self.effects.items()}
 
@@ -27,7 +31,14 @@ class Moments:
 def fosm(
     model: Callable[..., Value], means: Mapping[str, Value], sds: Mapping[str, Value], step: float = 1e-3
 ) -> Moments:
-    """Mean and effects of `model(**inputs)` for independent inputs, by central differences of `step` deviations."""
+    """Estimate the mean of a model's result and the effect of each independent input, by central differences.
+
+    Args:
+        model: A function that takes the inputs as keyword arguments.
+        means: The mean of every input, by name.
+        sds: The standard deviation of each uncertain input, by name.
+        step: How far each input is moved either way, in standard deviations.
+    """
     effects = {}
     for name, sd in sds.items():
         above, below = (model(**{**means, name: means[name] + sign * step * sd}) for sign in (1, -1))
@@ -36,18 +47,18 @@ def fosm(
 
 
 def log_sd(cov: Value) -> Value:
-    """Standard deviation of the logarithm of a lognormal variable."""
+    """Return the standard deviation of the logarithm of a lognormal variable with this COV."""
     return np.sqrt(np.log1p(np.square(cov)))
 
 
 def lognormal_factor(cov: Value, u: Value) -> Value:
-    """The lognormal variable of mean 1 at standard normal `u`."""
-    s = log_sd(cov)
-    return np.exp(s * u - s * s / 2)
+    """Return the value, at the standard normal value `u`, of a lognormal variable with mean 1 and this COV."""
+    sigma = log_sd(cov)
+    return np.exp(sigma * u - sigma * sigma / 2)
 
 
 def lognormal_below(limit: Value, mean: Value, cov: Value) -> Value:
-    """Probability that a lognormal variable is under `limit`."""
-    s = np.maximum(log_sd(cov), 1e-12)
+    """Return the probability that a lognormal variable with this mean and COV is under `limit`."""
+    sigma = np.maximum(log_sd(cov), 1e-12)
     with np.errstate(divide="ignore"):
-        return ndtr((np.log(limit / mean) + s * s / 2) / s)
+        return ndtr((np.log(limit / mean) + sigma * sigma / 2) / sigma)
