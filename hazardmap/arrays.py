@@ -8,6 +8,7 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from hazardmap import source_hashes
 from hazardmap.errors import InputError
 
 Array: TypeAlias = NDArray[Any]
@@ -25,7 +26,7 @@ int64 = cast(Callable[[Any], int], numba.int64)
 def _compiled(function: F, **options: Any) -> F:
     options |= {"cache": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return cast(F, numba.njit(**options)(function))
+        compiled = numba.njit(**options)(function)
     except RuntimeError as error:
         if "cannot cache" not in str(error):
             raise
@@ -33,18 +34,24 @@ def _compiled(function: F, **options: Any) -> F:
             "There is no folder in which to keep compiled code. Set TMPDIR, or on Windows NUMBA_CACHE_DIR, to one that "
             "you may write in."
         ) from None
+    # A kernel has the constants and functions of other modules compiled into it, yet numba's cache watches only the
+    # kernel's own file. So the cache is stamped with the source of every module that the kernel's module imports.
+    try:
+        index = compiled._cache._cache_file
+        index._source_stamp = index._source_stamp, source_hashes.of_module(function.__module__)
+    except AttributeError:  # this numba keeps its stamp elsewhere, and compiling anew is safer than a stale kernel
+        options["cache"] = False
+        compiled = numba.njit(**options)(function)
+    return cast(F, compiled)
 
 
 def _called(function: F, **options: Any) -> F:
-    """It may not make arrays, which spares it counting references to those that it is handed."""
+    """Compile a function for kernels to call. It may not make arrays, which spares it counting references."""
     return cast(F, register_jitable(error_model="numpy", _nrt=False, **options)(function))
 
 
 def kernel(function: F) -> F:
-    """Compile a serial function.
-
-    Numba's cache watches one file, so a kernel calls only its own module and `elementary.py`.
-    """
+    """Compile a serial function that frees the interpreter, so that threads can share its work."""
     return _compiled(function, nogil=True)
 
 
@@ -76,7 +83,7 @@ def vectorised(function: F) -> F:
 
 
 def frozen(values: Value, kind: Any) -> Array:
-    """Contiguous and read-only, so that a kernel is compiled once whatever it is given."""
+    """A contiguous, read-only view of `values` as `kind`, so that a kernel is compiled once whatever it is given."""
     view = np.ascontiguousarray(values, kind).view()
     view.flags.writeable = False
     return view
@@ -106,17 +113,17 @@ def with_lanes(work: Callable[..., None], fields: np.dtype) -> Callable[..., Non
 
 
 def by_group(group: Array, values: Array, count: int, how: np.ufunc = np.add) -> Array:
-    """Rows of `values` combined for each of `count` groups; 0 for a group with none."""
-    found = np.zeros((count, *values.shape[1:]))
+    """The rows of `values` combined by `how` for each of `count` groups. A group with no row has 0."""
+    totals = np.zeros((count, *values.shape[1:]))
     if group.size:
         order = np.argsort(group, kind="stable")
         firsts = np.flatnonzero(np.diff(group[order], prepend=-1))
-        found[group[order][firsts]] = how.reduceat(values[order], firsts)
-    return found
+        totals[group[order][firsts]] = how.reduceat(values[order], firsts)
+    return totals
 
 
 def matches(wanted: Array, among: Array) -> tuple[Array, Array]:
-    """Every pair of places with equal values. `among` is sorted."""
+    """The indexes into `wanted` and into the sorted `among` of every pair of equal values."""
     first, stop = (np.searchsorted(among, wanted, side) for side in ("left", "right"))
     counts = stop - first
     return np.repeat(np.arange(wanted.size), counts), np.repeat(stop - np.cumsum(counts), counts) + np.arange(
