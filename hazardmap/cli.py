@@ -19,6 +19,7 @@ from hazardmap import progress
 from hazardmap.commands.bundled import bundled
 from hazardmap.engine.failures import memory_guard
 from hazardmap.errors import InputError
+from hazardmap.products import PRODUCTS
 from hazardmap.report import terminal
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -95,6 +96,10 @@ def run(
     nodata: Annotated[list[float] | None, typer.Option(help="A value that marks voids in the DEM.")] = None,
     rain: Annotated[Path | None, typer.Option(help="A rain frequency table, a station record, or one storm.")] = None,
     rain_unit: Annotated[str | None, typer.Option(help="Its unit, if it states none: mm, in, mm/h.")] = None,
+    only: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PRODUCTS", help=f"Write only these, with commas between: {', '.join(PRODUCTS)}."),
+    ] = None,
 ) -> None:
     """Map a project, or a DEM and soils."""
     settings: dict[str, dict[str, Any]] = {
@@ -105,7 +110,7 @@ def run(
     }
     with _modelling("reading"):
         record = hazardmap.run(
-            project, out=out, dem=dem, soils=soils, rain=rain, rain_unit=rain_unit, settings=settings
+            project, out=out, dem=dem, soils=soils, rain=rain, rain_unit=rain_unit, settings=settings, only=only or None
         )
     terminal.show_run(record)
 

@@ -11,6 +11,10 @@ class InputError(Exception):
     """Bad input. The message names the file, the field and the fix."""
 
 
+class HazardWarning(UserWarning):
+    """A result in Python understates the hazard, because the models leave out a process that matters there."""
+
+
 class Problems:
     """Collects input errors so that all of them are reported at once."""
 
@@ -69,6 +73,13 @@ class Notes:
     def default(self, text: str) -> None:
         if text not in self.defaults:
             self.defaults.append(text)
+
+    def add(self, other: "Notes", prefix: str = "") -> None:
+        """Take in the notes of `other` that are not here already, each after `prefix`."""
+        for ours, theirs in ((self.warnings, other.warnings), (self.defaults, other.defaults)):
+            ours.extend(prefix + text for text in theirs if text not in ours and prefix + text not in ours)
+        for key, use in other.columns.items():
+            self.columns.setdefault(key, ColumnUse(use.file, use.headings)).used.update(use.used)
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

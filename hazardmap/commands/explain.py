@@ -11,6 +11,7 @@ from hazardmap.errors import InputError
 from hazardmap.gis import geopackage, rasters
 from hazardmap.groundwater.uncertainty import INPUTS
 from hazardmap.outputs.pixels import Pixels
+from hazardmap.report import words
 from hazardmap.slope.rating import classify
 from hazardmap.slope.stability import SHARES, evaluate
 from hazardmap.stages.ground.edges import CUT_OFF
@@ -24,19 +25,19 @@ def _on_map(pixels: Pixels, x: float, y: float, lonlat: bool) -> tuple[float, fl
     grid, is_placed = pixels.grid, pyproj.CRS(pixels.grid.crs).geodetic_crs
     west, south, east, north = grid.bounds
 
-    def found(a: float, b: float, in_degrees: bool) -> tuple[float, float] | None:
+    def slope(a: float, b: float, in_degrees: bool) -> tuple[float, float] | None:
         if in_degrees and is_placed:
             a, b = pyproj.Transformer.from_crs(4326, grid.crs, always_xy=True).transform(a, b)
         return (a, b) if west <= a < east and south < b <= north else None
 
-    if point := found(x, y, lonlat):
+    if point := slope(x, y, lonlat):
         return point
     how = "without" if lonlat else "longitude first, with"
     fixes = (
-        (found(y, x, lonlat), f"{'Longitude' if lonlat else 'X'} comes first: give {y:.10g} {x:.10g}."),
-        (found(x, y, not lonlat), f"{'Leave out' if lonlat else 'Add'} --lonlat."),
+        (slope(y, x, lonlat), f"{'Longitude' if lonlat else 'X'} comes first: give {y:.10g} {x:.10g}."),
+        (slope(x, y, not lonlat), f"{'Leave out' if lonlat else 'Add'} --lonlat."),
         (
-            found(y, x, not lonlat),
+            slope(y, x, not lonlat),
             f"Give {y:.10g} {x:.10g}, {how} --lonlat.",
         ),
     )
@@ -49,7 +50,7 @@ def _on_map(pixels: Pixels, x: float, y: float, lonlat: bool) -> tuple[float, fl
 
 def _how_often(record: dict[str, Any], rate: float, soil: dict[str, Any]) -> dict[str, Any]:
     """The band is the whole map's."""
-    whole, is_yearly = record["summary"]["how_often"]["share_of_land"], record["rate_period"] == "a year"
+    whole, is_yearly = record["summary"]["how_often"]["share_of_land"], words.is_yearly(record)
     ends = [rate * whole[end] / whole["best"] if rate else 0.0 for end in ("low", "high")]
     has_period = is_yearly and rate > _RAREST
     return {
@@ -102,7 +103,7 @@ def explain(folder: str | Path, x: float, y: float, lonlat: bool = False) -> dic
     if "impact.tif" in record["outputs"]:
         result["impact"] = float(rasters.read_raster(path / "impact.tif", window)[0, 0])
     result["scenarios"] = [
-        {"name": each["name"]}
+        {"name": each["name"] + (f", in {each['period']}" if "period" in each else "")}
         | {
             name: float(rasters.read_raster(path / file, window)[0, 0])
             for name in ("micro_pf", "rate", "impact")
@@ -114,7 +115,7 @@ def explain(folder: str | Path, x: float, y: float, lonlat: bool = False) -> dic
         result["note"] = "The slope above is cut by the DEM's edge, so this ground is too dry and its Pf too low."
     if soil["surface"] != "soil":
         return result
-    found = evaluate(pixels.ground(bands), strengths, hydraulics.depth_cov)
+    slope = evaluate(pixels.ground(bands), strengths, hydraulics.depth_cov)
     catchment = geopackage.read_output(path / "catchments.gpkg", f"catchment = {result['catchment']}").iloc[0]
     sources = dict(soil["sources"])
     is_as_given = sources["depth"].startswith(RASTER_SOURCE)
@@ -144,10 +145,10 @@ def explain(folder: str | Path, x: float, y: float, lonlat: bool = False) -> dic
             storm["source"],
         ),
     }
-    shares = dict(zip(SHARES, found.shares[:, 0, 0].tolist(), strict=True))
+    shares = dict(zip(SHARES, slope.shares[:, 0, 0].tolist(), strict=True))
     through_water = {name: float(catchment[f"share_{name}"]) for name in INPUTS if name != "depth"}
     water_share = shares.pop("water") / max(sum(through_water.values()), 1e-300)
-    ratio = float(found.water_ratio[0, 0])
+    ratio = float(slope.water_ratio[0, 0])
     return result | {
         "inputs": {
             name: {"mean": float(mean), "sd": float(mean * cov), "source": source}
@@ -161,10 +162,10 @@ def explain(folder: str | Path, x: float, y: float, lonlat: bool = False) -> dic
             "zeta": ratio / min(float(catchment["h0_ratio"]), 1),
         },
         "fs": {
-            "mean": float(found.fs[0, 0]),
-            "sd": float(found.fs_sd[0, 0]),
-            "dry": float(found.dry_fs[0, 0]),
-            "fosm_pf": float(found.pf[0, 0]),
+            "mean": float(slope.fs[0, 0]),
+            "sd": float(slope.fs_sd[0, 0]),
+            "dry": float(slope.dry_fs[0, 0]),
+            "fosm_pf": float(slope.pf[0, 0]),
         },
         "variance_shares": shares | {name: share * water_share for name, share in through_water.items()},
     }

@@ -11,30 +11,26 @@ import shapely
 import hazardmap
 from hazardmap import progress
 from hazardmap.arrays import Array
-from hazardmap.engine.context import Context
 from hazardmap.engine.folder import Folder
-from hazardmap.engine.store import Store, file_hash
-from hazardmap.engine.workers import check_pieces, in_process
 from hazardmap.errors import InputError, Notes
 from hazardmap.gis import pieces, rasters, vectors
 from hazardmap.gis.cells import cells_under
 from hazardmap.gis.grid import Grid, Window
 from hazardmap.gis.table_files import write_csv
 from hazardmap.inputs import sources as source_file
-from hazardmap.inputs.dem import open_dem
 from hazardmap.inputs.features import read_features
-from hazardmap.inputs.load import check_routing
 from hazardmap.outputs import zones
-from hazardmap.outputs.rasters import write_shade
+from hazardmap.outputs.rasters import shaded_relief
+from hazardmap.outputs.rasters import write as write_raster
 from hazardmap.project.base import checked
 from hazardmap.project.overrides import overridden
 from hazardmap.project.reader import read_toml
 from hazardmap.project.schema import Project, Vector
 from hazardmap.report import figures, qgis, styles
+from hazardmap.site import Site
 from hazardmap.stages.flows import known_sources
-from hazardmap.stages.flows.impact import Covered
+from hazardmap.stages.flows.inundation import Covered
 from hazardmap.stages.flows.known_sources import SlideRunout
-from hazardmap.stages.ground import terrain
 
 PERIOD, _RECORD = "these slides", "runout.json"
 _OWN_OUTLINE_M = 200.0  # how far from a slide its mapped outline may lie
@@ -57,11 +53,14 @@ def runout(
     overrides.setdefault("dem", {})["path"] = [Path(dem).resolve()]
     data = overridden(read_toml(Path(project), notes) if project else {}, overrides)
     config = checked(Project, data, name, Path(project).parent if project else Path())
-    given = config.dem
-    ground = open_dem(given.path, notes, given.crs, given.z_unit, given.cell_m, given.band, given.nodata, given.water)
-    grid = ground.grid
-    check_routing(config, name, grid)
-    check_pieces(config.compute, name, grid)
+    # Known slides need none of the project's other files, so the site is opened without them.
+    rules = config.model_dump(include={"dem", "terrain", "stability"}, exclude_unset=True)
+    rules["channels"] = config.channels.model_dump(exclude={"lines", "structures", "exposures"}, exclude_unset=True)
+    site = Site(out=out, compute={"piece_cells": config.compute.piece_cells}, **rules)
+    case = site.case()
+    ctx, grid, ground = case.ctx, case.ctx.grid, case.inputs.dem
+    notes.add(case.inputs.reader.grid_notes)
+    ctx.notes, ctx.spans = notes, {"terrain": (0.0, 0.3), "flows": (0.3, 0.7)}
     drawn, mapped = (each and checked(Vector, {"path": each, "crs": crs}, name, Path()) for each in (sources, observed))
     assert isinstance(drawn, Vector)
     slides = source_file.read(drawn, grid, config.stability.slide_m, notes)
@@ -70,28 +69,23 @@ def runout(
     if (folder.path / "run.json").exists():
         raise InputError(f"{folder.path}: it holds the maps of a run, with an impact.tif of their own. Choose another.")
     folder.refuse_strangers(["impact.tif", "zones.gpkg"], _RECORD)
-    with folder.writing():
-        ctx = Context(config, name, grid, notes, Store(folder.work / "cache"), in_process)
-        hashes = {file: file_hash(Path(file)) for file in ground.files}
-        ctx.spans = {"terrain": (0.0, 0.3), "flows": (0.3, 0.7)}
-        with ctx.stage("terrain"):
-            land = terrain.run(ctx, ground, hashes)
-        with ctx.stage("flows"):
-            slid, covered = known_sources.run(ctx, land, slides, str(drawn.path))
+    with folder.writing(), site:
+        land = case.terrain
+        slid, covered = known_sources.run(ctx, land, slides, str(drawn.path))
         progress.step("outputs", (0.7, 1.0))
 
         def chance(window: Window, depth: int = 0) -> Array:
-            found = np.where(land.elevation.measured.read(window), np.float32(0), np.nan)
-            cells, values = covered.within(window, grid.cols)
-            found[cells] = values[:, depth]
-            return found
+            values = np.where(land.elevation.measured.read(window), np.float32(0), np.nan)
+            cells, by_depth = covered.within(window, grid.cols)
+            values[cells] = by_depth[:, depth]
+            return values
 
         table = pd.DataFrame(map(_described, slid))
         if outlines is not None:
             table = table.join(_scored(slid, outlines, grid, notes))
         band = ("Chance of being reached, given that these slides happen", "probability")
         rasters.write_cog(folder.draft / "impact.tif", grid, chance, [band])
-        write_shade(folder.draft, grid, land)
+        write_raster(folder.draft, "hillshade", grid, shaded_relief(grid, land.elevation))
         write_csv(folder.draft / "runout.csv", table)
         record = {
             "hazardmap_version": hazardmap.__version__,
@@ -100,7 +94,7 @@ def runout(
             "inputs": [*ground.files, *(str(each.path) for each in (drawn, mapped) if isinstance(each, Vector))],
             "settings": config.model_dump(mode="json", include={"dem", "terrain", "channels", "stability"}),
             "slides": table.astype(object).where(table.notna(), None).to_dict("records"),
-            "hectares_by_zone": zones.write(folder.draft / "zones.gpkg", grid, chance, PERIOD),
+            "hectares_by_zone": zones.write(folder.draft, grid, chance, PERIOD),
             **({} if outlines is None else _overall(table, covered, outlines, grid)),
             "defaults": notes.defaults,
             "columns": notes.column_uses,
@@ -145,10 +139,10 @@ def _scored(slid: list[SlideRunout], outlines: Array, grid: Grid, notes: Notes) 
     whole = pieces.wholes(outlines, np.zeros(outlines.size), 1.5 * grid.cell_m / grid.unit_m)
     is_spare = ~np.isin(np.arange(outlines.size), nearest[is_near])
     for each, k in zip(slid, nearest, strict=True):
-        own, found = np.append(outlines[is_spare & (whole == whole[k])], outlines[k : k + 1]), each.runs.swaths
+        own, swaths = np.append(outlines[is_spare & (whole == whole[k])], outlines[k : k + 1]), each.runs.swaths
         observed_m = np.hypot(*(grid.to_metres(shapely.get_coordinates(own)) - each.middle_m).T).max()
         error = np.median(each.runs.straight_m) / observed_m - 1
-        rows.append((round(observed_m), error, _overlap(found.cell[found.share[:, 0] >= 0.5], _cells(own, grid))))
+        rows.append((round(observed_m), error, _overlap(swaths.cell[swaths.share[:, 0] >= 0.5], _cells(own, grid))))
     if not is_near.all():
         notes.warn(
             f"{np.sum(~is_near)} slides have no observed outline within {_OWN_OUTLINE_M:g} m, and have no score."

@@ -6,6 +6,7 @@ from pathlib import Path
 from hazardmap.engine.files import write_whole
 from hazardmap.engine.folder import Folder
 from hazardmap.errors import InputError, Notes
+from hazardmap.products import require
 from hazardmap.project.base import checked
 from hazardmap.project.schema import SheetSettings
 from hazardmap.report import sheet
@@ -24,6 +25,7 @@ def print_sheet(
         raise InputError(f"{path}: a sheet is a PDF or a PNG. Give a name that ends in .pdf or .png.")
     given = {"paper": paper} | ({} if scale is None else {"scale": scale})
     settings, record, notes = checked(SheetSettings, given, "the options", Path()), Folder(folder).results(), Notes()
+    require(record, "sheet", folder, "be printed")
     subject = sheet.subject_of(folder, record, layer, scenario)
 
     def write(part: Path) -> None:

@@ -19,6 +19,7 @@ from hazardmap.inputs import inventory
 from hazardmap.outputs.pixels import Pixels
 from hazardmap.project.schema import Vector
 from hazardmap.report import figures, qgis, styles
+from hazardmap.report.words import is_yearly
 from hazardmap.slope import calibration, footprints, rivals, scoring
 from hazardmap.slope.rating import RATINGS, classify
 from hazardmap.slope.stability import Ground
@@ -160,10 +161,10 @@ def _counts(
         return {}
     rating, settings = counts.ratings(pixels), record["settings"]["stability"]
     found = {"slides_by_rating": counts.by_rating(rating, searched, slides)}
-    if record["rate_period"] != "a year" and years:
+    if not is_yearly(record) and years:
         notes.warn("The map is of one storm, and the inventory of several years, so no counts are compared.")
         return found
-    if record["rate_period"] == "a year" and not years:
+    if is_yearly(record) and not years:
         notes.warn("Give --years, the span of the inventory, to compare the slides expected with those observed.")
         return found
     expected = maps["rate"] * np.float32((years or 1) * pixels.grid.cell_m2 / settings["slide_m"] ** 2)

@@ -1,6 +1,6 @@
 """On a first run, compile the later stages' kernels in other processes while this one does the terrain's.
 
-Numba compiles a kernel when it is first called, on one core, and keeps it on disk. Each rehearsal calls a model on a
+Numba compiles a kernel when it is first called, on one core, and keeps it on disk. Each warm-up calls a model on a
 few cells with the types that a run has, so that the run finds it compiled.
 """
 
@@ -78,7 +78,7 @@ def _wedges() -> None:
     lumped.simulate(soil, lumped.Shape(_ONE, _ONE, _ONE), lumped.State(np.full((1, 3), 0.5), 0 * _ONE), _ONE, 0 * _ONE)
 
 
-REHEARSALS = (_network, _flows, _slopes, _water, _wedges)  # dealt out in turn
+WARM_UPS = (_network, _flows, _slopes, _water, _wedges)  # dealt out in turn
 _ALONE = (3, 2, 1)  # what one other core can finish before the run needs it
 
 
@@ -93,7 +93,7 @@ def in_other_processes() -> Iterator[None]:
             if not self.has_begun and news.data["dispatcher"].py_func.__module__.startswith("hazardmap.terrain"):
                 self.has_begun = True
                 for i in range(count):
-                    share = _ALONE if count == 1 else range(i, len(REHEARSALS), count)
+                    share = _ALONE if count == 1 else range(i, len(WARM_UPS), count)
                     command = [sys.executable, "-P", "-m", __name__, *map(str, share)]
                     with suppress(OSError):  # the run then compiles them itself
                         stack.callback(stack.enter_context(subprocess.Popen(command, **silent)).kill)
@@ -101,7 +101,7 @@ def in_other_processes() -> Iterator[None]:
         def on_end(self, news: Any) -> None:
             pass
 
-    count = min(threads.count() - 1, len(REHEARSALS))
+    count = min(threads.count() - 1, len(WARM_UPS))
     silent: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
     with ExitStack() as stack, event.install_listener("numba:compile", Listener()):
         yield
@@ -110,4 +110,4 @@ def in_other_processes() -> Iterator[None]:
 if __name__ == "__main__":
     gc.disable()
     for number in sys.argv[1:]:
-        REHEARSALS[int(number)]()
+        WARM_UPS[int(number)]()

@@ -5,11 +5,12 @@ the next, whose curve includes it. One that does not, because it stopped or left
 and is taken out of the curves below.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import xxhash
 from scipy.special import ndtri
 
 from hazardmap.arrays import Array, take
@@ -29,7 +30,7 @@ _BATCH_FLOWS, _BATCH_SECTIONS = 1500, 4000
 
 
 def _centres_m(ground: FlowSurface, cells: Array) -> Array:
-    """NaN for a cell of -1."""
+    """The cells' centres in metres east and south of the grid's corner, by (cell, 2). A cell of -1 gives NaN."""
     rows, cols = np.divmod(cells, ground.z_m.shape[1])
     return np.where(
         cells[:, None] < 0, np.nan, np.column_stack([(cols + 0.5) * ground.dx_m, (rows + 0.5) * ground.dy_m])
@@ -37,15 +38,26 @@ def _centres_m(ground: FlowSurface, cells: Array) -> Array:
 
 
 def _seeds(seed: int, cells: Array, numbers: Array) -> Array:
+    """A seed for each flow from its section's last cell and its number, so that no other section can change it."""
     return np.random.default_rng(seed).integers(2**48) + cells * 1024 + numbers
 
 
 class Spread(NamedTuple):
-    """A group is a section, or after those, what passes a structure at which the network's flows end."""
+    """The ground that a network's flows cover, by group.
+
+    Each section is a group. After those comes a group for what spills over each structure at which the flows end.
+    """
 
     swaths: Swaths
     section: Array  # by group
     flows: Array  # by (group, node): −ln of the chance of none
+
+
+class Launched(NamedTuple):
+    """What was done for each group, so that a later run on the same ground need not repeat it."""
+
+    key: Array  # a hash of all that the group's flows depend on, or 0 if it was too unlikely to run
+    handed_on: Array  # by (group, 4): the share of the volume's moments 0 to 3 that went on to the next section
 
 
 def _numbered(counts: Array) -> tuple[Array, Array]:
@@ -55,7 +67,7 @@ def _numbered(counts: Array) -> tuple[Array, Array]:
 
 
 class Batch(NamedTuple):
-    """The flows of a few sections, for a thread or a worker. All but the last two are by section."""
+    """The flows of a few sections, for a thread or a worker. All fields but the last two are by section."""
 
     section: Array
     counts: Array
@@ -68,7 +80,7 @@ class Batch(NamedTuple):
     seed: int
 
     def run(self, ground: FlowSurface, rules: Rules, roads: swaths.Roads) -> tuple[Swaths, Array]:
-        """The swaths, and by section the share handed on of the volume's moments 0 to 3."""
+        """Run the flows. Returns their swaths, and by (section, 4) the share handed on of the volume's moments."""
         own, number = _numbered(self.counts)
         draws, counts, section = spreading.even_draws(_MOST, self.seed)[number], self.counts[own], self.section[own]
         # Large flows are rare and matter most, so more of them are run, each with less weight.
@@ -96,6 +108,8 @@ Map = Callable[[list[Batch]], Iterable[tuple[Swaths, Array]]]  # runs each, in o
 
 @dataclass(frozen=True)
 class Launcher:
+    """Sets flows off down every section of a network, from the top down."""
+
     network: Network
     courses: Courses
     size: Array  # by section, a factor on its volumes
@@ -104,21 +118,31 @@ class Launcher:
     effort: float  # flows from a section that is sure to have one
 
     def run(self, map_: Map) -> Spread:
+        """The ground that the flows cover. `map_` runs batches of flows, on threads or workers."""
+        return self.run_new(map_, {})[0]
+
+    def run_new(self, map_: Map, known: Mapping[int, Array]) -> tuple[Spread, Launched]:
+        """As `run`, but with no swaths for groups that were run before on this ground, with this seed and effort.
+
+        `known` gives what such a group handed on, by its key in an earlier `Launched`.
+        """
         onward, ends, count = self.network.onward, self.courses.ends, self.network.onward.size
         level, gate = np.zeros(count, int), np.full(count + 1, -1)
         for i, below in enumerate(onward.tolist()):
             level[below] = max(level[below], level[i] + 1) if below >= 0 else level[below]
         for i in range(count - 1, -1, -1) if self.passed else ():
             gate[i] = ends[i] if i in self.passed else gate[onward[i]]
-        entering, at_top, found = Flow(*map(np.array, self.network.own)), np.zeros(count), list[Swaths]()
+        entering, at_top, covered = Flow(*map(np.array, self.network.own)), np.zeros(count), list[Swaths]()
+        launched = Launched(np.zeros(count, np.uint64), np.ones((count, 4)))
         in_order = np.argsort(level, kind="stable")
         for same in np.split(in_order, np.flatnonzero(np.diff(level[in_order])) + 1):
             for rows in np.array_split(same, same.size // _BATCH_SECTIONS + 1):
                 flow = take(entering, rows).scouring(self.network.stock_m3[rows, None, None])
                 from_top = at_top[rows] / np.maximum(expected(flow.flows), 1e-300) + self.courses.is_head[rows]
-                parts, kept = self._launch(rows, flow, from_top, gate[rows], map_)
+                parts, (keys, kept) = self._launch(rows, flow, from_top, gate[rows], map_, known)
+                launched.key[rows], launched.handed_on[rows] = keys, kept
                 entering.flows[rows] = flow.flows
-                found += parts
+                covered += parts
                 leaving = Flow(*(each * share[:, None, None] for each, share in zip(flow, kept.T, strict=True)))
                 for k in np.flatnonzero(gate[rows] == ends[rows]):
                     for each, own in zip(leaving, self.passed[rows[k]], strict=True):
@@ -130,18 +154,34 @@ class Launcher:
                 np.add.at(at_top, onward[rows[goes]], joins[goes])
         last = np.array([i for i in sorted(self.passed) if onward[i] < 0], int)
         spilled = Flow(*np.array([self.passed[i] for i in last]).reshape(-1, 4, *WEIGHTS.shape).swapaxes(0, 1))
-        for part in self._launch(last, spilled, np.full(last.size, np.nan), np.full(last.size, -1), map_)[0]:
-            found.append(part._replace(group=(count + np.searchsorted(last, part.group)).astype(np.int32)))
-        return Spread(
-            Swaths.joined(found), np.append(np.arange(count), last), np.vstack([entering.flows, spilled.flows])
+        parts, of_spills = self._launch(last, spilled, np.full(last.size, np.nan), np.full(last.size, -1), map_, known)
+        covered += [part._replace(group=(count + np.searchsorted(last, part.group)).astype(np.int32)) for part in parts]
+        groups = np.append(np.arange(count), last), np.vstack([entering.flows, spilled.flows])
+        return Spread(Swaths.joined(covered), *groups), Launched(
+            *map(np.concatenate, zip(launched, of_spills, strict=True))
         )
 
-    def _launch(self, rows: Array, flow: Flow, from_top: Array, gate: Array, map_: Map) -> tuple[list[Swaths], Array]:
-        """The swaths, and by section the share handed on of the volume's moments 0 to 3.
+    def _keys(self, rows: Array, flow: Flow, from_top: Array, gate: Array) -> Array:
+        """A hash of all that decides each section's flows on given ground, whatever number the section has."""
+        first, stop = self.courses.first[rows], self.courses.first[rows + 1]
+        course = self.courses.cells[first], self.courses.cells[stop - 1], stop - first, self.network.onward[rows] >= 0
+        by_node = [each.reshape(rows.size, WEIGHTS.size) for each in flow]
+        numbers = np.ascontiguousarray(np.column_stack([*by_node, from_top, gate, self.size[rows], *course]))
+        return np.array([xxhash.xxh3_64_intdigest(row.data) for row in numbers], np.uint64)
 
-        A few flows are tried first, and are enough where all are handed on.
+    def _launch(
+        self, rows: Array, flow: Flow, from_top: Array, gate: Array, map_: Map, known: Mapping[int, Array]
+    ) -> tuple[list[Swaths], Launched]:
+        """Run the flows of the sections `rows`, except those that are `known`.
+
+        A few flows are tried first, and are enough where all of them are handed on.
         """
         chance, kept = expected(flow.chance), np.ones((rows.size, 4))
+        live = chance >= _LEAST_CHANCE
+        keys = self._keys(rows, flow, from_top, gate) * live
+        for k, key in enumerate(keys.tolist() if known else ()):
+            if key and key in known:
+                kept[k], live[k] = known[key], False
         full = np.clip(self.effort * np.sqrt(chance), _FEWEST, _MOST).astype(int)
 
         def tried(wanted: Array, counts: Array) -> list[Swaths]:
@@ -153,14 +193,14 @@ class Launcher:
             kept[which] = np.vstack([kept[:0], *(shares for _, shares in results)])
             return [each for each, _ in results]
 
-        live = chance >= _LEAST_CHANCE
         may_pass = live & (self.network.onward[rows] >= 0)
         first = tried(may_pass, np.maximum(full // 8, _FEWEST))
         again = live & (~may_pass | (kept[:, 0] < 1) & (full > _FEWEST))
-        found = [take(each, ~np.isin(each.group, rows[again])) for each in first]
-        return found + tried(again, full), kept
+        enough = [take(each, ~np.isin(each.group, rows[again])) for each in first]
+        return enough + tried(again, full), Launched(keys, kept)
 
     def _batch(self, rows: Array, counts: Array, flow: Flow, from_top: Array, gate: Array) -> Batch:
+        """`counts` flows for each of the sections `rows`. A share `from_top` start at its top, the rest along it."""
         own, number = _numbered(counts)
         place, top = spreading.even_draws(_MOST, self.seed)[number, 4], from_top[own]
         start = self.courses.at(rows[own], np.where(np.isnan(top), 1, (place - top) / np.maximum(1 - top, 1e-9)))
@@ -187,7 +227,17 @@ def of_slide(
     flow_share: float,
     seed: int,
 ) -> Runs:
-    """Each flow starts at one of `points_m`, with all of the volume, which is the median of a lognormal."""
+    """Run SOURCE_FLOWS possible flows of one known slide.
+
+    Args:
+        ground: The terrain.
+        rules: How flows travel and stop.
+        points_m: By (point, 2), metres east and south of the grid's corner. Each flow starts whole at one.
+        volume_m3: The median of the slide's volume, which is lognormal.
+        volume_cov: The COV of that volume.
+        flow_share: The share of slides that go on as debris flows when they meet a channel.
+        seed: Of the random numbers.
+    """
     draws, number = spreading.even_draws(SOURCE_FLOWS, seed), np.arange(SOURCE_FLOWS)
     start_m = points_m[(draws[:, 5] * len(points_m)).astype(int)]
     volumes_m3 = volume_m3 * np.exp(log_sd(volume_cov) * ndtri(draws[:, 4]))

@@ -66,6 +66,10 @@ class Flow(NamedTuple):
         *rest, third = (a + sign * b for a, b in zip(self, other, strict=True))
         return Flow._make([*np.maximum(rest, 0), third])
 
+    def times(self, factor: Value) -> "Flow":
+        """Flows of the same sizes that come `factor` times as often."""
+        return Flow(*(each * factor for each in self))
+
     def scouring(self, stock_m3: Value) -> "Flow":
         """Return these flows after they scour a bed: its `stock_m3` is added once, if any flow comes."""
         return Flow(self.flows, *cast(Any, _scoured).py_func(*self, stock_m3))
@@ -124,6 +128,11 @@ def from_moments(chance: Array, first: Array, second: Array, third: Array) -> Fl
     The moments count no flow as a volume of zero.
     """
     return Flow(-np.log1p(-np.minimum(chance, 1 - 1e-15)), *_cumulants(first, second, third))
+
+
+def scoured_length_m(length_m: Array, gradient: Array) -> Array:
+    """The length of each reach if it is steep enough for flows to scour its bed, and otherwise 0."""
+    return length_m * (gradient >= SCOUR_GRADIENT)
 
 
 def bed_stock_m3(full_m3: Array, yearly_chance: Array) -> Array:

@@ -178,3 +178,13 @@ def any_fails(alone: Sequence[Array], if_others_hold: Sequence[Array]) -> Array:
     with np.errstate(divide="ignore"):
         together = -np.expm1(np.sum(np.log1p(-np.minimum(if_others_hold, 1)), axis=0))
     return np.clip(together, np.max(alone, axis=0), np.minimum(np.sum(alone, axis=0), 1))
+
+
+def passing(network: Network, structures: Sequence[PlacedStructure], loading: Loading) -> dict[int, Flow]:
+    """By section, the flow that gets past a basin or barrier at its end, with what has topped a bank above."""
+    chance, passed_by_section = arriving(network, structures, loading), {}
+    for section in sorted({each.section for each in structures if each.structure.kind != "bank"}):
+        passed, whole = loading.leaving[section], network.leaving(section)
+        around = (chance[section] - passed.chance) / np.maximum(whole.chance, 1e-300)
+        passed_by_section[section] = passed.plus(whole.times(around))
+    return passed_by_section

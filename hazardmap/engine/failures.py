@@ -31,11 +31,11 @@ _FIXES = {
 
 def _causes(error: BaseException | None) -> list[BaseException]:
     """An error and those behind it, hidden ones included."""
-    found: list[BaseException] = []
-    while error and error not in found:
-        found.append(error)
+    causes: list[BaseException] = []
+    while error and error not in causes:
+        causes.append(error)
         error = error.__cause__ or error.__context__
-    return found
+    return causes
 
 
 def is_out_of_memory(error: BaseException) -> bool:

@@ -10,6 +10,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar, overload
 
+import numpy as np
+
 from hazardmap.arrays import Array
 from hazardmap.engine.store import Entry
 from hazardmap.gis.grid import Where
@@ -66,6 +68,18 @@ class StoredRecord(Generic[Record]):
 
 
 @dataclass(frozen=True)
+class StoredColumns(StoredRecord[Record]):
+    """A named tuple of long arrays, which are mapped from disk so that only the rows that are used are read."""
+
+    def save(self, record: Record) -> None:
+        for name, column in record._asdict().items():  # type: ignore[attr-defined]
+            np.save(self.entry.path / f"{self.name}_{name}.npy", np.ascontiguousarray(column))
+
+    def load(self) -> Record:
+        return self.kind(*(self.entry.array(f"{self.name}_{name}") for name in self.kind._fields))  # type: ignore[attr-defined]
+
+
+@dataclass(frozen=True)
 class StoredShapes:
     entry: Entry
     name: str
@@ -112,3 +126,8 @@ class RecordField(_Field[StoredRecord[Record]]):
 
     def _held(self, entry: Entry) -> StoredRecord[Record]:
         return StoredRecord(entry, self.name, self.kind)
+
+
+class ColumnsField(RecordField[Record]):
+    def _held(self, entry: Entry) -> StoredRecord[Record]:
+        return StoredColumns(entry, self.name, self.kind)

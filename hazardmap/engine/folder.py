@@ -33,6 +33,10 @@ def _hashes(files: list[Path]) -> list[str]:
     return list(threads.each(file_hash, files, 8))
 
 
+def _is_within(name: str) -> bool:
+    return not Path(name).is_absolute() and ".." not in Path(name).parts
+
+
 def _record(path: Path) -> dict[str, Any] | None:
     """A record that hazardmap wrote, or None."""
     try:
@@ -93,6 +97,33 @@ class Folder:
             raise InputError(f"{self.path}: no readable run.json here. Give the output folder of `hazardmap run`.")
         return record
 
+    def earlier(self) -> dict[str, Any] | None:
+        """The run.json that is there now, if any."""
+        return _record(self.path / "run.json")
+
+    def holds(self, files: dict[str, str]) -> bool:
+        """Whether these results, given with their hashes, are all there and unchanged."""
+        paths = [self.path / name for name in files]
+        return all(map(os.path.isfile, paths)) and _hashes(paths) == list(files.values())
+
+    def keep(self, files: dict[str, str]) -> bool:
+        """Copy earlier results into the draft, if they all still have these hashes. Returns whether they had."""
+        if not all(_is_within(name) and os.path.isfile(self.path / name) for name in files):
+            return False
+        for name in files:
+            (self.draft / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(self.path / name, self.draft / name)
+        if all(file_hash(self.draft / name) == digest for name, digest in files.items()):
+            return True
+        for name in files:
+            (self.draft / name).unlink()
+        return False
+
+    def restate(self, record: dict[str, Any]) -> None:
+        """Replace run.json alone."""
+        write_json(self.draft / "run.json", record)
+        (self.draft / "run.json").replace(self.path / "run.json")
+
     def refuse_strangers(self, names: list[str], record_name: str = "run.json") -> dict[str, str]:
         """Stop if a result would land on a file that is not ours. Returns the files that are, with their hashes."""
         record = _record(self.path / record_name)
@@ -113,7 +144,10 @@ class Folder:
         }
 
     def publish(self, record: dict[str, Any], notes: Notes, record_name: str = "run.json") -> dict[str, Any]:
-        """Replace the results that `record_name` lists with the draft, and that record with `record`."""
+        """Replace the results that `record_name` lists with the draft, and that record with `record`.
+
+        A result that has not changed is left as it is, and one that the user has edited is kept under another name.
+        """
         files = sorted(file.relative_to(self.draft).as_posix() for file in self.draft.rglob("*") if file.is_file())
         old = self.refuse_strangers(files, record_name)
         old.pop(record_name, None)
@@ -127,7 +161,8 @@ class Folder:
         outputs = dict(zip(files, _hashes([self.draft / name for name in files]), strict=True))
         record = {"format_version": FORMAT_VERSION, **record, "warnings": notes.warnings, "outputs": outputs}
         write_json(self.draft / record_name, record)
-        plan = {"keep": kept, "remove": sorted(old.keys() - outputs.keys()), "move": [*files, record_name]}
+        changed = [name for name in files if name in kept or name not in present or outputs[name] != old[name]]
+        plan = {"keep": kept, "remove": sorted(old.keys() - outputs.keys()), "move": [*changed, record_name]}
         write_json(self.draft / ".plan", plan)
         self.draft.rename(self._ready)
         self._finish()

@@ -1,23 +1,29 @@
 """Stage results on disk, named by a hash of everything they depend on."""
 
-import dataclasses
 import hashlib
 import io
 import json
 import mmap
 import os
 import shutil
+import uuid
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
+from weakref import WeakSet, WeakValueDictionary
 
 import numpy as np
 import shapely
+from filelock import BaseFileLock, FileLock, Timeout
 
+from hazardmap import source_hashes
 from hazardmap.arrays import Array
 from hazardmap.gis.grid import Where
+
+_USERS = "users"  # a folder with a lock for each process that has the cache open
 
 
 def file_hash(path: Path) -> str:
@@ -25,39 +31,10 @@ def file_hash(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-@cache
-def _code_hash() -> str:
-    """Changes with any edit to hazardmap, so that no release is served another's results."""
-    files = sorted(Path(__file__).parents[1].rglob("*.py"))
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
-
-
 @lru_cache(256)
 def _header(text: bytes) -> Any:
-    """np.load would parse it anew for each of thousands of windows."""
+    """The parsed header of an .npy file, which np.load would parse anew for each of thousands of windows."""
     return np.lib.format.read_array_header_1_0(io.BytesIO(text))
-
-
-def fingerprint(*parts: Any) -> str:
-    digest = hashlib.sha256(_code_hash().encode())
-
-    def add(part: Any) -> None:
-        if isinstance(part, Entry):
-            add(part.path.name)
-        elif isinstance(part, np.ndarray):
-            add((part.shape, str(part.dtype)))
-            digest.update(b"".join(shapely.to_wkb(part)) if part.dtype == object else part.tobytes())
-        elif dataclasses.is_dataclass(part):
-            add([getattr(part, each.name) for each in dataclasses.fields(part)])
-        elif isinstance(part, list | tuple):
-            digest.update(f"[{len(part)}".encode())
-            for each in part:
-                add(each)
-        else:
-            digest.update(f"{part!r},".encode())
-
-    add(parts)
-    return digest.hexdigest()[:24]
 
 
 @dataclass(frozen=True)
@@ -65,6 +42,16 @@ class Entry:
     """A folder of grids and tables. Any process may read it; only the one that runs the pipeline writes."""
 
     path: Path
+
+    @property
+    def fingerprinted(self) -> str:
+        """The folder's name, which holds the hash of all that the entry depends on."""
+        return self.path.name
+
+    @property
+    def stage(self) -> str:
+        """The name under which the entry was asked for."""
+        return self.path.name.rpartition("-")[0]
 
     def create(self, name: str, shape: tuple[int, ...], dtype: Any) -> Array:
         """A zeroed array on disk. Its space is claimed now, because a full disk would kill a mapped write."""
@@ -115,12 +102,12 @@ class Entry:
         self.save(name, spans=spans, bounds=bounds)
 
     def load_shapes(self, name: str, numbers: Array) -> Array:
-        found = np.empty(len(numbers), object)
+        encoded = np.empty(len(numbers), object)
         with (self.path / f"{name}.wkb").open("rb") as file:
             for i, (start, size) in enumerate(self.load(name)["spans"][numbers].tolist()):
                 file.seek(start)
-                found[i] = file.read(size)
-        return shapely.from_wkb(found)
+                encoded[i] = file.read(size)
+        return shapely.from_wkb(encoded)
 
     @property
     def facts(self) -> dict[str, Any]:
@@ -131,14 +118,43 @@ Kind = TypeVar("Kind", bound=Entry)
 
 
 class Store:
-    """An entry is built under a temporary name and renamed when whole, so a killed run leaves none half-made."""
+    """One user's hold on a cache folder. Several may share the folder, in one process or in many.
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    An entry is built under a temporary name and renamed when whole, so a killed run leaves none half-made.
+    """
+
+    _open: "WeakSet[Store]" = WeakSet()
+    _locks: WeakValueDictionary[tuple[Path, int], BaseFileLock] = WeakValueDictionary()  # by folder and process
+
+    def __init__(self, path: Path, limit_bytes: float = 0) -> None:
+        self.path, self.limit_bytes = path, limit_bytes
         self.used: set[str] = set()
-        path.mkdir(exist_ok=True)
-        for unfinished in path.glob("*.part"):
-            shutil.rmtree(unfinished)
+        self._lock: BaseFileLock | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_lock": None}
+
+    def open(self) -> None:
+        """Make the folder, and tell other users that this one may be reading its entries."""
+        if self._lock and os.path.exists(self._lock.lock_file):
+            return
+        self._lock = self._locks.get((self.path, os.getpid()))
+        if not self._lock or not os.path.exists(self._lock.lock_file):
+            (self.path / _USERS).mkdir(parents=True, exist_ok=True)
+            self._lock = FileLock(self.path / _USERS / uuid.uuid4().hex, thread_local=False)
+            self._lock.acquire()
+            self._locks[self.path, os.getpid()] = self._lock
+        self._open.add(self)
+
+    def close(self) -> None:
+        """Let others remove the entries that this user had."""
+        self._open.discard(self)
+        lock, self._lock = self._lock, None
+        if lock and not any(other._lock is lock for other in self._open):
+            self._locks.pop((self.path, os.getpid()), None)
+            lock.release()
+            with suppress(OSError):
+                os.unlink(lock.lock_file)
 
     def get(
         self,
@@ -149,20 +165,34 @@ class Store:
     ) -> tuple[Kind, bool]:
         """The entry, and whether it had to be built."""
         entry = kind(self.path / f"{name}-{key}")
-        self.used.add(entry.path.name)
-        if self._is_whole(entry):
+        if self.claim(entry):
             return entry, False
         shutil.rmtree(entry.path, ignore_errors=True)
-        draft = kind(entry.path.with_suffix(".part"))
+        draft = kind(entry.path.with_suffix(f".{uuid.uuid4().hex[:8]}.part"))
         draft.path.mkdir()
         try:
             facts = build(draft) or {}
             sizes = {file.name: file.stat().st_size for file in draft.path.iterdir()}
-            (draft.path / "facts.json").write_text(json.dumps({**facts, "sizes": sizes}))
-            draft.path.rename(entry.path)
+            facts |= {"sizes": sizes, "program": source_hashes.of_program()}
+            (draft.path / "facts.json").write_text(json.dumps(facts))
+            if not self._is_whole(entry):  # another process may have built it meanwhile
+                draft.path.rename(entry.path)
         finally:
             shutil.rmtree(draft.path, ignore_errors=True)
         return entry, True
+
+    def claim(self, entry: Entry) -> bool:
+        """Mark an entry as in use and as recently used. Returns whether it is there and whole."""
+        self.open()
+        self.used.add(entry.path.name)
+        with suppress(OSError):
+            os.utime(entry.path)
+        return self._is_whole(entry)
+
+    def recent(self, name: str, kind: type[Kind], most: int) -> list[Kind]:
+        """Up to `most` whole entries of one name, the last used first."""
+        paths = sorted(self.path.glob(f"{name}-{'?' * 24}"), key=_last_used, reverse=True)
+        return [entry for entry in map(kind, paths[:most]) if self._is_whole(entry)]
 
     @staticmethod
     def _is_whole(entry: Entry) -> bool:
@@ -172,7 +202,49 @@ class Store:
             return False
 
     def prune(self) -> None:
-        """Remove what this run did not use."""
-        for path in self.path.iterdir():
-            if path.name not in self.used:
+        """Remove the entries that were used longest ago, until the rest fit the limit.
+
+        Entries in use are always kept, and nothing is removed while another process has the cache open.
+        """
+        self.open()
+        if self._is_open_elsewhere():
+            return
+        in_use = {_USERS, *self.in_use()}
+        paths = sorted(self.path.iterdir(), key=lambda path: (path.name in in_use, _last_used(path)), reverse=True)
+        total_bytes = 0
+        for path in paths:
+            size = _useful_bytes(Entry(path))
+            total_bytes += size or 0
+            if path.name not in in_use and (size is None or total_bytes > self.limit_bytes):
                 shutil.rmtree(path, ignore_errors=True)
+
+    def in_use(self) -> set[str]:
+        """The names of the entries that any user in this process has asked for."""
+        return self.used.union(*(store.used for store in self._open if store.path == self.path))
+
+    def _is_open_elsewhere(self) -> bool:
+        """Whether another process holds its lock. The locks of those that have ended are removed."""
+        for file in (self.path / _USERS).iterdir():
+            if self._lock and str(file) != self._lock.lock_file:
+                try:
+                    with FileLock(file, timeout=0):
+                        pass
+                except (Timeout, PermissionError):
+                    return True
+                file.unlink(missing_ok=True)
+        return False
+
+
+def _last_used(path: Path) -> int:
+    try:
+        return path.stat().st_mtime_ns
+    except OSError:
+        return 0
+
+
+def _useful_bytes(entry: Entry) -> int | None:
+    """An entry's size, or None if it is unfinished or is the work of another version of the program."""
+    with suppress(OSError, ValueError, KeyError):
+        if (facts := entry.facts)["program"] == source_hashes.of_program() and entry.path.suffix != ".part":
+            return sum(facts["sizes"].values())
+    return None

@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import Any
 
 from hazardmap import threads
-from hazardmap.engine.store import fingerprint
+from hazardmap.engine.fingerprints import fingerprint
 from hazardmap.errors import InputError
 from hazardmap.gis.grid import Grid, Window
 from hazardmap.project.schema import ComputeSettings
@@ -99,7 +99,19 @@ class _Cluster:
             ) from None
 
 
+@dataclass
+class SharedMapper:
+    """The mapper of all the cases of a site, which is a cluster only while one is running for them."""
+
+    current: Mapper = in_process
+
+    def __call__(self, work: Callable[..., Any], pieces: Sequence[Any], arguments: tuple[Any, ...]) -> Iterator[Any]:
+        return self.current(work, pieces, arguments)
+
+
 def for_writing(mapper: Mapper) -> Mapper:
+    """The mapper itself if its workers may write in the output folder, and otherwise this process."""
+    mapper = mapper.current if isinstance(mapper, SharedMapper) else mapper
     return mapper if isinstance(mapper, _Cluster) and mapper.may_write else in_process
 
 

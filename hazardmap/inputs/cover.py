@@ -39,7 +39,7 @@ class CoverInputs:
 
     @property
     def mature(self) -> "CoverInputs":
-        """As if never cut or burned."""
+        """A copy of this cover as if it had never been cut or burned."""
         return replace(self, disturbances=[])
 
 
@@ -51,7 +51,7 @@ def read(base: LandSettings, scenario: LandSettings, name: str, grid: Grid, note
     surcharge_pa = (
         next((x for x in (scenario.surcharge_kpa, base.surcharge_kpa) if x is not None), 0.0) * KINDS["stress"]["kpa"]
     )
-    found = CoverInputs(NO_ZONES, Cover(np.ones(1), np.full(1, np.nan), np.full(1, surcharge_pa), np.ones(1)))
+    land = CoverInputs(NO_ZONES, Cover(np.ones(1), np.full(1, np.nan), np.full(1, surcharge_pa), np.ones(1)))
     if cover := scenario.cover or base.cover:
         if is_raster := bands.holds_raster(cover.path):
             classes, rows = land_cover.read(cover, grid, notes)
@@ -66,17 +66,17 @@ def read(base: LandSettings, scenario: LandSettings, name: str, grid: Grid, note
         columns = (np.ones(len(names)), root_pa, np.nan_to_num(own_pa, nan=surcharge_pa), np.nan_to_num(canopy, nan=1))
         if not is_raster:
             zones = Zones.of(layer.shapes, zip(*columns, strict=True))
-        found = CoverInputs(zones, Cover(*map(np.append, found.stands, columns)))
-        found.sources = {
+        land = CoverInputs(zones, Cover(*map(np.append, land.stands, columns)))
+        land.sources = {
             key: ["", *("" if np.isnan(x) else name for x, name in zip(column, names, strict=True))]
             for key, column in (("root", root_pa), ("surcharge", own_pa))
         }
     own = scenario if scenario.rasters or scenario.cover else base
-    found.rasters = property_rasters.read(own.rasters, "land.rasters", grid, notes)
+    land.rasters = property_rasters.read(own.rasters, "land.rasters", grid, notes)
     for is_burn, sources in ((False, (base.harvest, scenario.harvest)), (True, (base.burns, scenario.burns))):
         for source in filter(None, sources[: 1 + (sources[0] != sources[1])]):
-            found.disturbances.append(_disturbance(source, is_burn, scenario.year or base.year, name, grid, notes))
-    return found
+            land.disturbances.append(_disturbance(source, is_burn, scenario.year or base.year, name, grid, notes))
+    return land
 
 
 def _disturbance(source: Vector, is_burn: bool, year: float | None, name: str, grid: Grid, notes: Notes) -> Disturbance:

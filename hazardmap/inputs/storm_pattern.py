@@ -37,7 +37,7 @@ EVEN = Pattern(NO_ZONES, np.ones(1))
 
 def read(settings: schema.StormSettings, name: str, climate: Climate, grid: Grid, notes: Notes) -> Pattern:
     """Read the storm's zones or raster. Their depths are those of the mean long storm, or of the named storm."""
-    usual_m = climate.season.storm_m if climate.life_years else climate.typical[0]
+    usual_m = climate.season.storm_m if climate.span.is_yearly else climate.typical[0]
     if settings.zones:
         layer = read_features(settings.zones, grid, notes, vectors.POLYGONS)
         depth = Measure("storm", "length", "mm")

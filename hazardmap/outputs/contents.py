@@ -1,128 +1,116 @@
-"""Write every result into the draft folder, as jobs that threads or workers share."""
+"""Which files each product has, for the main case and for a scenario. Asking for a file computes what it needs."""
 
-import os
-import shutil
-import tempfile
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from itertools import zip_longest
-from pathlib import Path
-from typing import Any
 
 import pandas as pd
-import rasterio
 
-from hazardmap.climate.storms import Climate
-from hazardmap.engine.context import Context
-from hazardmap.gis.rasters import PLAIN
-from hazardmap.gis.sources import GDAL_CACHE_BYTES
-from hazardmap.gis.table_files import write_csv
-from hazardmap.gis.vectors import Layer
-from hazardmap.inputs.load import Inputs
-from hazardmap.outputs import features, layers, planning, presentation, rasters, record, thresholds, zones
-from hazardmap.outputs.summary import Figures, Sums, tally
-from hazardmap.outputs.tables import write_comparison, write_risk, write_scenario, write_soils
-from hazardmap.stages.results import Results
+from hazardmap.outputs import features, layers, presentation, rasters, soil_files, watersheds, zones
+from hazardmap.outputs.jobs import Job, job
+from hazardmap.outputs.tables import Tables
+from hazardmap.stages.case import Case
 
-_BEGUN = "begun"
+Named = Iterator[tuple[str, Job]]
+# A full run writes these whatever its inputs are, so it can refuse at once to overwrite someone else's.
 ALWAYS = [
     *(f"{kind}_{name}.tif" for kind in ("micro", "macro") for name in ("pf", "class")),
-    *(
-        "water_ratio.tif",
-        "hillshade.tif",
-        "catchments.gpkg",
-        "channels.gpkg",
-        "streams.gpkg",
-        "soils.csv",
-        "report.html",
-        "hazardmap.qgz",
-    ),
+    *("water_ratio.tif", "hillshade.tif", "catchments.gpkg", "channels.gpkg", "streams.gpkg"),
+    *("soils.csv", "report.html", "hazardmap.qgz"),
 ]
+_RASTERS = {
+    "pf": "micro_pf micro_class macro_pf macro_class flags",
+    "water": "water_ratio peak_hour",
+    "rate": "rate",
+    "runout": "runout delivery delivery_chance",
+    "impact": "impact",
+    "screening": "rating",
+    **dict.fromkeys(("qgis", "sheet", "report"), "hillshade"),
+}
+_OF_SCENARIOS = ("micro_pf", "micro_class", "rate", "impact", "rating")
 
 
-@dataclass(frozen=True)
-class _Writer:
-    """All that a worker needs to do any job."""
-
-    ctx: Context
-    results: Results
-    climate: Climate
-    summaries: dict[str, Layer]
-
-    def jobs(self, folder: Path) -> dict[str, Callable[[], Any]]:
-        """The longest first. Tables hold the interpreter and rasters free it, so they take turns."""
-        ctx, results, period = self.ctx, self.results, self.climate.period
-        reached = partial(results.impact, results.base)
-        tables: dict[str, Callable[[], Any]] = {
-            "charts": partial(self._charts, folder),
-            "units": partial(planning.write_map_units, ctx, folder, results, period),
-            "catchments": partial(self._catchments, folder),
-            "zones": partial(zones.write, folder / "zones.gpkg", ctx.grid, reached, self.climate.rate_period),
-            **{
-                f"scenarios/{each.folder}": partial(write_scenario, ctx, folder, results, each.folder, self.climate)
-                for each in ctx.project.scenarios
-            },
-            **{
-                stem: partial(features.write_summary, ctx, folder / stem, layer, results, period)
-                for stem, layer in self.summaries.items()
-            },
-            "channels": partial(layers.write_channels, ctx, folder, results),
-            "streams": partial(layers.write_streams, ctx, folder, results, period),
-            "soils": partial(write_soils, folder, results),
-        }
-        grids = [
-            *rasters.jobs(ctx, folder, results, period, True),
-            partial(rasters.write_hillshade, ctx, folder, results),
-        ]
-        turns: Any = zip_longest(((f"raster {i}", job) for i, job in enumerate(grids)), tables.items())
-        return dict(each for turn in turns for each in turn if each)
-
-    def _catchments(self, folder: Path) -> tuple[Figures, Sums, pd.DataFrame]:
-        summary, sums = tally(self.ctx, self.results, self.results.base)
-        table = layers.catchment_table(self.ctx, self.results, sums, self.climate.period)
-        layers.write_catchments(self.ctx, folder, self.results, table)
-        return summary, sums, table
-
-    def _charts(self, folder: Path) -> dict[str, pd.DataFrame]:
-        """In one job, since Matplotlib draws on one thread at a time."""
-        base = self.results.base
-        tables = {
-            "thresholds": thresholds.table(base),
-            "curves": write_risk(folder, base.risk, self.climate.rate_period),
-        }
-        write_csv(folder / "thresholds.csv", tables["thresholds"])
-        presentation.charts(folder, self.ctx.project, self.climate, base.risk, tables["thresholds"])
-        return tables
+def jobs(products: Sequence[str], main: Tables, scenarios: Mapping[str, Tables]) -> dict[str, Job]:
+    """Every job, by a name such as `zones` or `scenarios/cut/zones`."""
+    every = dict(each for product in products for each in (*_of_any(product, main), *_of_main(product, main)))
+    for key, tables in scenarios.items():
+        for product in products:
+            for name, each in (*_of_any(product, tables, _OF_SCENARIOS), *_of_scenario(product, tables, main.case)):
+                every[f"scenarios/{key}/{name}"] = each._replace(place=f"scenarios/{key}")
+    if "summaries" in products and main.case.inputs.summaries:
+        maps = features.SummaryMaps.of(main.case, {key: each.case for key, each in scenarios.items()})
+        for stem, layer in main.case.inputs.summaries.items():
+            every[stem] = job(
+                features.write, stem, features.UserLayer(layer.shapes, layer.names, layer.attributes), maps
+            )
+    return _taking_turns(every)
 
 
-def _do(name: str, writer: _Writer, folder: Path) -> Any:
-    """In a folder of its own, so that a worker that dies halfway leaves nothing among the results."""
-    own = Path(tempfile.mkdtemp(dir=folder / _BEGUN))
-    with rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE_BYTES):
-        found = writer.jobs(own)[name]()
-    for file in sorted(each for each in own.rglob("*") if each.is_file()):
-        (target := folder / file.relative_to(own)).parent.mkdir(parents=True, exist_ok=True)
-        os.replace(file, target)
-    return found
+def _taking_turns(every: dict[str, Job]) -> dict[str, Job]:
+    """The longest jobs first. Tables hold the interpreter and rasters free it, so the two kinds alternate."""
+    longest = ("charts", "pixel_inputs", "map_units", "catchments", "zones")
+    names = sorted(every, key=lambda name: longest.index(name) if name in longest else len(longest))
+    grids = [name for name in names if every[name].write in (rasters.write, rasters.write_pixel_inputs)]
+    turns = zip_longest(grids, (name for name in names if name not in grids))
+    return {name: every[name] for turn in turns for name in turn if name}
 
 
-def write(ctx: Context, folder: Path, given: Inputs, results: Results, hashes: dict[str, str]) -> dict[str, Any]:
-    writer, risk = _Writer(ctx, results, given.climate, given.summaries), results.base.risk
-    with ctx.stage("outputs"), presentation.quietly():
-        (folder / _BEGUN).mkdir()
-        names = list(writer.jobs(folder))
-        done = dict(zip(names, ctx.writing(_do, names, writer, folder), strict=True))
-        shutil.rmtree(folder / _BEGUN)
-        summary, sums, catchments = done["catchments"]
-        summary["hectares_by_zone"] = done["zones"]
-        scenarios = [done[f"scenarios/{each.folder}"] for each in ctx.project.scenarios]
-        write_comparison(ctx, folder, summary, scenarios, given.climate)
-    run = record.gather(ctx, given, results, hashes, summary, sums, done["units"], scenarios)
-    tables = {"channels": risk.channels, "structures": risk.structures, "exposures": risk.exposures}
-    tables |= {"catchments": catchments, **{stem: done[stem] for stem in given.summaries}, **done["charts"]}
-    with ctx.stage("report"), presentation.quietly():
-        presentation.write(ctx, folder, run, tables)
-    for plain in folder.glob(f"*{PLAIN}"):
-        plain.unlink()
-    return run
+def _table(stem: str, table: pd.DataFrame, is_written_empty: bool = False) -> Named:
+    if len(table) or is_written_empty:
+        yield stem, job(layers.write_table, stem, table)
+
+
+def _of_any(product: str, tables: Tables, only_rasters: Sequence[str] | None = None) -> Named:
+    case, grid = tables.case, tables.case.ctx.grid
+    for name in _RASTERS.get(product, "").split():
+        if name in (only_rasters or [name]) and not (name == "peak_hour" and case.period.is_yearly):
+            yield name, job(rasters.write, name, grid, rasters.RASTERS[name](case))
+    if product == "impact":
+        yield (
+            "zones",
+            job(zones.write, grid, partial(rasters.reached, case.area, case.impact_map), case.period.trial_name),
+        )
+    elif product == "channels":
+        yield from _table("curves", tables.curves)
+    elif product == "risk":
+        yield from _table("f_n", tables.deaths)
+    elif product == "screening":
+        shapes = case.ctx.pieces, case.units.labels, case.units.sums.load().cells
+        yield "map_units", job(layers.write_unit_layer, grid, tables.map_units, *shapes)
+    elif product == "thresholds":
+        yield from _table("thresholds", tables.thresholds, is_written_empty=True)
+
+
+def _of_main(product: str, tables: Tables) -> Named:
+    case, grid = tables.case, tables.case.ctx.grid
+    if product == "inputs":
+        pixels = case.area, case.in_design_storm.slopes.slopes, case.terrain.catchment_map, case.terrain.elevation
+        yield "pixel_inputs", job(rasters.write_pixel_inputs, grid, *pixels)
+        yield "soils", soil_files.as_job(case)
+    elif product == "channels":
+        lines = layers.channel_lines(case, tables.channels)
+        yield "channels", job(layers.write_layer, "channels", grid, tables.channels, lines, "LineString")
+        yield "channel_watersheds", watersheds.as_job(case, tables.channels)
+        yield "streams", job(layers.write_stream_layer, grid, tables.streams, case.terrain.reaches)
+    elif product == "risk":
+        if len(structures := tables.structures):
+            points = layers.structure_points(case, structures)
+            yield "structures", job(layers.write_layer, "structures", grid, structures, points, "Point")
+        if len(places := tables.ranked_exposures):
+            yield "exposures", job(layers.write_places, grid, places, layers.place_shapes(case, places))
+    elif product == "catchments":
+        yield "catchments", job(layers.write_catchment_layer, grid, tables.catchments, case.catchment_outlines)
+        yield from _table("valley_sides", tables.valley_sides, is_written_empty=True)
+    elif product == "charts":
+        storms = case.inputs.climate.fit, case.ctx.project.storm.fit == "pareto"
+        yield "charts", job(presentation.charts, *storms, tables.f_n, case.period.trial_name, tables.thresholds)
+
+
+def _of_scenario(product: str, tables: Tables, base: Case) -> Named:
+    if product == "pf":
+        yield "pf_change", job(rasters.write, "pf_change", base.ctx.grid, rasters.pf_change(tables.case, base))
+    elif product == "channels":
+        yield from _table("channels", tables.channels, is_written_empty=True)
+    elif product == "risk":
+        yield from _table("structures", tables.structures)
+        yield from _table("exposures", tables.exposures)

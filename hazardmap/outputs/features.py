@@ -1,23 +1,26 @@
 """Summaries by the user's own polygons, lines and points."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import shapely
 
 from hazardmap.arrays import Array
+from hazardmap.climate.period import Period
 from hazardmap.debris.runout import STOPS
-from hazardmap.engine.context import Context
-from hazardmap.gis import vectors
+from hazardmap.engine.fields import StoredGrid
 from hazardmap.gis.cells import cells_under
 from hazardmap.gis.grid import Grid
 from hazardmap.gis.table_files import write_csv
 from hazardmap.inputs.load import BASE
 from hazardmap.outputs.layers import write_by_dimension
+from hazardmap.project.schema import StabilitySettings
 from hazardmap.slope.rating import classify
-from hazardmap.stages.results import Results
+from hazardmap.stages.case import Case
+from hazardmap.stages.ground.area import MappedArea
 from hazardmap.units import HECTARE_M2
 
 
@@ -30,24 +33,46 @@ def _size(shape: shapely.Geometry, grid: Grid, mapped: int, under: int) -> tuple
     return "cells", float(mapped)
 
 
-def _figures(ctx: Context, results: Results, shapes: Array) -> Iterator[dict[str, float]]:
-    """By column. Which columns there are depends on the shape, the classes and the scenarios."""
-    settings = ctx.project.stability
-    rates = {key: each.yearly.rates.rate.flat for key, each in results.scenarios.items()}
-    per, slides_per_cell = "storm" if ctx.project.storm.event else "year", ctx.grid.cell_m2 / settings.slide_m**2
-    pf = {key: each.hazard.pf.micro_pf.flat for key, each in results.scenarios.items()}
-    delivery, runout, inside = (
-        results.delivery.delivery.flat,
-        results.base.runout.runout.flat,
-        results.area.holds(slice(None)),
-    )
+class UserLayer(NamedTuple):
+    shapes: Array
+    names: list[str]
+    attributes: pd.DataFrame | None  # as the file has them, to be handed back
+
+
+class SummaryMaps(NamedTuple):
+    """What is summarised under each shape."""
+
+    grid: Grid
+    area: MappedArea
+    settings: StabilitySettings
+    period: Period
+    pf: dict[str, StoredGrid]  # by scenario, and under BASE
+    rates: dict[str, StoredGrid]
+    delivery: StoredGrid
+    runout: StoredGrid
+
+    @staticmethod
+    def of(case: Case, scenarios: Mapping[str, Case]) -> "SummaryMaps":
+        cases = {BASE: case, **scenarios}
+        pf = {key: each.hazard.pf.micro_pf for key, each in cases.items()}
+        rates = {key: each.rates.entry.rate for key, each in cases.items()}
+        grids = pf, rates, case.delivery.delivery, case.runout_paths.runout
+        return SummaryMaps(case.ctx.grid, case.area, case.ctx.project.stability, case.period, *grids)
+
+
+def _figures(maps: SummaryMaps, shapes: Array) -> Iterator[dict[str, float]]:
+    """Each shape's figures by column. Which columns there are depends on the shape, the classes and the scenarios."""
+    grid, settings, per = maps.grid, maps.settings, maps.period.per
+    pf, rates = ({key: each.flat for key, each in grids.items()} for grids in (maps.pf, maps.rates))
+    delivery, runout, inside = maps.delivery.flat, maps.runout.flat, maps.area.holds(slice(None))
+    slides_per_cell = grid.cell_m2 / settings.slide_m**2
     for shape in shapes:
-        under = cells_under(shape, ctx.grid)
+        under = cells_under(shape, grid)
         cells = under[inside[under]]
         if not cells.size:
             yield {"mean_pf": np.nan, "unstable_share": np.nan}
             continue
-        unit, size = _size(shape, ctx.grid, cells.size, under.size)
+        unit, size = _size(shape, grid, cells.size, under.size)
         values = pf[BASE][cells]
         unstable = values >= settings.unstable_pf
         shares = np.bincount(classify(values, settings.breaks), minlength=len(settings.breaks) + 2)[1:] / cells.size
@@ -65,20 +90,29 @@ def _figures(ctx: Context, results: Results, shapes: Array) -> Iterator[dict[str
         }
 
 
-def write_summary(ctx: Context, stem: Path, layer: vectors.Layer, results: Results, period: str) -> pd.DataFrame:
-    table = pd.DataFrame({"rank": 0, "name": layer.names, "period": period})
-    table = table.join(pd.DataFrame(_figures(ctx, results, layer.shapes)))
-    table = table.sort_values(["mean_pf", "name"], ascending=[False, True], kind="stable")
-    table["rank"] = np.arange(1, len(table) + 1)
-    own = _own_columns(layer, table)
-    write_csv(stem.with_suffix(".csv"), table.join(own.astype(object)))  # as objects, numbers keep every digit
-    write_by_dimension(stem, table.join(own), layer.shapes[table.index], ctx.grid)
-    return table
+def table(layer: UserLayer, maps: SummaryMaps) -> pd.DataFrame:
+    """Our figures for each feature, ranked, and indexed by its row in the layer."""
+    rows = pd.DataFrame({"rank": 0, "name": layer.names, "period": maps.period.name})
+    rows = rows.join(pd.DataFrame(_figures(maps, layer.shapes)))
+    rows = rows.sort_values(["mean_pf", "name"], ascending=[False, True], kind="stable")
+    return rows.assign(rank=np.arange(1, len(rows) + 1))
 
 
-def _own_columns(layer: vectors.Layer, ours: pd.DataFrame) -> pd.DataFrame:
+def write(folder: Path, stem: str, layer: UserLayer, maps: SummaryMaps) -> list[str]:
+    """Returns the names of our own columns."""
+    write_with_own_columns(folder / stem, ours := table(layer, maps), layer, maps.grid)
+    return list(ours)
+
+
+def write_with_own_columns(stem: Path, ours: pd.DataFrame, layer: UserLayer, grid: Grid) -> None:
+    own = _own_columns(layer, ours)
+    write_csv(stem.with_suffix(".csv"), ours.join(own.astype(object)))  # as objects, numbers keep every digit
+    write_by_dimension(stem, ours.join(own), layer.shapes[ours.index], grid)
+
+
+def _own_columns(layer: UserLayer, ours: pd.DataFrame) -> pd.DataFrame:
     """The user's attributes, to join back by. One whose name is taken gains the prefix `source_`."""
-    found, taken = {}, {*map(str.casefold, ours.columns), "fid", "geom", "geometry"}
+    columns, taken = {}, {*map(str.casefold, ours.columns), "fid", "geom", "geometry"}
     for heading, column in layer.attributes.items() if layer.attributes is not None else ():
         name = str(heading)
         if name.casefold() == "name" and column.tolist() == layer.names:
@@ -86,5 +120,5 @@ def _own_columns(layer: vectors.Layer, ours: pd.DataFrame) -> pd.DataFrame:
         while name.casefold() in taken:
             name = f"source_{name}"
         taken.add(name.casefold())
-        found[name] = column.map(str, na_action="ignore") if column.dtype == object else column
-    return pd.DataFrame(found, ours.index)
+        columns[name] = column.map(str, na_action="ignore") if column.dtype == object else column
+    return pd.DataFrame(columns, ours.index)

@@ -1,7 +1,13 @@
-"""What a run says before anything else, where the models leave out the process that matters most."""
+"""What a case must tell its reader: first where the hazard is understated, and then other doubts about the map."""
+
+import math
+
+import numpy as np
 
 from hazardmap.climate.storms import Climate
+from hazardmap.errors import Notes
 from hazardmap.report.words import rough
+from hazardmap.stages.case import Case
 from hazardmap.units import HECTARE_M2, HOUR_S
 
 RECENT_BURN_YEARS = 5  # assumed, and generous: most runoff flows come in the first two or three
@@ -25,7 +31,7 @@ def of_storm(climate: Climate, depth_m: float, scenario: str = "") -> list[str]:
     """The notice for a short storm, or for a named storm of `depth_m` that holds a burst."""
     is_short = climate.rain.wettest_share(_BURST_HOURS * HOUR_S) >= _BURST_SHARE - 1e-9
     wettest_hour_mm = climate.rain.wettest_share(HOUR_S) * depth_m * 1000
-    if not is_short and (climate.life_years or wettest_hour_mm < _BURST_MM_H):
+    if not is_short and (climate.span.is_yearly or wettest_hour_mm < _BURST_MM_H):
         return []
     where = f" in the scenario “{scenario}”" if scenario else ""
     return [
@@ -33,3 +39,68 @@ def of_storm(climate: Climate, depth_m: float, scenario: str = "") -> list[str]:
         "Real slopes can fail within the hour, and over ten times as many as are given here. Do not take a low "
         "figure as safe."
     ]
+
+
+def depth_factor(case: Case) -> float:
+    """The storm's mean depth on the map over its typical one. Only a raster of a named storm makes them differ."""
+    if not case.inputs.pattern.event_m:
+        return 1.0
+    return float(np.average(case.storm.mean_m, weights=case.terrain.catchments.area_m2) / case.climate.typical[0])
+
+
+def understated(case: Case, scenario: str = "", base: Case | None = None) -> list[str]:
+    """The notices of processes that the models leave out. A scenario does not repeat the `base`'s on the storm."""
+
+    def of_its_storm(each: Case) -> list[str]:
+        return of_storm(each.climate, each.climate.typical[0] * depth_factor(each), scenario)
+
+    storm = [] if base and of_its_storm(base) else of_its_storm(case)
+    return storm + of_burn(case.stands.burned_within_m2(RECENT_BURN_YEARS), scenario)
+
+
+def noted(case: Case) -> Notes:
+    """All that reading a case's inputs, and the steps taken so far, have had to say."""
+    notes, event, factor = Notes(), case.ctx.project.storm.event, depth_factor(case)
+    for each in (case, case.baseline):
+        notes.add(each.ctx.notes)
+    if event and (event.rain or event.start) and not 0.5 < factor < 2:
+        notes.warn(
+            f"The storm's raster gives {factor:.2g} times the rain of {case.climate.source}, and is used. If that is "
+            "wrong, check raster_unit under [storm.event]."
+        )
+    return notes
+
+
+def cut_off_ha(case: Case) -> float:
+    return np.count_nonzero(case.area.holds(case.cut_off)) * case.ctx.grid.cell_m2 / HECTARE_M2
+
+
+def about_the_map(case: Case) -> list[str]:
+    """Warnings about the map of Pf as a whole."""
+    sums, warnings = case.pf_totals, []
+    dry, saturated = sums.fails_dry / sums.cells.sum(), sums.saturated / sums.cells.sum()
+    if dry > 0:
+        share = f"{dry:.1%}" if not math.isclose(dry, 0, abs_tol=5e-4) else "Under 0.1%"
+        warnings.append(
+            f"{share} of the map fails even when dry: probably rock, or thinner soil than mapped. It keeps its Pf "
+            "and is marked in flags.tif."
+        )
+    if saturated > 0.8:
+        warnings.append(
+            f"The storm fills the soil on {saturated:.0%} of the map, so Pf mostly follows slope. "
+            "Cores and infiltration tests understate the Ks of a hillslope; check it, or give a lateral_factor."
+        )
+    if cut_off_ha(case) > 0.02 * sums.cells.sum() * case.ctx.grid.cell_m2 / HECTARE_M2:
+        warnings.append(
+            f"{cut_off_ha(case):,.1f} ha lie below slopes that the DEM's edge cuts, so are too dry, with too low a Pf. "
+            "flags.tif marks them. Extend the DEM to the ridges."
+        )
+    return warnings
+
+
+def to_measure(case: Case) -> str:
+    """What would narrow a band that straddles a guideline."""
+    fan = "date past flows from their deposits or from trees below the slope"
+    if case.ctx.project.inventory:
+        return f"Lengthen the inventory with older air photos, and {fan}."
+    return f"Map the slides on dated air photos, and give them as [inventory] and their size as slide_m; {fan}."

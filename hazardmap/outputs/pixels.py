@@ -11,6 +11,7 @@ from hazardmap.engine.folder import Folder
 from hazardmap.errors import InputError
 from hazardmap.gis import rasters
 from hazardmap.gis.grid import Window
+from hazardmap.products import require
 from hazardmap.slope.stability import Ground
 from hazardmap.soils.properties import Hydraulics, Strengths
 
@@ -19,6 +20,7 @@ class Pixels:
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
         self.record = Folder(self.path).results()
+        require(self.record, "explain", path, "be explained or validated")
         self.grid = rasters.grid_of(self.path / "pixel_inputs.tif", self.record["grid"]["unit_m"])
         try:
             saved = json.loads((self.path / "pixel_soils.json").read_text(encoding="utf-8"))

@@ -2,41 +2,46 @@
 
 import operator
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from hazardmap.climate.storms import Climate
+from hazardmap.arrays import Array
+from hazardmap.climate.record import StormFit
 from hazardmap.engine.context import Context
 from hazardmap.errors import Notes
 from hazardmap.gis import rasters
-from hazardmap.project.schema import Project, SheetSettings
-from hazardmap.stages.consequences.channels import Assessment
+from hazardmap.project.schema import SheetSettings
+from hazardmap.report import guide
 
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """Threads share Python's filters of warnings, and undo each other's, so those that drawing needs go round all."""
+    """Silence the libraries' warnings for all threads at once, since threads that set their own undo each other's."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        warnings.filterwarnings("ignore", "Dataset has no geotransform")  # of the scratch grids that shapes are drawn on
         yield
 
 
-def charts(folder: Path, project: Project, climate: Climate, risk: Assessment, thresholds: pd.DataFrame) -> None:
+def charts(
+    folder: Path, fit: StormFit | None, is_pareto: bool, f_n: Array | None, rate_period: str, thresholds: pd.DataFrame
+) -> None:
+    """All in one job, since Matplotlib draws on one thread at a time."""
     from hazardmap.report import figures, sheet  # noqa: F401  # while the rasters keep the other threads busy
 
-    if climate.fit:
-        figures.storm_fit(climate.fit, folder / "storm_fit.png", project.storm.fit == "pareto")
-    if risk.f_n is not None:
-        figures.f_n_curve(risk.f_n, climate.rate_period, folder / "f_n.png")
+    if fit:
+        figures.storm_fit(fit, folder / "storm_fit.png", is_pareto)
+    if f_n is not None:
+        figures.f_n_curve(f_n, rate_period, folder / "f_n.png")
     figures.thresholds(thresholds, folder / "thresholds.png")
 
 
 def _sheet(folder: Path, run: dict[str, Any], settings: SheetSettings) -> list[str]:
-    """Returns its warnings."""
+    """Print the sheet, and return its warnings."""
     from hazardmap.report import sheet
 
     notes, scale = Notes(), settings.scale if "scale" in settings.model_fields_set else None
@@ -48,18 +53,27 @@ def _sheet(folder: Path, run: dict[str, Any], settings: SheetSettings) -> list[s
     return notes.warnings
 
 
-def _maps(folder: Path, run: dict[str, Any], settings: SheetSettings) -> dict[str, Any]:
-    """Returns what the report's map is drawn from."""
-    from hazardmap.report import qgis, web_map
+def _maps(folder: Path, run: dict[str, Any], settings: SheetSettings) -> dict[str, Any] | None:
+    """Write the styles and the QGIS project. Returns what the report's map is drawn from, if there is a report."""
+    from hazardmap.report import qgis
 
-    qgis.write(folder, run)
+    (qgis.write if "qgis" in run["products"] else qgis.write_styles)(folder, run)
+    if "report" not in run["products"]:
+        return None
+    from hazardmap.report import web_map
+
     return web_map.data(folder, run, rasters.grid_of(folder / "hillshade.tif", run["grid"]["unit_m"]))
 
 
-def write(ctx: Context, folder: Path, run: dict[str, Any], tables: dict[str, pd.DataFrame]) -> None:
-    from hazardmap.report import guide, html
+def write(
+    ctx: Context, folder: Path, run: dict[str, Any], notes: Notes, listed: Callable[[], dict[str, pd.DataFrame]]
+) -> None:
+    """Write those of the sheet, QGIS project and report that `run` lists. `listed` gives the report's tables."""
+    steps = [_sheet, _maps] if "sheet" in run["products"] else [_maps]
+    *of_sheet, drawn = ctx.writing(operator.call, steps, folder, run, ctx.project.sheet)
+    notes.warn(*(text for each in of_sheet for text in each))
+    if "report" in run["products"]:
+        from hazardmap.report import html
 
-    said, drawn = ctx.writing(operator.call, [_sheet, _maps], folder, run, ctx.project.sheet)
-    ctx.notes.warn(*said)
-    html.write(folder, run, tables, drawn)
-    guide.write(folder)
+        html.write(folder, run, listed(), drawn)
+    guide.write(folder, run)

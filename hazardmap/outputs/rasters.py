@@ -1,147 +1,155 @@
-"""Write the rasters."""
+"""The rasters of a case, each as a function of a window, so that it can be written a strip at a time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from hazardmap.arrays import Array
-from hazardmap.engine.context import Context
+from hazardmap.engine.fields import StoredGrid
 from hazardmap.gis import rasters
 from hazardmap.gis.grid import Grid, Window
-from hazardmap.inputs.load import BASE
 from hazardmap.outputs.pixels import PIXEL_BANDS
 from hazardmap.slope.rating import classify
+from hazardmap.stages.case import Case
+from hazardmap.stages.flows.impact import Impact
+from hazardmap.stages.ground.area import MappedArea
 from hazardmap.stages.ground.edges import CUT_OFF
 from hazardmap.stages.ground.overlay import index_in
-from hazardmap.stages.ground.terrain import Terrain
-from hazardmap.stages.results import Results, Scenario
-from hazardmap.stages.slides.stability import WATER
+from hazardmap.stages.ground.terrain import CatchmentMap, Elevation
+from hazardmap.stages.slides.stability import WATER, Slopes
 from hazardmap.terrain.surface import hillshade
 
-Job = Callable[[], None]
+
+class Raster(NamedTuple):
+    values: Callable[[Window], Array]  # a `partial`, so that it can be hashed and sent to a worker
+    description: str
+    unit: str = "probability"
+    nodata: float = rasters.FLOAT_NODATA
 
 
-def jobs(ctx: Context, folder: Path, results: Results, period: str, keep_plain: bool = False) -> Iterator[Job]:
-    grid, base, breaks = ctx.grid, results.base, ctx.project.stability.breaks
-    is_event = bool(ctx.project.storm.event)
-
-    def job(
-        name: str, values: Callable[[Window], Array], description: str, unit: str, nodata: float = rasters.FLOAT_NODATA
-    ) -> Job:
-        return partial(rasters.write_cog, folder / f"{name}.tif", grid, values, [(description, unit)], nodata)
-
-    def pf(scenario: Scenario, kind: str = "micro") -> Callable[[Window], Array]:
-        return partial(results.inside, scenario.hazard.pf.micro_pf if kind == "micro" else scenario.hazard.pf.macro_pf)
-
-    def pf_jobs(prefix: str, scenario: Scenario, kind: str) -> Iterator[Job]:
-        values = pf(scenario, kind)
-        yield job(f"{prefix}{kind}_pf", values, f"Probability of failure in {period}, {kind} map", "probability")
-        yield job(
-            f"{prefix}{kind}_class",
-            lambda w: classify(values(w), breaks) * ~results.area.water(w),
-            f"Class of Pf in {period}, breaks at {breaks}",
-            "class",
-            0,
-        )
-
-    def yearly_jobs(prefix: str, scenario: Scenario) -> Iterator[Job]:
-        values, when = partial(results.inside, scenario.yearly.rates.rate), period if is_event else "a year"
-        yield job(f"{prefix}rate", values, f"Chance that this ground slides in {when}", "probability")
-        rating = partial(results.inside, scenario.yearly.units.rating, nodata=0)
-        yield job(f"{prefix}rating", rating, "Screening rating: 1 low, 2 moderate, 3 high", "class", 0)
-        reached = partial(results.impact, scenario)
-        yield job(f"{prefix}impact", reached, f"Chance of being reached by a slide or flow in {when}", "probability")
-
-    def change(scenario: Scenario, window: Window) -> Array:
-        return pf(scenario)(window) - pf(base)(window)
-
-    yield partial(
-        rasters.write_cog,
-        folder / "pixel_inputs.tif",
-        grid,
-        partial(_pixel_inputs, results),
-        list(PIXEL_BANDS.items()),
-        for_viewing=False,
-        keep_plain=keep_plain,
-    )
-    yield from pf_jobs("", base, "micro")
-    yield from pf_jobs("", base, "macro")
-    yield from yearly_jobs("", base)
-    yield job(
-        "water_ratio",
-        partial(results.inside, base.hazard.fosm.water_ratio),
-        f"Mean peak water level over soil depth in {period}",
-        "hw/H",
-    )
-    if is_event:
-        hours = partial(results.inside, base.water.table.peak_hour)
-        yield job("peak_hour", hours, f"When the water peaks, from the start of {period}", "hours")
-    yield job(
-        "runout",
-        partial(results.inside, base.runout.runout),
-        f"Chance of being reached by a slide or debris flow in {period}",
-        "probability",
-    )
-    yield job(
-        "delivery",
-        partial(results.inside, results.delivery.delivery, nodata=255),
-        "A slide here: 0 stops, 1 reaches a stream, 2 leaves the map",
-        "class",
-        255,
-    )
-    yield job(
-        "delivery_chance",
-        partial(results.inside, results.delivery.chance),
-        "Chance that a slide here reaches a stream or the edge of the map",
-        "probability",
-    )
-    yield job(
-        "flags",
-        partial(_flags, results, grid.cols),
-        "1 fails even when dry, 2 rock, 3 water, 4 below a slope that the DEM cuts",
-        "class",
-        255,
-    )
-    for key, scenario in results.scenarios.items():
-        if key != BASE:
-            (folder / "scenarios" / key).mkdir(parents=True, exist_ok=True)
-            yield from pf_jobs(f"scenarios/{key}/", scenario, "micro")
-            yield from yearly_jobs(f"scenarios/{key}/", scenario)
-            yield job(
-                f"scenarios/{key}/pf_change",
-                partial(change, scenario),
-                f"Change in micro Pf in {period} from the base",
-                "probability",
-            )
+def write(folder: Path, name: str, grid: Grid, raster: Raster) -> None:
+    rasters.write_cog(folder / f"{name}.tif", grid, raster.values, [(raster.description, raster.unit)], raster.nodata)
 
 
-def write_hillshade(ctx: Context, folder: Path, results: Results) -> None:
-    write_shade(folder, ctx.grid, results.terrain)
+def _clipped(area: MappedArea, grid: StoredGrid, window: Window, nodata: float = np.nan, water: float = 0) -> Array:
+    """A window of a grid, with `nodata` outside the area that was asked for, and with `water` on sea and lakes."""
+    values = grid.read(window)
+    values[~area.inside(window)] = nodata
+    values[area.water(window)] = water
+    return values
 
 
-def write_shade(folder: Path, grid: Grid, terrain: Terrain) -> None:
-    def shade(window: Window) -> Array:
-        outer = grid.grown(window, 1)
-        return hillshade(terrain.elevation.z.read(outer), grid.dx_m, grid.dy_m)[window.within(outer)]
-
-    rasters.write_cog(folder / "hillshade.tif", grid, shade, [("Hillshade", "brightness")], 0)
+def _stored(case: Case, grid: StoredGrid, description: str, unit: str = "probability") -> Raster:
+    return Raster(partial(_clipped, case.area, grid), description, unit)
 
 
-def _flags(results: Results, width: int, window: Window) -> Array:
-    flags = results.inside(results.base.hazard.fosm.flags, window, 255, WATER)
-    cells, _ = window.locate(results.cut_off, width)
-    flags[cells] = np.where(flags[cells] == 0, CUT_OFF, flags[cells])
-    return flags
+def _classes(case: Case, grid: StoredGrid, description: str, nodata: int) -> Raster:
+    return Raster(partial(_clipped, case.area, grid, nodata=nodata), description, "class", nodata)
 
 
-def _pixel_inputs(results: Results, window: Window) -> Array:
-    slopes = results.base.hazard.slopes
-    ground = slopes.ground(window)._replace(soil=index_in(slopes.local.zones, window))
-    bands = np.array(
-        [*ground, results.terrain.catchment_map.labels.read(window) + 1, results.terrain.elevation.z.read(window)],
-        np.float32,
-    )
-    np.copyto(bands[:-1], np.nan, where=~results.area.inside(window))
-    return bands
+def _pf(kind: str, case: Case) -> Raster:
+    grid = case.hazard.pf.micro_pf if kind == "micro" else case.hazard.pf.macro_pf
+    return _stored(case, grid, f"Probability of failure in {case.period.name}, {kind} map")
+
+
+def _classified(area: MappedArea, pf: Raster, breaks: list[float], window: Window) -> Array:
+    return classify(pf.values(window), breaks) * ~area.water(window)
+
+
+def _pf_class(kind: str, case: Case) -> Raster:
+    breaks = case.ctx.project.stability.breaks
+    values = partial(_classified, case.area, _pf(kind, case), breaks)
+    return Raster(values, f"Class of Pf in {case.period.name}, breaks at {breaks}", "class", 0)
+
+
+def _flagged(area: MappedArea, flags: StoredGrid, cut_off: Array, width: int, window: Window) -> Array:
+    values = _clipped(area, flags, window, 255, WATER)
+    cells, _ = window.locate(cut_off, width)
+    values[cells] = np.where(values[cells] == 0, CUT_OFF, values[cells])
+    return values
+
+
+def _flags(case: Case) -> Raster:
+    values = partial(_flagged, case.area, case.hazard.fosm.flags, case.cut_off, case.ctx.grid.cols)
+    return Raster(values, "1 fails even when dry, 2 rock, 3 water, 4 below a slope that the DEM cuts", "class", 255)
+
+
+def reached(area: MappedArea, impact: Impact, window: Window, depth: int = 0) -> Array:
+    """The chance of being reached at least as deep as DEPTHS_M[depth], on the mapped ground and on open water."""
+    return np.where(area.inside(window) | area.water(window), impact.chance(window, depth), np.nan)
+
+
+def _impact(case: Case) -> Raster:
+    description = f"Chance of being reached by a slide or flow in {case.period.trial_name}"
+    return Raster(partial(reached, case.area, case.impact_map), description)
+
+
+def _shade(grid: Grid, elevation: Elevation, window: Window) -> Array:
+    outer = grid.grown(window, 1)
+    return hillshade(elevation.z.read(outer), grid.dx_m, grid.dy_m)[window.within(outer)]
+
+
+def shaded_relief(grid: Grid, elevation: Elevation) -> Raster:
+    return Raster(partial(_shade, grid, elevation), "Hillshade", "brightness", 0)
+
+
+def _difference(one: Raster, other: Raster, window: Window) -> Array:
+    return one.values(window) - other.values(window)
+
+
+def pf_change(case: Case, base: Case) -> Raster:
+    periods = f"from the base's in {base.period.name}" if case.period != base.period else "from the base"
+    values = partial(_difference, _pf("micro", case), _pf("micro", base))
+    return Raster(values, f"Change in micro Pf in {case.period.name} {periods}")
+
+
+# By the stem of its file.
+RASTERS: dict[str, Callable[[Case], Raster]] = {
+    "micro_pf": partial(_pf, "micro"),
+    "micro_class": partial(_pf_class, "micro"),
+    "macro_pf": partial(_pf, "macro"),
+    "macro_class": partial(_pf_class, "macro"),
+    "flags": _flags,
+    "water_ratio": lambda case: _stored(
+        case, case.hazard.fosm.water_ratio, f"Mean peak water level over soil depth in {case.period.name}", "hw/H"
+    ),
+    "peak_hour": lambda case: _stored(
+        case,
+        case.in_design_storm.water.table.peak_hour,
+        f"When the water peaks, from the start of {case.period.name}",
+        "hours",
+    ),
+    "rate": lambda case: _stored(
+        case, case.rates.entry.rate, f"Chance that this ground slides in {case.period.trial_name}"
+    ),
+    "rating": lambda case: _classes(case, case.units.rating, "Screening rating: 1 low, 2 moderate, 3 high", 0),
+    "impact": _impact,
+    "runout": lambda case: _stored(
+        case, case.runout_paths.runout, f"Chance of being reached by a slide or debris flow in {case.period.name}"
+    ),
+    "delivery": lambda case: _classes(
+        case, case.delivery.delivery, "A slide here: 0 stops, 1 reaches a stream, 2 leaves the map", 255
+    ),
+    "delivery_chance": lambda case: _stored(
+        case, case.delivery.chance, "Chance that a slide here reaches a stream or the edge of the map"
+    ),
+    "hillshade": lambda case: shaded_relief(case.ctx.grid, case.terrain.elevation),
+}
+
+
+def write_pixel_inputs(
+    folder: Path, grid: Grid, area: MappedArea, slopes: Slopes, catchment_map: CatchmentMap, elevation: Elevation
+) -> None:
+    """An unpacked copy is left beside it, for the report and the sheet to read."""
+
+    def bands(window: Window) -> Array:
+        ground = slopes.ground(window)._replace(soil=index_in(slopes.local.zones, window))
+        values = np.array([*ground, catchment_map.labels.read(window) + 1, elevation.z.read(window)], np.float32)
+        np.copyto(values[:-1], np.nan, where=~area.inside(window))
+        return values
+
+    path, described = folder / "pixel_inputs.tif", list(PIXEL_BANDS.items())
+    rasters.write_cog(path, grid, bands, described, for_viewing=False, keep_plain=True)

@@ -1,29 +1,16 @@
-"""Figures for the whole map, and sums by catchment."""
+"""Figures for the whole map of a case."""
 
-from typing import NotRequired, TypedDict
+from collections.abc import Sequence
+from typing import Any, TypedDict
 
 import numpy as np
+import pandas as pd
 
-from hazardmap.arrays import Array
-from hazardmap.engine.context import Context
 from hazardmap.gis.grid import Window
-from hazardmap.outputs.planning import hectares_by_rating
 from hazardmap.reliability.years import Band
-from hazardmap.slope.rating import classify
-from hazardmap.stages.results import Results, Scenario
-from hazardmap.stages.slides.stability import FAILS_DRY
+from hazardmap.slope.rating import RATINGS
+from hazardmap.stages.case import Case
 from hazardmap.units import HECTARE_M2
-
-
-class Sums(TypedDict):
-    """Over each catchment's cells inside the area."""
-
-    cells: Array
-    micro: Array
-    macro: Array
-    unstable: Array
-    water_ratio: Array
-    rate: NotRequired[Array]
 
 
 class Banded(TypedDict):
@@ -32,96 +19,70 @@ class Banded(TypedDict):
     high: float
 
 
-class HowOften(TypedDict):
-    """In a year, or in the named storm."""
-
-    slides_per_km2: Banded
-    share_of_land: Banded
-    erosion_mm: Banded
-
-
-class Figures(TypedDict):
-    """As run.json holds them."""
-
-    bounds: tuple[float, float, float, float]
-    hectares: float
-    micro_hectares_by_class: list[float]
-    macro_hectares_by_class: list[float]
-    mean_micro_pf: float
-    mean_macro_pf: float
-    unstable_hectares: float
-    fails_dry_share: float
-    saturated_share: float
-    fosm_against_monte_carlo: NotRequired[dict[str, float]]
-    how_often: NotRequired[HowOften]
-    hectares_by_rating: NotRequired[dict[str, float]]
-    hectares_by_zone: NotRequired[dict[str, float]]
-    extra_slides: NotRequired[Banded]  # a scenario's, over the base's, until the roots are back
-    extra_slides_m3: NotRequired[Banded]
-
-
 def banded(band: Band, value: float = 1.0) -> Banded:
     best, low, high = Band.around(*band.times(value))
     return Banded(best=best, low=low, high=high)
 
 
-def tally(ctx: Context, results: Results, scenario: Scenario) -> tuple[Figures, Sums]:
-    breaks, count = ctx.project.stability.breaks, results.terrain.catchments.area_m2.size
-    cell_ha, hazard = ctx.grid.cell_m2 / HECTARE_M2, scenario.hazard
-    micro_classes, macro_classes = np.zeros((2, len(breaks) + 2))
-    counted, micro_sum, macro_sum, unstable, water_sum, rate_sum = np.zeros((6, count))
-    used_rows, used_cols = np.zeros(ctx.grid.rows, bool), np.zeros(ctx.grid.cols, bool)
-    dry = saturated = difference = moved = eroded_m = 0.0
-    for strip in ctx.grid.strips():
-        inside = results.area.inside(strip)
-        used_rows[strip.top : strip.bottom] = inside.any(axis=1)
-        used_cols |= inside.any(axis=0)
-        labels = results.terrain.catchment_map.labels.read(strip)[inside].astype(np.intp)
-        micro, macro, water = (
-            grid.read(strip)[inside] for grid in (hazard.pf.micro_pf, hazard.pf.macro_pf, hazard.fosm.water_ratio)
-        )
-        for counts, pf in ((micro_classes, micro), (macro_classes, macro)):
-            counts += np.bincount(classify(pf, breaks), minlength=counts.size)
-        counted += np.bincount(labels, minlength=count)
-        unstable += np.bincount(labels, micro >= ctx.project.stability.unstable_pf, count)
-        rate = scenario.yearly.rates.rate.read(strip)[inside]
-        eroded_m += float(np.sum(rate * hazard.slopes.table.depth.read(strip)[inside], dtype=float))
-        for total, values in ((micro_sum, micro), (macro_sum, macro), (water_sum, water), (rate_sum, rate)):
-            total += np.bincount(labels, values, count)
-        dry += np.count_nonzero(hazard.fosm.flags.read(strip)[inside] == FAILS_DRY)
-        saturated += np.count_nonzero(water > 0.95)
-        if hazard.pf != hazard.fosm:
-            fosm = hazard.fosm.micro_pf.read(strip)[inside]
-            difference += float(np.abs(fosm - micro).sum())
-            moved += np.count_nonzero(classify(fosm, breaks) != classify(micro, breaks))
-    cells, band = counted.sum(), scenario.yearly.band
-    (top, bottom), (left, right) = (np.flatnonzero(used)[[0, -1]].tolist() for used in (used_rows, used_cols))
-    figures: Figures = {
-        "bounds": ctx.grid.part(Window(top, left, bottom + 1, right + 1)).bounds,
+def figures(case: Case, products: Sequence[str]) -> dict[str, Any]:
+    """As run.json holds them. Those of Pf are always there, and the rest come with their products."""
+    grid, sums = case.ctx.grid, case.pf_totals
+    cells, cell_ha = sums.cells.sum(), grid.cell_m2 / HECTARE_M2
+    (top, bottom), (left, right) = (np.flatnonzero(used)[[0, -1]].tolist() for used in (sums.by_row, sums.by_column))
+    summary = {
+        "bounds": grid.part(Window(top, left, bottom + 1, right + 1)).bounds,
         "hectares": round(cells * cell_ha, 2),
-        "micro_hectares_by_class": (micro_classes[1:] * cell_ha).round(2).tolist(),
-        "macro_hectares_by_class": (macro_classes[1:] * cell_ha).round(2).tolist(),
-        "mean_micro_pf": micro_sum.sum() / cells,
-        "mean_macro_pf": macro_sum.sum() / cells,
-        "unstable_hectares": round(unstable.sum() * cell_ha, 2),
-        "fails_dry_share": dry / cells,
-        "saturated_share": saturated / cells,
-        "how_often": HowOften(
-            slides_per_km2=banded(band, rate_sum.sum() / cells * 1e6 / ctx.project.stability.slide_m**2),
-            share_of_land=banded(band, rate_sum.sum() / cells),
-            erosion_mm=banded(band, eroded_m / cells * 1000),
-        ),
-        "hectares_by_rating": hectares_by_rating(ctx, scenario.yearly.units),
+        "micro_hectares_by_class": (sums.micro_classes * cell_ha).round(2).tolist(),
+        "macro_hectares_by_class": (sums.macro_classes * cell_ha).round(2).tolist(),
+        "mean_micro_pf": sums.micro_pf.sum() / cells,
+        "mean_macro_pf": sums.macro_pf.sum() / cells,
+        "unstable_hectares": round(sums.unstable.sum() * cell_ha, 2),
+        "fails_dry_share": sums.fails_dry / cells,
+        "saturated_share": sums.saturated / cells,
     }
-    if scenario is not results.base:
-        own, base = scenario.yearly.aged, results.base.yearly.aged
-        figures["extra_slides"] = banded(Band(*own.extra - base.extra))
-        figures["extra_slides_m3"] = banded(Band(*own.extra_m3 - base.extra_m3))
-    if hazard.pf != hazard.fosm:
-        figures["fosm_against_monte_carlo"] = {
-            "mean_absolute_difference": difference / cells,
-            "share_in_another_class": moved / cells,
+    if case.hazard.pf != case.hazard.fosm:
+        summary["fosm_against_monte_carlo"] = {
+            "mean_absolute_difference": sums.fosm_difference / cells,
+            "share_in_another_class": sums.fosm_moved / cells,
         }
-    return figures, Sums(
-        cells=counted, micro=micro_sum, macro=macro_sum, unstable=unstable, water_ratio=water_sum, rate=rate_sum
-    )
+    if "rate" in products:
+        share = case.rate_totals.rate.sum() / cells
+        summary["how_often"] = {
+            "slides_per_km2": banded(case.band, share * 1e6 / case.ctx.project.stability.slide_m**2),
+            "share_of_land": banded(case.band, share),
+            "erosion_mm": banded(case.band, case.rate_totals.eroded_m / cells * 1000),
+        }
+    if "screening" in products:
+        units = case.units.sums.load()
+        by_rating = np.bincount(units.rating.astype(int), units.cells, len(RATINGS) + 1)[1:] * grid.cell_m2 / HECTARE_M2
+        summary["hectares_by_rating"] = dict(zip(RATINGS, by_rating.round(2).tolist(), strict=True))
+    return summary
+
+
+def extra_slides(scenario: Case, base: Case) -> dict[str, Banded]:
+    """The slides that a scenario adds to the base's until its roots are back."""
+    ours, theirs = scenario.extra_slides, base.extra_slides
+    return {
+        "extra_slides": banded(Band(*ours.extra - theirs.extra)),
+        "extra_slides_m3": banded(Band(*ours.extra_m3 - theirs.extra_m3)),
+    }
+
+
+def comparison(record: dict[str, Any]) -> pd.DataFrame:
+    """The rows of scenarios.csv."""
+
+    def flat(name: str, band: dict[str, float]) -> dict[str, float]:
+        return {name if end == "best" else f"{name}_{end}": value for end, value in band.items()}
+
+    def row(case: dict[str, Any]) -> dict[str, Any]:
+        bands = case["how_often"] | {key: case.get(key, {}) for key in ("extra_slides", "extra_slides_m3")}
+        return {
+            "scenario": case["name"],
+            "mean_micro_pf": case["mean_micro_pf"],
+            **{f"class{i}_ha": area for i, area in enumerate(case["micro_hectares_by_class"], 1)},
+            **{f"{rating}_ha": area for rating, area in case["hectares_by_rating"].items()},
+            "rate_period": case.get("rate_period", record["rate_period"]),
+            **{column: value for name, band in bands.items() for column, value in flat(name, band).items()},
+        }
+
+    return pd.DataFrame(map(row, [{"name": "base", **record["summary"]}, *record["scenarios"]]))

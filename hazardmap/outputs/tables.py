@@ -1,114 +1,188 @@
-"""The tables of soils and of scenarios."""
+"""The tables of a case as data frames, each made when it is first asked for. Files and Python get the same ones."""
 
-from functools import partial
-from pathlib import Path
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from hazardmap.arrays import Array
-from hazardmap.climate.storms import Climate
-from hazardmap.engine.context import Context
-from hazardmap.engine.folder import write_json
-from hazardmap.gis.grid import Window
-from hazardmap.gis.rasters import write_cog
-from hazardmap.gis.table_files import write_csv
-from hazardmap.inputs.soil_table import soil_frame
-from hazardmap.outputs import thresholds, zones
-from hazardmap.outputs.planning import write_units
-from hazardmap.outputs.summary import Figures, tally
-from hazardmap.stages.consequences.channels import Assessment
+from hazardmap.outputs import channel_table, risk_tables
+from hazardmap.report.columns import THRESHOLD_COLUMNS
+from hazardmap.slope.rating import RATINGS
+from hazardmap.stages.case import Case
 from hazardmap.stages.flows.curves import RETURN_YEARS, Curve
-from hazardmap.stages.ground.cover import StandZoning
-from hazardmap.stages.ground.overlay import index_in
-from hazardmap.stages.results import Results
+from hazardmap.stages.slides.thresholds import Rainfall
+from hazardmap.terrain.catchments import KINDS, LEFT, RIGHT_BANK
+from hazardmap.units import HECTARE_M2
+
+_DAILY = "threshold_24h_mm"
 
 
-def write_soils(folder: Path, results: Results) -> None:
-    soils = results.soils
-    write_csv(folder / "soils.csv", soil_frame(soils.survey_units).drop_duplicates("key"))
-    columns = {
-        name: column.tolist()
-        for name, column in (soils.local.strengths._asdict() | soils.local.hydraulics._asdict()).items()
-    }
-    described = [
-        {"key": soil.key, "name": soil.name, "surface": soil.surface, "texture": soil.texture, "sources": soil.sources}
-        | ({} if np.isnan(years) else {"refill_years": years})
-        for soil, years in zip(soils.units, soils.refill_years.tolist(), strict=True)
-    ]
-    write_json(folder / "pixel_soils.json", {"soils": described, "columns": columns} | _write_covers(folder, results))
-
-
-def _write_covers(folder: Path, results: Results) -> dict[str, Any]:
-    """Where rasters give roots or cover, only a map can tell `explain` which source a pixel has."""
-    slopes, rasters = results.base.hazard.slopes, results.soils.local.rasters
-    stands = slopes.stands
-    if not isinstance(stands, StandZoning) or not (stands.has_rasters or rasters and rasters.root.any()):
-        return {}
-    kinds, kind = np.unique(
-        np.column_stack([stands.source, slopes.cover.root_factor != 1]), axis=0, return_inverse=True
-    )
-
-    def values(window: Window) -> Array:
-        return np.where(results.area.inside(window), kind.ravel()[index_in(stands, window)], np.nan)
-
-    write_cog(
-        folder / "pixel_cover.tif", stands.grid, values, [("cover", "row of pixel_soils.json")], for_viewing=False
-    )
-    texts = stands.texts
-    return {"covers": [{"root": texts[a], "surcharge": texts[b], "is_disturbed": bool(c)} for a, b, c in kinds]}
-
-
-def write_risk(folder: Path, risk: Assessment, rate_period: str) -> pd.DataFrame:
-    """The curves of volume against return period, which are returned, and of deaths against frequency."""
-    curves = pd.DataFrame()
-    if risk.curves and rate_period == "a year":
-        kinds, names, *volumes = zip(*risk.curves, strict=True)
-        keys = {"kind": np.repeat(kinds, RETURN_YEARS.size), "name": np.repeat(names, RETURN_YEARS.size)}
-        columns = dict(zip(Curve._fields[2:], map(np.concatenate, volumes), strict=True))
-        curves = pd.DataFrame(keys | {"return_years": np.tile(RETURN_YEARS, len(names))} | columns)
-        write_csv(folder / "curves.csv", curves)
-    if risk.f_n is not None:
-        chances = dict(zip(("chance", "chance_low", "chance_high"), risk.f_n, strict=True))
-        deaths = np.arange(1, risk.f_n.shape[1] + 1)
-        write_csv(folder / "f_n.csv", pd.DataFrame({"deaths_or_more": deaths, "period": rate_period, **chances}))
-    return curves
-
-
-def _flat(name: str, values: Any) -> dict[str, float]:
-    return {name if end == "best" else f"{name}_{end}": value for end, value in values.items()}
-
-
-def write_scenario(ctx: Context, folder: Path, results: Results, key: str, climate: Climate) -> Figures:
-    scenario, own = results.scenarios[key], folder / "scenarios" / key
-    own.mkdir(parents=True, exist_ok=True)
-    write_csv(own / "channels.csv", thresholds.channels_with_daily(scenario))
-    write_csv(own / "thresholds.csv", thresholds.table(scenario))
-    for name, table in (("structures", scenario.risk.structures), ("exposures", scenario.risk.exposures)):
-        if len(table):
-            write_csv(own / f"{name}.csv", table)
-    write_risk(own, scenario.risk, climate.rate_period)
-    write_units(ctx, own, scenario.yearly.units, climate.period, thresholds.units_daily(scenario))
-    figures = tally(ctx, results, scenario)[0]
-    figures["hectares_by_zone"] = zones.write(
-        own / "zones.gpkg", ctx.grid, partial(results.impact, scenario), climate.rate_period
-    )
-    return figures
-
-
-def write_comparison(ctx: Context, folder: Path, base: Figures, found: list[Figures], climate: Climate) -> None:
-    rows = [
+def _rainfall(thresholds: Rainfall) -> pd.DataFrame:
+    return pd.DataFrame(
         {
-            "scenario": name,
-            "mean_micro_pf": each["mean_micro_pf"],
-            **{f"class{i}_ha": area for i, area in enumerate(each["micro_hectares_by_class"], 1)},
-            **{f"{rating}_ha": area for rating, area in each["hectares_by_rating"].items()},
-            "rate_period": climate.rate_period,
-            **{k: v for key, band in each["how_often"].items() for k, v in _flat(key, band).items()},
-            **{k: v for key in ("extra_slides", "extra_slides_m3") for k, v in _flat(key, each.get(key, {})).items()},
+            "area_ha": np.where(thresholds.area_m2 > 0, thresholds.area_m2 / HECTARE_M2, np.nan),
+            **dict(zip(THRESHOLD_COLUMNS, (thresholds.steady_m.T * 1000).round(1), strict=True)),
+            "storm_mm": (thresholds.storm_m * 1000).round(1),
+            "return_years": thresholds.return_years.round(1),
         }
-        for name, each in zip(["base", *(each.name for each in ctx.project.scenarios)], (base, *found), strict=True)
-    ]
-    if found:
-        write_csv(folder / "scenarios.csv", pd.DataFrame(rows))
+    )
+
+
+class Tables:
+    def __init__(self, case: Case) -> None:
+        self.case = case
+
+    @cached_property
+    def channels(self) -> pd.DataFrame:
+        """Sorted by rank, and indexed by each channel's number in the layout."""
+        return channel_table.table(self.case).join(_rainfall(self.case.channel_thresholds)[_DAILY])
+
+    @cached_property
+    def structures(self) -> pd.DataFrame:
+        return risk_tables.structures(self.case)
+
+    @cached_property
+    def exposures(self) -> pd.DataFrame:
+        """In the order of the inputs."""
+        return risk_tables.exposures(self.case)
+
+    @property
+    def ranked_exposures(self) -> pd.DataFrame:
+        keys = ["life_loss_annual", "life_loss", "chance"]
+        return (
+            self.exposures.sort_values(keys, ascending=False, kind="stable") if len(self.exposures) else self.exposures
+        )
+
+    @cached_property
+    def f_n(self) -> Array | None:
+        """The chance of N deaths or more, by (band, N). None if no place has people."""
+        has_people = any(each.lives for each in self.case.inputs.channels.exposures)
+        return self.case.exposed.f_n_curves() if has_people and self.case.exposed else None
+
+    @property
+    def deaths(self) -> pd.DataFrame:
+        """`f_n` as a table."""
+        if self.f_n is None:
+            return pd.DataFrame()
+        chances = dict(zip(("chance", "chance_low", "chance_high"), self.f_n, strict=True))
+        deaths = np.arange(1, self.f_n.shape[1] + 1)
+        return pd.DataFrame({"deaths_or_more": deaths, "period": self.case.period.trial_name, **chances})
+
+    @cached_property
+    def curves(self) -> pd.DataFrame:
+        """Volume against return period, for each channel and then its structures. A named storm has none."""
+        case, rows = self.case, []
+        for k, flows in case.channel_flows.items() if case.period.is_yearly else ():
+            rows.append(("channel", case.layout.channels[k].name, *flows.curve))
+            for i, risk in case.structure_risks.get(k, {}).items():
+                drawn = case.inputs.channels.structures[i]
+                rows.append((drawn.structure.kind, drawn.name, *risk.curve))
+        if not rows:
+            return pd.DataFrame()
+        kinds, names, *volumes = zip(*rows, strict=True)
+        keys = {"kind": np.repeat(kinds, RETURN_YEARS.size), "name": np.repeat(names, RETURN_YEARS.size)}
+        columns = dict(zip(Curve._fields, map(np.concatenate, volumes), strict=True))
+        return pd.DataFrame(keys | {"return_years": np.tile(RETURN_YEARS, len(names))} | columns)
+
+    @cached_property
+    def map_units(self) -> pd.DataFrame:
+        case, sums = self.case, self.case.units.sums.load()
+        per, slide_m2 = case.period.per, case.ctx.project.stability.slide_m**2
+        return pd.DataFrame(
+            {
+                "unit": np.arange(1, sums.cells.size + 1),
+                "rating": np.array(RATINGS)[sums.rating.astype(int) - 1],
+                "area_ha": sums.cells * case.ctx.grid.cell_m2 / HECTARE_M2,
+                "mean_pf": sums.pf / sums.cells,
+                "delivering_share": sums.delivering / sums.cells,
+                "period": case.period.name,
+                f"slides_per_ha_{per}": sums.rate / sums.cells * HECTARE_M2 / slide_m2,
+                f"slide_m2_per_ha_{per}": sums.rate / sums.cells * HECTARE_M2,
+                f"delivering_slides_per_ha_{per}": sums.delivering_rate / sums.cells * HECTARE_M2 / slide_m2,
+                f"delivering_m2_per_ha_{per}": sums.delivering_rate / sums.cells * HECTARE_M2,
+                _DAILY: _rainfall(case.unit_thresholds)[_DAILY].to_numpy(),
+            }
+        )
+
+    @cached_property
+    def thresholds(self) -> pd.DataFrame:
+        """The channels by rank, and then the map units by number."""
+        channels = self.channels[["name"]].assign(kind="channel", rating="")
+        units = self.map_units[["rating"]].assign(name=self.map_units["unit"].astype(str), kind="unit")
+        parts = (channels, self.case.channel_thresholds), (units, self.case.unit_thresholds)
+        return pd.concat(
+            [names[["kind", "name", "rating"]].join(_rainfall(rain)) for names, rain in parts], ignore_index=True
+        )
+
+    @cached_property
+    def catchments(self) -> pd.DataFrame:
+        """Indexed by label, and ranked by the area that is expected to fail."""
+        case, catchments, sums = self.case, self.case.terrain.catchments, self.case.pf_totals
+        cells, cell_ha, water = (
+            np.maximum(sums.cells, 1),
+            case.ctx.grid.cell_m2 / HECTARE_M2,
+            case.in_design_storm.water.micro,
+        )
+        table = pd.DataFrame(
+            {
+                "rank": 0,
+                "catchment": np.arange(1, cells.size + 1),
+                "kind": np.array(KINDS)[catchments.kind],
+                "reach": catchments.reach + 1,
+                "stream_order": np.append(case.terrain.reaches.order, 0)[catchments.reach],
+                "area_ha": catchments.area_m2 / HECTARE_M2,
+                "slope_deg": np.degrees(catchments.slope_rad),
+                "length_m": catchments.length_m,
+                "width_m": catchments.width_m,
+                "convergence_deg": catchments.convergence_deg,
+                "depth_m": case.soils.local.by_catchment.depth_m,
+                "storm_mm": case.storm.mean_m * 1000,
+                "h0_ratio": water.mean,
+                "h0_ratio_sd": np.sqrt(water.variance),
+                **{f"share_{name}": share for name, share in water.shares.items()},
+                "water_ratio": sums.water_ratio / cells,
+                "period": case.period.name,
+                "micro_pf": sums.micro_pf / cells,
+                "macro_pf": sums.macro_pf / cells,
+                "unstable_ha": sums.unstable * cell_ha,
+                "expected_failed_ha": sums.micro_pf * cell_ha,
+                "delivery_chance": case.period.chance(case.slide_source.delivered_by_catchment()),
+                "mean_rate": case.rate_totals.rate / cells,
+            }
+        )[sums.cells > 0].sort_values("expected_failed_ha", ascending=False, kind="stable")
+        table["rank"] = np.arange(1, len(table) + 1)
+        return table
+
+    @property
+    def valley_sides(self) -> pd.DataFrame:
+        """The paper draws its macro map for the valley sides of second- and third-order streams."""
+        table, valley = self.catchments, self.case.terrain.reaches.segment + 1
+        sides = table[table["kind"].isin([KINDS[LEFT], KINDS[RIGHT_BANK]]) & (table["stream_order"] >= 2)]
+        sides = sides.assign(valley=valley[sides["reach"] - 1], macro_pf=sides["macro_pf"] * sides["area_ha"])
+        totals = sides.groupby(["valley", "kind", "stream_order", "period"], as_index=False)[
+            ["area_ha", "macro_pf"]
+        ].sum()
+        totals["macro_pf"] /= totals["area_ha"]
+        return totals.rename(columns={"kind": "side"}).sort_values("macro_pf", ascending=False)
+
+    @property
+    def streams(self) -> pd.DataFrame:
+        """The reaches that enter the mapped area, indexed by their number from 0."""
+        case, reaches = self.case, self.case.terrain.reaches
+        table = pd.DataFrame(
+            {
+                "reach": np.arange(1, reaches.down.size + 1),
+                "flows_into": reaches.down + 1,
+                "valley": reaches.segment + 1,
+                "stream_order": reaches.order,
+                "watershed_ha": reaches.area_m2 / HECTARE_M2,
+                "length_m": reaches.length_m,
+                "gradient": reaches.gradient,
+                "junction_deg": reaches.junction_deg,
+                "period": case.period.name,
+                "chance": case.reach_chance,
+            }
+        )
+        enters = case.area.holds(reaches.last_cell) | case.area.holds(reaches.cells[reaches.first[:-1]])
+        return table[enters & (reaches.length_m > 0)]

@@ -145,12 +145,12 @@ def _converted(value: Any, given: str, wanted: str) -> Any:
     return value * units.factor(given, _ENDINGS[wanted]) / units.factor(wanted, _ENDINGS[wanted])
 
 
-def _kinds(annotation: Any) -> set[Any]:
+def kinds_in(annotation: Any) -> set[Any]:
     """The plain types in an annotation, with those of a list's entries."""
     origin = typing.get_origin(annotation)
     if origin in (typing.Union, types.UnionType, Annotated, list, tuple):
         inner = [each for each in typing.get_args(annotation) if isinstance(each, type) or typing.get_origin(each)]
-        return set().union(*map(_kinds, inner))
+        return set().union(*map(kinds_in, inner))
     return {origin or annotation}
 
 
@@ -207,12 +207,12 @@ class Section(BaseModel):
 
     @classmethod
     def _read(cls, name: str, given: str, value: Any) -> Any:
-        kinds = _kinds(cls.model_fields[name].annotation)
+        kinds = kinds_in(cls.model_fields[name].annotation)
         try:
             if isinstance(value, list):
                 return [_scalar(each, kinds) for each in value]
-            if (found := _unit_of(name)) and not isinstance(value, bool):
-                return _converted(value, given or found[1], found[1])
+            if (named := _unit_of(name)) and not isinstance(value, bool):
+                return _converted(value, given or named[1], named[1])
             return _scalar(value, {int} if name == "format_version" else kinds)
         except (ValueError, OverflowError) as error:
             return _Refused(text.brief(error, 300))
@@ -235,7 +235,7 @@ def section_at(model: Any, place: tuple[Any, ...]) -> Any:
             if typing.get_origin(annotation) is dict and typing.get_args(annotation)[1] is not str:
                 model = annotation
                 continue
-            kinds = _kinds(annotation)
+            kinds = kinds_in(annotation)
             model = next((each for each in kinds if isinstance(each, type) and issubclass(each, BaseModel)), None)
     return None if typing.get_origin(model) else model
 

@@ -64,19 +64,19 @@ def _path(typed: str, may_escape: bool, folder: Path) -> str:
     return f'"{typed}"'
 
 
-def _token(found: re.Match[str], is_path: bool, is_value: bool, folder: Path) -> str:
-    kind = found.lastgroup or ""
-    inner = found[kind]
+def _token(match: re.Match[str], is_path: bool, is_value: bool, folder: Path) -> str:
+    kind = match.lastgroup or ""
+    inner = match[kind]
     if kind in ("comment", "space"):
         return " "
     if kind == "word" and is_value:
         return inner.lower() if inner.lower() in ("true", "false", "nan") else inner.replace("−", "-")
     if kind == "long" and is_path:
         short = _IN_PATH.fullmatch(f'"{inner}"')
-        return _token(short, is_path, is_value, folder) if short else found[0]
+        return _token(short, is_path, is_value, folder) if short else match[0]
     if kind in ("escaped", "typed", "single") and is_path:
         return _path(inner, kind == "escaped", folder)
-    return _quoted(inner) if kind in ("typed", "single") else found[0]
+    return _quoted(inner) if kind in ("typed", "single") else match[0]
 
 
 def _mended(content: str, path: Path) -> Iterator[str]:
@@ -94,15 +94,15 @@ def _mended(content: str, path: Path) -> Iterator[str]:
             yield _quoted(number[0])
             at = number.end()
             continue
-        found = (_IN_PATH if key in PATH_KEYS else _IN_TEXT).match(content, at)
-        if not found:
+        match = (_IN_PATH if key in PATH_KEYS else _IN_TEXT).match(content, at)
+        if not match:
             raise refuse(f"not valid TOML. {_FIX}")
-        kind, token = found.lastgroup or "", found[0]
+        kind, token = match.lastgroup or "", match[0]
         if kind == "word" and len(token) > LONGEST_WORD:
             raise refuse(f"a number or key is over the limit of {LONGEST_WORD} characters. Shorten it.")
-        if kind not in ("comment", "space") and len(found[kind]) > LONGEST_TEXT:
+        if kind not in ("comment", "space") and len(match[kind]) > LONGEST_TEXT:
             raise refuse(f"a text is over the limit of {LONGEST_TEXT:,} characters. Shorten it.")
-        yield _token(found, key in PATH_KEYS, bool(key), path.parent)
+        yield _token(match, key in PATH_KEYS, bool(key), path.parent)
         if kind == "mark":
             dots = 0
             if token == "=":
@@ -115,11 +115,11 @@ def _mended(content: str, path: Path) -> Iterator[str]:
             elif not in_list:
                 key = ""
         elif kind not in ("comment", "space") and not key:
-            name = found[kind].rpartition(".")[2]
+            name = match[kind].rpartition(".")[2]
             dots += token.count(".") if kind == "word" else 0
         if max(len(brackets), dots + 1) > MOST_LEVELS:
             raise refuse(f"this is nested more than the limit of {MOST_LEVELS} levels. Remove the extra ones.")
-        at = found.end()
+        at = match.end()
 
 
 def _at_line(path: Path, content: str, number: int, why: str) -> InputError:
@@ -133,7 +133,7 @@ def read_toml(path: Path, notes: Notes | None = None) -> dict[str, Any]:
         return tomllib.loads("".join(_mended(content, path)))
     except tomllib.TOMLDecodeError as error:
         what, _, where = str(error).rpartition(" (at ")
-        number = int(found[0]) if (found := re.search(r"\d+", where)) else content.rstrip().count("\n") + 1
+        number = int(digits[0]) if (digits := re.search(r"\d+", where)) else content.rstrip().count("\n") + 1
         if re.match("Cannot (overwrite|declare|redefine|mutate)|Duplicate", what):
             raise _at_line(path, content, number, "this key or section is given twice. Keep one.") from None
         fix = "Close every bracket that is opened." if what.startswith("Unclosed") else _FIX

@@ -5,10 +5,18 @@ from datetime import date, datetime, time
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AllowInfNan, field_serializer, field_validator, model_validator
+from pydantic import (
+    AllowInfNan,
+    SerializerFunctionWrapHandler,
+    SkipValidation,
+    field_serializer,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from hazardmap.gis.text import plain_name
-from hazardmap.project.base import File, Name, Probability, Range, Section, Seed, Share
+from hazardmap.project.base import File, Name, Probability, Range, Section, Seed, Share, section_at
 
 BandNumber = Annotated[int, Range(1, 65_535)]
 Coordinate = Annotated[float, Range(-1e9, 1e9)]
@@ -242,9 +250,43 @@ class LandSettings(Section):
     surcharge_kpa: Annotated[float, Range(0, 100)] | None = None
 
 
+# Keys that replace those of a section of the project; or a file that stands for its `path`; or false for no section.
+Changes = Annotated[dict[str, Any] | str | Path | bool | None, SkipValidation()]
+SCENARIO_SECTIONS = ("terrain", "soils", "storm", "land", "stability", "inventory", "channels", "screening")
+GRID_SECTIONS = ("dem", "area", "compute")  # which all the cases of a site share
+
+
 class ScenarioSettings(LandSettings):
+    """Its sections are checked once they are merged with the project's."""
+
     name: Annotated[str, Range(1, 500)]
     storm_factor: Annotated[float, Range(0.2, 5)] = 1.0
+    terrain: Changes = None
+    soils: Changes = None
+    storm: Changes = None
+    land: Changes = None
+    stability: Changes = None
+    inventory: Changes = None
+    channels: Changes = None
+    screening: Changes = None
+
+    @classmethod
+    def shorthand(cls, value: Any) -> Any:
+        for key in map(plain_name, value) if isinstance(value, dict) else ():
+            if key in GRID_SECTIONS:
+                raise ValueError(f"`{key}` sets the grid, which all the cases of a site share. Make another project")
+            owners = [name for name in SCENARIO_SECTIONS if key in section_at(Project, (name,)).model_fields]
+            if owners and key not in cls.model_fields:
+                raise ValueError(f"`{key}` is a key of [{owners[0]}]. Give it as {owners[0]} = {{ {key} = ... }}")
+        return value
+
+    @model_serializer(mode="wrap")
+    def _without_empty_sections(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: value for key, value in dump(self).items() if value is not None or key not in SCENARIO_SECTIONS}
+
+    @property
+    def sections(self) -> dict[str, Any]:
+        return {name: changes for name in SCENARIO_SECTIONS if (changes := getattr(self, name)) is not None}
 
     @property
     def folder(self) -> str:
@@ -342,6 +384,7 @@ class ComputeSettings(Section):
     piece_cells: Annotated[int, Range(16, 20_000)] = 2048
     workers: Annotated[int, Range(0, 512)] | None = None
     scheduler: str | None = None
+    cache_gb: Annotated[float, Range(0, 1e6)] | None = None
 
 
 class Project(Section):

@@ -14,7 +14,7 @@ from operator import attrgetter
 from types import ModuleType
 from typing import Any
 
-from hazardmap.released.names import ARGUMENTS, MOVED, RENAMED
+from hazardmap.released.names import ARGUMENTS, FROM_PACKAGES, MOVED, RENAMED
 
 _PACKAGE = "hazardmap."
 _FORWARDED = {*MOVED, *RENAMED, *(module.partition(".")[0] for module in MOVED)}
@@ -62,6 +62,8 @@ class _Forwarding(ModuleType):
             return [each for each in dir(self) if not each.startswith("_")]
         if f"{_short_name(self)}.{name}" in MOVED:
             return import_module(f"{self.__name__}.{name}")
+        if home := FROM_PACKAGES.get(f"{_short_name(self)}.{name}"):
+            return getattr(import_module(_PACKAGE + home), name)
         if place := self._home_of(name):
             return getattr(*place)
         raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from hazardmap.arrays import Array
+from hazardmap.climate.period import Period
 from hazardmap.climate.storms import storm_deviates
 from hazardmap.engine.context import Context
 from hazardmap.groundwater import uncertainty
@@ -14,6 +14,7 @@ from hazardmap.released import initiation
 from hazardmap.reliability.systems import Bounded
 from hazardmap.reliability.years import at_least_once
 from hazardmap.stages.flows import flow_network, runout
+from hazardmap.stages.flows.sources import SlideSource
 from hazardmap.stages.ground.area import MappedArea
 from hazardmap.stages.ground.cover import Stands
 from hazardmap.stages.ground.terrain import Terrain
@@ -47,20 +48,27 @@ class Flows:
     storm_share: Array
     land: Array
 
-    @cached_property
-    def _flows(self) -> flow_network.Flows:
-        ctx, storm, slopes = self.ctx, self.ctx.project.storm, self.hazard.slopes
-        years, unknown = 1.0 if storm.event else storm.life_years, np.full(slopes.local.surface.size, np.nan)
-        now = rate.SlopesUnderStorms(slopes, storm_deviates(years))
-        found = refill.run(ctx, rate.RateJob(now, now, unknown), None)
-        sliding = rate.run(ctx, self.terrain, rate.RateJob(now, now, found.by_soil(unknown)), self.delivery)
-        band = refill.band(ctx, sliding.job, MappedArea(self.terrain.elevation), found)
-        return flow_network.Flows(
-            ctx, self.terrain, self.hazard, self.delivery, self.land, sliding, sliding, band, years
-        )
+    @property
+    def period(self) -> Period:
+        storm = self.ctx.project.storm
+        return Period.named_storm(storm.event.name) if storm.event else Period.design_life(storm.life_years)
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(object.__getattribute__(self, "_flows"), name)
+    @cached_property
+    def source(self) -> SlideSource:
+        ctx, slopes = self.ctx, self.hazard.slopes
+        unknown = np.full(slopes.local.surface.size, np.nan)
+        steady = rate.SlopesUnderStorms(slopes, storm_deviates(self.period.trials))
+        refill_time = refill.run(ctx, rate.RateJob(steady, steady, unknown), None)
+        rates = rate.run(ctx, self.terrain, rate.RateJob(steady, steady, refill_time.by_soil(unknown)), self.delivery)
+        band = refill.band(ctx, rates.job, MappedArea(self.terrain.elevation), refill_time)
+        return SlideSource(ctx, self.terrain, self.delivery, rates, rates, band)
+
+    def routed(self, cells: Array) -> flow_network.RoutedFlows:
+        return flow_network.route(self.ctx, self.terrain, [self.source], cells, self.hazard.pf.micro_pf, self.land)
+
+    @property
+    def catchment_chance(self) -> Array:
+        return self.period.chance(self.source.delivered_by_catchment())
 
     def sources(self, cells: Array | slice = slice(None)) -> initiation.Sources:
         """Tallies of Pf for all catchments, or for those that `cells` lie in, from those cells alone."""
@@ -80,25 +88,25 @@ class Flows:
 
     @property
     def carries(self) -> Array:
-        return self._flows.carries
+        return flow_network.carries_on(self.ctx, self.terrain)
 
     @property
     def chance(self) -> Array:
-        return self._flows.chance
+        return flow_network.reach_chance(self.ctx, self.terrain, [self.source], self.period)
 
     def supply(self, cells: Array | None, inflows: Array, stem: Array) -> Supply:
         """At the first of `cells`, or the end of the reach `inflows`. Flows in the reaches `stem` count too."""
         last = self.terrain.reaches.last_cell
         end = last[inflows[:1]] if cells is None else cells[:1]
-        routed, years = self._flows.routed(end), self._flows.years
+        routed, years = self.routed(end), self.period.trials
         along = np.unique(routed.sections.at(np.append(last[stem], end))).tolist()
-        found, land = [network.along(along) for network in routed.networks], routed.above(along[-1])
+        by_band, land = [network.along(along) for network in routed.networks], routed.above(along[-1])
         return Supply(
             land.area_m2,
             land.unstable_m2,
             land.delivered_m3 * years,
-            Bounded(*(float(at_least_once(each.chance, years)) for each in found)),
-            found[0].event_m3,
+            Bounded(*(float(at_least_once(each.chance, years)) for each in by_band)),
+            by_band[0].event_m3,
             land.burned_m2 / land.area_m2,
             land.burned_m2_years / max(land.burned_m2, 1e-9),
             land.storm_m3 / land.area_m2,
@@ -115,5 +123,5 @@ def run(
     delivers: runout.Delivery,
 ) -> tuple[Flows, runout.RunoutGrid]:
     land = flow_network.land_of(terrain, stands, storm_m)
-    found = Flows(ctx, terrain, hazard, delivers, uncertainty.storm_share(water.micro), land)
-    return found, runout.reached(ctx, terrain, hazard, found.chance)
+    flows = Flows(ctx, terrain, hazard, delivers, uncertainty.storm_share(water.micro), land)
+    return flows, runout.reached(ctx, terrain, hazard, flows.chance)

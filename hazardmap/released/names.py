@@ -3,6 +3,7 @@
 # A released module, and the modules that hold the names that it lost. It may still exist, with the rest.
 MOVED = {
     "commands.rehearsal": "commands.warm_up",
+    "commands.run": "site",
     "debris.defences": "debris.structures released.defences",
     "debris.initiation": "released.initiation",
     "debris.losses": "debris.structure_loading",
@@ -11,7 +12,8 @@ MOVED = {
     "gis.folder": "engine.folder",
     "gis.soil_table": "inputs.soil_table",
     "gis.ssurgo": "inputs.ssurgo",
-    "gis.store": "engine.store",
+    "engine.store": "engine.fingerprints",
+    "gis.store": "engine.store engine.fingerprints",
     "gis.tables": "gis.table_files",
     "gis.vectors": "gis.cells gis.tracing gis.geopackage released.cells",
     "gis.weather": "inputs.weather",
@@ -21,7 +23,7 @@ MOVED = {
     "commands.cases.risk commands.cases",
     "stages.channel_inputs": "inputs.channels",
     "stages.channel_layout": "stages.flows.channel_layout",
-    "stages.channels": "stages.consequences.channels released.flows",
+    "stages.channels": "released.assessment outputs.channel_table released.flows",
     "stages.climate": "inputs.climate inputs.station climate.storms",
     "stages.commands": "commands.bundled commands.init commands.soils commands.sheet "
     "commands.qgis_script commands.cases engine.files",
@@ -32,21 +34,22 @@ MOVED = {
     "stages.explain": "commands.explain",
     "stages.footprints": "stages.consequences.footprints",
     "stages.groundwater": "stages.water.groundwater groundwater.hillside groundwater.uncertainty",
-    "stages.impact": "stages.flows.impact",
+    "stages.impact": "stages.flows.impact stages.flows.inundation",
     "stages.inputs": "inputs.load commands.check",
     "stages.known_sources": "stages.flows.known_sources",
-    "stages.layers": "outputs.layers",
-    "stages.maps": "outputs.rasters outputs.summary outputs.pixels",
+    "stages.layers": "released.writers outputs.layers",
+    "stages.maps": "released.writers outputs.pixels",
     "stages.monte_carlo": "stages.slides.monte_carlo",
-    "stages.outputs": "outputs.contents",
+    "stages.outputs": "released.writers outputs.contents",
     "stages.overlay": "stages.ground.overlay inputs.features",
-    "stages.pipeline": "commands.run",
+    "stages.pipeline": "commands.run site",
     "stages.pixels": "outputs.pixels",
-    "stages.places": "stages.consequences.places",
-    "stages.planning": "outputs.planning outputs.features",
+    "stages.places": "stages.consequences.places risk.exposure",
+    "stages.planning": "outputs.planning released.writers",
     "stages.raster_rows": "stages.ground.raster_rows",
     "stages.rate": "stages.slides.rate",
     "stages.refill": "stages.slides.refill",
+    "stages.results": "released.results",
     "stages.runout": "stages.flows.runout released.flows debris.flows",
     "stages.screening": "stages.slides.screening",
     "stages.soil_inputs": "inputs.soils inputs.features",
@@ -63,6 +66,7 @@ MOVED = {
 
 # A module of today, with the old and new names of what it holds.
 RENAMED = {
+    "commands.warm_up": {"REHEARSALS": "WARM_UPS"},
     "debris.spreading": {"Ground": "FlowSurface"},
     "debris.structure_loading": {
         "Placed": "PlacedStructure",
@@ -104,10 +108,10 @@ RENAMED = {
         "Band": "BandNumber",
     },
     "report.listings": {"Column": "ShownColumn"},
+    "risk.exposure": {"Parts": "PlaceParts", "Sources": "EventSources"},
     "slope.footprints": {"Footprints": "SlideFootprints"},
     "slope.thresholds": {"Line": "PublishedThreshold", "Parts": "SlidesByLand"},
     "stages.consequences.footprints": {"Footprints": "PlaceFootprints"},
-    "stages.consequences.places": {"Parts": "PlaceParts", "Sources": "EventSources"},
     "stages.flows.channel_layout": {"Layout": "ChannelLayout"},
     "stages.flows.flow_network": {"Routed": "RoutedFlows"},
     "stages.flows.known_sources": {"Slid": "SlideRunout"},
@@ -138,3 +142,6 @@ ARGUMENTS = {
     "stages.terrain.Terrain": {"basins": "catchment_map"},
     "stages.terrain.save_outlines": {"basins": "catchment_map"},
 }
+
+# A function that a package itself held, and the module of today that has it under the same name.
+FROM_PACKAGES = {"stages.run": "released.results", "stages.rehearse": "released.results"}

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from hazardmap.report.listings import Listing
-from hazardmap.report.words import is_missing, often, one_in, percent, rough
+from hazardmap.report.words import comparable, is_missing, is_yearly, often, one_in, percent, rough
 from hazardmap.risk.life import EXISTING_ANNUAL
 
 Row = dict[str, Any]
@@ -47,18 +47,18 @@ def _where(record: dict[str, Any], listings: dict[str, Listing]) -> Sentence:
 
 
 def _how_often(record: dict[str, Any], listings: dict[str, Listing]) -> Sentence:
-    summary, is_yearly = record["summary"], record["rate_period"] == "a year"
+    summary, by_year = record["summary"], is_yearly(record)
     best, low, high = (
         summary["how_often"]["slides_per_km2"][end] * summary["hectares"] / 100 for end in ("best", "low", "high")
     )
-    if is_yearly and best < 0.5:
+    if by_year and best < 0.5:
         words: Sentence = [f"A slide comes somewhere on the map {often(best, None)}."]
     else:
         words = [
-            f"Expect about {rough(best)} slides {'a year' if is_yearly else 'in this storm'} "
+            f"Expect about {rough(best)} slides {'a year' if by_year else 'in this storm'} "
             f"({rough(low)} to {rough(high)})."
         ]
-    for each in sorted(record["scenarios"], key=lambda each: each["how_often"]["slides_per_km2"]["best"])[-1:]:
+    for each in sorted(comparable(record), key=lambda each: each["how_often"]["slides_per_km2"]["best"])[-1:]:
         times = each["how_often"]["slides_per_km2"]["best"] / (summary["how_often"]["slides_per_km2"]["best"] or 1)
         words += [f" The scenario “{each['name']}” brings {rough(times)} times as many."] * bool(times > 1.2)
     for row in _first(listings, "channels"):
@@ -81,7 +81,8 @@ def _who(record: dict[str, Any], listings: dict[str, Listing]) -> Sentence:
             f"{'is' if count == 1 else 'are'} over it."
         )
     if risk:
-        for each in sorted(record["scenarios"], key=lambda each: each["life_loss_annual"]["best"])[-1:]:
+        with_people = [each for each in record["scenarios"] if "life_loss_annual" in each]
+        for each in sorted(with_people, key=lambda each: each["life_loss_annual"]["best"])[-1:]:
             if (times := each["life_loss_annual"]["best"] / (risk["life_loss_annual"]["best"] or 1)) > 1.2:
                 words.append(f" In the scenario “{each['name']}”, the lives at risk are {rough(times)} times as many.")
     return words
@@ -101,7 +102,7 @@ def _how_sure(record: dict[str, Any]) -> Sentence:
         f"main doubt is that {doubt}. Slides are taken as {record['settings']['stability']['slide_m']:g} m across, and "
         "nothing here was checked on the ground."
         + " A short, intense storm can bring over ten times the slides given here."
-        * (record["rate_period"] != "a year")
+        * (not is_yearly(record))
     ]
 
 

@@ -8,6 +8,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from hazardmap.slope.thresholds import DURATIONS_H
+
+THRESHOLD_COLUMNS = [f"threshold_{hours}h_mm" for hours in DURATIONS_H]
 _FAMILY = re.compile(r"\{(\w+)\}")
 _PREFACE = """\
 # Columns

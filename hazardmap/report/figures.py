@@ -16,15 +16,16 @@ from matplotlib.rcsetup import cycler
 
 from hazardmap.arrays import Array
 from hazardmap.climate import extremes
+from hazardmap.climate.period import A_YEAR
 from hazardmap.climate.record import StormFit
 from hazardmap.gis.grid import Grid, Window
 from hazardmap.gis.rasters import read_raster
 from hazardmap.reliability.distributions import from_moments, largest_of
+from hazardmap.report.columns import THRESHOLD_COLUMNS
 from hazardmap.report.styles import MapLayer, lightened
 from hazardmap.risk.combine import FAILURE_GUIDELINE_ANNUAL, LIFE_LOSS_GUIDELINE_ANNUAL
 from hazardmap.risk.life import SOCIETAL_ANNUAL
 from hazardmap.slope.thresholds import DURATIONS_H, PUBLISHED
-from hazardmap.stages.slides.thresholds import COLUMNS
 from hazardmap.units import HOUR_S
 
 _OKABE_ITO = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"]
@@ -103,7 +104,7 @@ def f_n_curve(by_band: Array, rate_period: str, path: Path) -> None:
         axes.step(deaths, best, label="Best estimate")
         axes.fill_between(deaths, low, high, step="pre", alpha=0.25, label="Band")
         ends = np.array([0.8, max(100, deaths[-1])])
-        if rate_period == "a year":
+        if rate_period == A_YEAR:
             axes.plot(ends, SOCIETAL_ANNUAL / ends, "k--", label="Hong Kong's line, for 500 m of hillside")
         axes.set(xscale="log", yscale="log", xlim=(1, ends[1]), ylim=(1e-8, min(10 * top, 1)))
         axes.plot(1, best[0], "o", color=_OKABE_ITO[0], clip_on=best[0] < 1e-8)
@@ -114,7 +115,7 @@ def f_n_curve(by_band: Array, rate_period: str, path: Path) -> None:
 def thresholds(table: pd.DataFrame, path: Path) -> None:
     """Plot the rain intensity-duration thresholds of channels and map units, with published ones for comparison."""
     hours = np.array(DURATIONS_H)
-    mm_h = table[COLUMNS] / hours
+    mm_h = table[THRESHOLD_COLUMNS] / hours
     with _panels(path, 1, "Steady rain that brings one slide per km²") as axes:
         channels = mm_h[table["kind"] == "channel"].dropna(how="all").head(5)
         for name, row in zip(table["name"][channels.index], channels.to_numpy(), strict=True):

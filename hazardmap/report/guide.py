@@ -1,6 +1,11 @@
 """README.txt: which files of an output folder to open, and what the rest are."""
 
+import textwrap
 from pathlib import Path
+from typing import Any
+
+from hazardmap.products import PRODUCTS
+from hazardmap.report.words import formatted
 
 _FIRST = {
     "report.html": "The answers, a map and ranked tables. Opens in any browser, offline.",
@@ -39,13 +44,22 @@ _REST = {
 }
 
 
-def write(folder: Path) -> None:
-    lines = ["Maps of shallow landslides and debris flows, by hazardmap.", "", "OPEN THESE"]
-    lines += [f"  {name:<16}{what}" for name, what in _FIRST.items() if (folder / name).exists()]
+def write(folder: Path, record: dict[str, Any] | None = None) -> None:
+    lines, products = (
+        ["Maps of shallow landslides and debris flows, by hazardmap."],
+        (record or {}).get("products", PRODUCTS),
+    )
+    if len(products) < len(PRODUCTS):  # there may be no report to say these
+        partial_run = f"Only these products were asked for: {', '.join(products)}. Read the warnings in run.json."
+        for text in (*(record or {})["understated"], partial_run):
+            lines += ["", *textwrap.wrap(formatted(text), 110)]
+    if first := [f"  {name:<16}{what}" for name, what in _FIRST.items() if (folder / name).exists()]:
+        lines += ["", "OPEN THESE", *first]
     for title, entries in _REST.items():
-        lines += ["", title.upper()]
+        listed = []
         for names, what in entries.items():
             if present := [name for name in names.split() if name == "run.json" or any(folder.glob(name))]:
-                lines += [f"  {', '.join(present)}", f"      {what}."]
+                listed += [f"  {', '.join(present)}", f"      {what}."]
+        lines += ["", title.upper(), *listed] if listed else []
     lines += ["", ".hazardmap makes the next run quicker, and may be deleted.", ""]
     (folder / "README.txt").write_text("\n".join(lines), encoding="utf-8")

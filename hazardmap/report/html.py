@@ -30,8 +30,8 @@ def write(
     grid = rasters.grid_of(folder / "hillshade.tif", record["grid"]["unit_m"])
     tables = dict(tables)
     curves = tables.pop("curves", pd.DataFrame())
-    found = listings.read(folder, tables, record["rate_period"] == "a year")
-    channels = found["channels"].rows if "channels" in found else []
+    listed = listings.read(folder, tables, words.is_yearly(record))
+    channels = listed["channels"].rows if "channels" in listed else []
     environment = Environment(
         loader=PackageLoader("hazardmap.report"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
@@ -50,16 +50,17 @@ def write(
         run=record,
         governing=governing,
         warnings=[text for text in record["warnings"] if text not in governing],
-        answers=answers.answers(record, found),
-        next_steps=answers.next_steps(record, found),
+        answers=answers.answers(record, listed),
+        next_steps=answers.next_steps(record, listed),
         map=drawn or web_map.data(folder, record, grid),
         leaflet={kind: _leaflet(f"leaflet.{kind}") for kind in ("js", "css")},
         class_steps=styles.class_layer("", "", "", record).steps,
-        tables=found.values(),
+        tables=listed.values(),
         charts=zip(channels, charts.of_channels(folder, grid, channels, curves), strict=True),
         frame=charts,
         plots={file.stem: web_map.uri(file.read_bytes(), "png") for file in folder.glob("*.png")},
         storm=words.storm_text(record),
+        same_classes=[each for each in record["scenarios"] if "classes" not in each],
         rates=words.rate_rows(record),
         limits=LIMITS,
     )

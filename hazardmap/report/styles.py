@@ -15,7 +15,9 @@ from matplotlib import colormaps
 from matplotlib.colors import Colormap, to_hex, to_rgba
 
 from hazardmap.arrays import Array
+from hazardmap.climate.period import A_YEAR
 from hazardmap.gis.geopackage import dimension_of
+from hazardmap.report.words import of_scenario
 
 STREAM_COLOUR, INK, UNKNOWN = "#2166ac", "#111111", "#888888"
 ELEVATION_BAND = 10  # of pixel_inputs.tif
@@ -106,7 +108,7 @@ def _ranges(limits: Sequence[float], colours: Sequence[str]) -> list[Step]:
 
 def _chances(limits: Sequence[float], colours: Sequence[str], period: str) -> list[Step]:
     """Yearly ones are labelled by their return periods, to one digit."""
-    if period != "a year":
+    if period != A_YEAR:
         return _ranges(limits, colours)
     spans = _spans([f"{float(f'{1 / each:.1g}'):,.0f}" for each in limits[::-1]])
     return _steps(limits, colours, [f"once in {span} years" for span in spans[::-1]])
@@ -122,13 +124,13 @@ def pf_layer(file: str, title: str, group: str) -> MapLayer:
 
 
 def _rate_layer(file: str, title: str, group: str, period: str) -> MapLayer:
-    limits = (1e-5, 1e-4, 3e-4, 1e-3, 3e-3) if period == "a year" else (1e-4, 1e-3, 3e-3, 0.01, 0.03)
+    limits = (1e-5, 1e-4, 3e-4, 1e-3, 3e-3) if period == A_YEAR else (1e-4, 1e-3, 3e-3, 0.01, 0.03)
     return MapLayer(file, f"{title} in {period}", group, _chances(limits, ["", *ramp("YlOrRd", 5)], period))
 
 
 def zone_names(period: str) -> dict[float, str]:
     """By the least chance in each zone, the likeliest first."""
-    if period == "a year":
+    if period == A_YEAR:
         return {1 / years: f"{years}-year" for years in (30, 100, 300)}
     return {chance: f"{chance:.0%} chance" for chance in (0.5, 0.1, 0.01)}
 
@@ -237,11 +239,14 @@ def _planning(folder: Path) -> list[MapLayer]:
     ]
 
 
-def _scenario(scenario: dict[str, Any], record: dict[str, Any], rate_period: str) -> list[MapLayer]:
+def _scenario(scenario: dict[str, Any], of_base: dict[str, Any]) -> list[MapLayer]:
+    record = of_scenario(of_base, scenario)
+    rate_period = record.get("rate_period", A_YEAR)
+    against = f", from {of_base['period']}" * ("period" in scenario)
     place, name, group = f"scenarios/{scenario['folder']}", scenario["name"], "Scenarios"
     change = _ranges((-0.1, -0.01, 0.01, 0.1, 0.3), ["#2166ac", "#92c5de", "", "#fddbc7", "#ef8a62", "#b2182b"])
     return [
-        MapLayer(f"{place}/pf_change.tif", f"{name}: change in Pf in {record['period']}", group, change),
+        MapLayer(f"{place}/pf_change.tif", f"{name}: change in Pf in {record['period']}{against}", group, change),
         class_layer(f"{place}/micro_class.tif", f"{name}: class of Pf", group, record),
         pf_layer(f"{place}/micro_pf.tif", f"{name}: Pf", group),
         *impact_layers(f"{place}/", f"{name}: ", group, rate_period),
@@ -275,13 +280,13 @@ def _hazard(record: dict[str, Any], rate_period: str) -> list[MapLayer]:
 
 def layers(folder: Path, record: dict[str, Any]) -> list[MapLayer]:
     """Every layer that the run wrote, topmost first."""
-    rate_period = record.get("rate_period", "a year")
-    found = [
+    rate_period = record.get("rate_period", A_YEAR)
+    every = [
         *_channels(folder, record),
         *_planning(folder),
-        *(layer for each in record["scenarios"] for layer in _scenario(each, record, rate_period)),
+        *(layer for each in record["scenarios"] for layer in _scenario(each, record)),
         *impact_layers("", "", "Runout", rate_period, visible=True),
         *_hazard(record, rate_period),
         HILLSHADE,
     ]
-    return [layer for layer in found if (folder / layer.file).exists()]
+    return [layer for layer in every if (folder / layer.file).exists()]

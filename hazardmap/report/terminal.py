@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from hazardmap.products import PRODUCTS
 from hazardmap.report.words import formatted, heading, rate_rows, rough, storm_text, with_band
 
 _MOST_UNUSED = 30
@@ -55,18 +56,25 @@ def show_columns(uses: list[dict[str, Any]]) -> None:
 
 
 def show_rates(record: dict[str, Any]) -> None:
-    print(f"\nHow often, in {formatted(record['rate_period'])} (with its band)")
-    _grid(rate_rows(record))
-    print(f"  Refill time: {rough(record['refill']['years'])} years, {formatted(record['refill']['source'])}.")
-    rated = ", ".join(f"{name} {formatted(ha)} ha" for name, ha in record["summary"]["hectares_by_rating"].items())
-    print(f"\nScreening: {rated}\n  {formatted(record['screening_rule'])}")
-    zones = record["summary"].get("hectares_by_zone", {})
-    print("\nFlow zones:", ", ".join(f"{name} {formatted(ha)} ha" for name, ha in zones.items()))
-    if risk := record["risk_to_life"]:
+    """The figures that rest on the rates, of whichever products the run has."""
+    summary = record["summary"]
+    if "how_often" in summary:
+        print(f"\nHow often, in {formatted(record['rate_period'])} (with its band)")
+        _grid(rate_rows(record))
+        print(f"  Refill time: {rough(record['refill']['years'])} years, {formatted(record['refill']['source'])}.")
+    if by_rating := summary.get("hectares_by_rating"):
+        rated = ", ".join(f"{name} {formatted(ha)} ha" for name, ha in by_rating.items())
+        print(f"\nScreening: {rated}\n  {formatted(record['screening_rule'])}")
+    if zones := summary.get("hectares_by_zone"):
+        print("\nFlow zones:", ", ".join(f"{name} {formatted(ha)} ha" for name, ha in zones.items()))
+    if risk := record.get("risk_to_life"):
         print(f"\nRisk to life\n  {with_band(risk['life_loss_annual'])} lives a year: {risk['societal_verdict']}.")
         print(
             f"  Places over the individual limit: {risk['places_over_individual_limit']}. {risk['to_measure']}".rstrip()
         )
+        for each in record["scenarios"] if "how_often" not in summary else ():  # otherwise they are in that table
+            if "life_loss_annual" in each:
+                print(f"  {formatted(each['name'])}: {with_band(each['life_loss_annual'])} lives a year.")
 
 
 def show_run(record: dict[str, Any]) -> None:
@@ -88,7 +96,13 @@ def show_run(record: dict[str, Any]) -> None:
         show_rates(record)
     again = "The storms are a default, and not this site's. See Storm, above."
     show({"warnings": [again if text == notice else text for text in record["warnings"]]})
-    print(f"\nWrote {record['folder']}. Open report.html in a browser, or hazardmap.qgz in QGIS.")
+    if len(products := record.get("products", PRODUCTS)) < len(PRODUCTS):
+        first = [
+            name for name in ("report.html", "hazardmap.qgz", "sheet.pdf", "README.txt") if name in record["outputs"]
+        ]
+        print(f"\nWrote {record['folder']}, with only {', '.join(products)}. Open {first[0]}.")
+    else:
+        print(f"\nWrote {record['folder']}. Open report.html in a browser, or hazardmap.qgz in QGIS.")
 
 
 def show_runout(record: dict[str, Any]) -> None:

@@ -16,7 +16,7 @@ from hazardmap.gis import geopackage, rasters
 from hazardmap.gis.grid import Grid
 from hazardmap.report import styles
 from hazardmap.report.styles import MapLayer
-from hazardmap.report.words import often
+from hazardmap.report.words import is_yearly, often
 
 LONGEST_SIDE = 1000
 MOST_SHAPES = 2500  # per layer; the rest can be seen in QGIS
@@ -119,5 +119,5 @@ def data(folder: Path, record: dict[str, Any], grid: Grid) -> dict[str, Any]:
         "corner": [grid.transform.c, grid.transform.f, grid.unit_m],
         "thinned_m": math.ceil(grid.cell_m * grid.cols / slope.shape[1]) if slope.shape[1] < grid.cols else 0,
         "period": record["period"],
-        "is_yearly": record["rate_period"] == "a year",
+        "is_yearly": is_yearly(record),
     }

@@ -20,6 +20,7 @@ _UNITS = {
     "si": "SI",
 }
 _HOW_OFTEN = ("slides_per_km2", "share_of_land", "erosion_mm")
+_SCENARIOS_OWN = ("period", "rate_period", "settings", "storm", "classes", "refill", "screening_rule")
 _WORDS = {
     "pf": "Pf",
     "fs": "Fs",
@@ -124,6 +125,21 @@ def setting(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else formatted(value)
 
 
+def is_yearly(record: dict[str, Any]) -> bool:
+    """Whether a run's rates are for a year, and not for a named storm."""
+    return bool(record.get("rate_period", "a year") == "a year")
+
+
+def of_scenario(record: dict[str, Any], scenario: dict[str, Any] | None) -> dict[str, Any]:
+    """A run's record with the period, storm, settings and classes of one scenario, where it has its own."""
+    return record | {key: value for key, value in (scenario or {}).items() if key in _SCENARIOS_OWN}
+
+
+def comparable(record: dict[str, Any]) -> list[dict[str, Any]]:
+    """The scenarios whose rates are of the same kind as the base's: for a year, or for a named storm."""
+    return [each for each in record["scenarios"] if is_yearly(of_scenario(record, each)) == is_yearly(record)]
+
+
 def rate_rows(record: dict[str, Any]) -> list[list[str]]:
     """A heading row, then one for the base and each scenario."""
     runs = [{"name": "Base", **record["summary"]}, *record["scenarios"]]
@@ -132,10 +148,10 @@ def rate_rows(record: dict[str, Any]) -> list[list[str]]:
     runs[0] |= record.get("risk_to_life") or {}
     return [["", "Slides per km²", "Land that slides (%)", "Erosion (mm)", *extra, *lives]] + [
         [
-            formatted(each["name"]),
+            formatted(each["name"] + (f", in {each['rate_period']}" if "rate_period" in each else "")),
             *(with_band(each["how_often"][key], 100 if key == "share_of_land" else 1) for key in _HOW_OFTEN),
             *[with_band(each["extra_slides"]) if "extra_slides" in each else NONE] * len(extra),
-            *(with_band(each["life_loss_annual"]) for _ in lives),
+            *(with_band(each["life_loss_annual"]) if "life_loss_annual" in each else NONE for _ in lives),
         ]
         for each in runs
     ]

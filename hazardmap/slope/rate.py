@@ -14,7 +14,7 @@ soil's properties, which neighbouring slopes share.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +25,8 @@ from hazardmap import threads
 from hazardmap.arrays import Array, fused, kernel, take
 from hazardmap.elementary import series
 from hazardmap.reliability.years import SOIL_NODES, SOIL_WEIGHTS, STORM_NODES, STORM_WEIGHTS
+from hazardmap.slope import pressure
+from hazardmap.slope.pressure import Pressure, WaterTable
 from hazardmap.slope.stability import Ground, evaluate
 from hazardmap.soils.properties import Strengths
 
@@ -46,7 +48,7 @@ _ROOT = _FIT.convert(kind=Polynomial).coef.astype(np.float32)
 
 
 def _fixed_weights() -> tuple[Array, Array]:
-    """Of each node of U: overall, and given each shared error. The second averages to the first exactly."""
+    """The weight of each node of U, overall and given each shared error. The second averages to the first exactly."""
     overall = np.exp(-(_FIXED**2) / 2) / np.exp(-(_FIXED**2) / 2).sum()
     given = np.exp(-((_FIXED[:, None] - math.sqrt(SHARED) * SOIL_NODES) ** 2) / (2 * (1 - SHARED)))
     return overall, given * (overall / (given @ SOIL_WEIGHTS))[:, None]
@@ -59,35 +61,50 @@ _WEIGHT_GIVEN_FROM = np.vstack([np.cumsum(_WEIGHT_GIVEN[::-1], axis=0)[::-1], np
 
 
 class Margins(NamedTuple):
-    """By (storm node, pixel). A full slope fails when U + width × ε > threshold, for standard normal U and ε."""
+    """How near slopes are to failing, by (storm node, pixel).
+
+    A slope that holds its soil fails when U + width × ε > threshold, for standard normal U and ε.
+    """
 
     threshold: Array
     width: Array
 
 
-def margins(ground: Ground, storm_cov: Array, storms: Array, strengths: Strengths, depth_cov: Array) -> Margins:
-    """FOSM in each storm, for flat arrays of pixels.
+def margins(
+    ground: Ground,
+    storm_cov: Array,
+    storms: Array,
+    strengths: Strengths,
+    depth_cov: Array,
+    added_pressures: Sequence[Pressure] = (),
+) -> Margins:
+    """How near each pixel is to failing in each storm, by FOSM.
 
-    `ground` has the water of a reference storm, and `storm_cov` is the part of its COV that the storm makes. `storms`
-    gives each node's depth, in standard deviations from that storm. The level is taken to rise in a line with it.
+    Args:
+        ground: A row of pixels, with the water table of a reference storm.
+        storm_cov: By pixel, the part of the water table's COV that the storm's depth makes.
+        storms: By storm node, the storm's depth in standard deviations from the reference storm's mean.
+        strengths: The table of soils whose rows `ground.soil` gives.
+        depth_cov: By row of that table, the COV of the soil's depth.
+        added_pressures: Terms of the water pressure besides the water table, for the same pixels.
     """
-    known = ground._replace(level_cov=np.sqrt(np.maximum(ground.level_cov**2 - storm_cov**2, 0)))
+    pressures = [WaterTable(ground.level, ground.level_cov, ground.depth_elasticity, storm_cov), *added_pressures]
 
-    def in_storm(part: Ground, cov: Array, deviate: float) -> tuple[Array, Array]:
-        level = part.level * np.maximum(1 + cov * np.float32(deviate), 0)
-        found = evaluate(part._replace(level=level), strengths, depth_cov)
-        variance = np.log1p((found.fs_sd / np.maximum(found.fs, 1e-6)) ** 2)
-        anew = REST_ANEW + (1 - REST_ANEW) * ROOTS_ANEW * found.root_share
-        threshold = (np.log(np.maximum(found.fs, 1e-6)) - variance / 2) / np.sqrt(variance * (1 - anew) + 1e-12)
+    def in_storm(pixels: Ground, terms: Sequence[Pressure], deviate: float) -> tuple[Array, Array]:
+        head = pressure.total([each.in_storm(deviate) for each in terms])
+        slopes = evaluate(pixels._replace(**head._asdict()), strengths, depth_cov)
+        variance = np.log1p((slopes.fs_sd / np.maximum(slopes.fs, 1e-6)) ** 2)
+        anew = REST_ANEW + (1 - REST_ANEW) * ROOTS_ANEW * slopes.root_share
+        threshold = (np.log(np.maximum(slopes.fs, 1e-6)) - variance / 2) / np.sqrt(variance * (1 - anew) + 1e-12)
         return np.clip(np.nan_to_num(threshold, nan=_NEVER), -_NEVER, _NEVER), np.sqrt(anew / (1 - anew))
 
     threshold, width = np.full((2, _STORMS, storm_cov.size), _NEVER, np.float32)
-    threshold[-1], width[-1] = in_storm(known, storm_cov, storms[-1])
+    threshold[-1], width[-1] = in_storm(ground, pressures, storms[-1])
     at_risk = np.flatnonzero(threshold[-1] < _FIXED[-1] + width[-1])
-    some, cov = take(known, at_risk), storm_cov[at_risk]
+    pixels, terms = take(ground, at_risk), [take(each, at_risk) for each in pressures]
     threshold[-1] = np.where(threshold[-1] < _FIXED[-1] + width[-1], threshold[-1], _NEVER)
     for k in range(0, _STORMS - 1, 2):
-        threshold[k, at_risk], width[k, at_risk] = in_storm(some, cov, storms[k])
+        threshold[k, at_risk], width[k, at_risk] = in_storm(pixels, terms, storms[k])
     for each in (threshold, width):  # every other storm is enough, since both change smoothly
         each[1::2] = (each[:-1:2] + each[2::2]) / 2
     # As the soil fills its level grows surer, which FOSM can mistake for safety.
@@ -97,17 +114,26 @@ def margins(ground: Ground, storm_cov: Array, storms: Array, strengths: Strength
 
 
 class Chances(NamedTuple):
-    rate: Array  # (refill time, pixel)
-    by_node: Array  # (pixel, storm, soil): the chance of sliding given both, for the first refill time
+    """The chance that each pixel slides in a year, or in a named storm."""
+
+    rate: Array  # by (refill time, pixel)
+    by_node: Array  # by (pixel, storm, soil error): the chance given both, for the first refill time
 
     def beyond(self, other: "Chances") -> "Chances":
+        """The amounts by which these chances exceed the `other`'s, or 0 where they do not."""
         return Chances(*(np.maximum(a - b, 0) for a, b in zip(self, other, strict=True)))
 
 
 def chances(now: Margins, past: Margins, refill_years: Array) -> Chances:
-    """For each row of `refill_years`, which is (refill time, pixel)."""
+    """The chance that each pixel slides, allowing for the time that it spends bare after earlier slides.
+
+    Args:
+        now: The margins in the year or storm that is mapped.
+        past: The margins in the long run before it, which set how many slopes still hold their soil.
+        refill_years: By (refill time to try, pixel), the years that a slope takes to regain its soil.
+    """
     count = refill_years.shape[1]
-    found = Chances(np.zeros(refill_years.shape), np.zeros((count, _STORMS, _SOILS), np.float32))
+    sliding = Chances(np.zeros(refill_years.shape), np.zeros((count, _STORMS, _SOILS), np.float32))
     at_risk = np.flatnonzero(now.threshold[-1] < _NEVER)
     # Below `first` no storm brings failure, and from `stop` every storm does.
     worst, mildest = now.threshold[-1], np.maximum(*(each.threshold[0] + 2.5 * each.width[0] for each in (now, past)))
@@ -118,12 +144,13 @@ def chances(now: Margins, past: Margins, refill_years: Array) -> Chances:
     first = np.minimum(first, stop)
     alike = at_risk[np.argsort((stop // 3 * np.uint8(16) + first // 3)[at_risk], kind="stable")]
     a, b, c, d, refill = (np.ascontiguousarray(each, np.float32) for each in (*now, *past, refill_years))
-    threads.in_parts(_chances, alike.size, 5000, alike, first, stop, a, b, c, d, refill, now is past, *found)
-    return found
+    threads.in_parts(_chances, alike.size, 5000, alike, first, stop, a, b, c, d, refill, now is past, *sliding)
+    return sliding
 
 
 @fused
 def _cdf(x: Any) -> Any:
+    """The standard normal CDF in single precision."""
     root = series(min(abs(x), _CDF_END) - _CDF_MIDDLE, _ROOT)
     for _ in range(4):
         root = root * root
@@ -147,7 +174,10 @@ def _chances(
     rate: Array,
     by_node: Array,
 ) -> None:
-    """A block goes through every node that any of its pixels needs, and each counts only its own."""
+    """Fill `rate` and `by_node` for `pixels[start:end]`.
+
+    A block of pixels goes through every node of U that any of them needs, and each pixel counts only its own nodes.
+    """
     fails, p = np.empty((_STORMS, _FIXED.size, _BLOCK), np.float32), np.empty((2, _FIXED.size, _BLOCK), np.float32)
     own, given = np.empty((_FIXED.size, _BLOCK), np.float32), np.empty((_SOILS, _BLOCK), np.float32)
     x, per_width, total = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.float32)
@@ -198,7 +228,7 @@ def _chances(
 
 
 def _yearly(threshold: Array, width: Array) -> Array:
-    """p(U), by pixel and node of U."""
+    """The yearly chance p(U) that a slope with soil fails, by (pixel, node of U)."""
     p = np.zeros((threshold.shape[1], _FIXED.size))
     threads.in_parts(_add_storms, len(p), 1000, threshold.astype(np.float32), width.astype(np.float32), p)
     return p
@@ -206,6 +236,7 @@ def _yearly(threshold: Array, width: Array) -> Array:
 
 @kernel
 def _add_storms(start: int, stop: int, threshold: Array, width: Array, p: Array) -> None:
+    """Add each storm's weighted chance of failure to `p`, for the pixels from `start` to `stop`."""
     for n in range(start, stop):
         for k in range(_STORMS * (threshold[-1, n] < _NEVER)):
             own, per_width = threshold[k, n], _ONE / width[k, n]
@@ -216,10 +247,15 @@ def _add_storms(start: int, stop: int, threshold: Array, width: Array, p: Array)
 def slides_while_ageing(
     past: Margins, spells: Iterable[tuple[Margins, Array]], refill_years: Array
 ) -> tuple[Array, Array]:
-    """Each pixel's expected slides over spells of (margins, years), and what they would have been with no change.
+    """Each pixel's expected number of slides while its cover ages, and what that number would be with no change.
 
     Slopes start as full as the past left them. One that slides is bare until it refills, so it is not counted again
     in every year of weak roots.
+
+    Args:
+        past: The margins in the long run.
+        spells: In order, the margins of each spell of years, and its length in years by pixel.
+        refill_years: By pixel, the years that a slope takes to regain its soil.
     """
     refills = 1 / refill_years[:, None].astype(float)
     p = _yearly(*past)

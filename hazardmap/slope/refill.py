@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from hazardmap.arrays import Array
+from hazardmap.reliability.years import SOIL_WEIGHTS, STORM_WEIGHTS
 
 DEFAULT_YEARS = 800.0  # the geometric middle of the 350 to 1,700 years that Hattanji and others found in hollows
 BAND = 3.0  # the band uses refill times this many times longer and shorter, which spans that range
@@ -35,3 +36,9 @@ def anchored_band(slides: int, years: float, storm_cov: float) -> float:
         storm_cov: The COV of one year's number of slides that is due to storms.
     """
     return math.exp(_NINETY_PERCENT * math.sqrt(math.log1p(1 / slides + storm_cov**2 / years)))
+
+
+def yearly_cov(slides: Array) -> float:
+    """The COV of a year's count of slides that the storms make, from the expected `slides` by (storm, soil error)."""
+    by_storm = slides @ SOIL_WEIGHTS
+    return float(np.sqrt(max((by_storm / (by_storm @ STORM_WEIGHTS)) ** 2 @ STORM_WEIGHTS - 1, 0)))

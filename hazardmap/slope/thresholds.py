@@ -122,3 +122,11 @@ def _least_rain(
             if high - low <= _TOLERANCE * high or high < 1e-9:
                 break
             depth = (low + high) / 2
+
+
+def never_falling(rain_m: Array) -> Array:
+    """Thresholds by (land, duration), each lowered to the least of any longer duration. NaN stands for none.
+
+    A depth that is enough over a long time is not taken as safe in a short one, though more of it may run off.
+    """
+    return np.fmin.accumulate(rain_m[:, ::-1], axis=1)[:, ::-1]

@@ -9,11 +9,14 @@ _EACH = {
     "stability": 2,
     "sampling catchments": 0,
     "sampling": 0,
+    "edges": 1,
     "rate": 15,
     "channels": 1,
     "impact": 16,
-    "screening": 3,
     "thresholds": 8,
+    "outlines": 2,
+    "screening": 3,
+    "totals": 1,
 }
 
 
@@ -23,4 +26,5 @@ def spans(scenarios: int, samples: int) -> list[dict[str, tuple[float, float]]]:
     turns = [(_FIRST if i == 0 else {}) | each | (_LAST if i == scenarios - 1 else {}) for i in range(scenarios)]
     ends = list(accumulate((share for turn in turns for share in turn.values()), initial=0))
     pairs = pairwise(end / ends[-1] for end in ends)
-    return [{name: next(pairs) for name in turn} for turn in turns]
+    by_turn = [{name: next(pairs) for name in turn} for turn in turns]
+    return [{name: by_turn[-1][name] for name in _LAST} | each for each in by_turn]

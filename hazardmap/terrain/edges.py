@@ -46,3 +46,12 @@ def below(z_m: Array, start: Array, reach_m: Array, dx_m: float, dy_m: float) ->
         left_m = left_m - step_m * 0.5 / np.maximum(steepness / (1 + steepness**2), 0.02)  # water is fastest at 45°
         position, left_m = position[:, left_m > 0], left_m[left_m > 0]
     return wetted & ~np.isnan(z_m)
+
+
+def inflow_reach_m(lateral_ks_m_s: Array, drainable: Array, duration_s: float) -> Array:
+    """How far, in metres, water from beyond the DEM's edge travels in `duration_s` down a slope of 45°.
+
+    The soils' Ks along the slope and drainable porosity share one shape, which the result has too. It is kept between
+    20 and 400 m.
+    """
+    return np.clip(lateral_ks_m_s / 2 / drainable * duration_s, 20.0, 400.0)

@@ -34,6 +34,15 @@ def write_style(folder: Path, layer: MapLayer, record: dict[str, Any] | None = N
     (folder / layer.file).with_suffix(".qml").write_text(document(root), encoding="utf-8")
 
 
+def write_styles(folder: Path, record: dict[str, Any], layers: list[MapLayer] | None = None) -> None:
+    """A style file beside each layer that the run wrote."""
+    for layer in layers or styles.layers(folder, record):
+        write_style(folder, layer, record)
+    for alone in (MapLayer("pixel_inputs.tif", "", "", styles.slope_steps()), styles.RATING):
+        for file in folder.glob(f"**/{alone.file}"):
+            write_style(file.parent, alone)
+
+
 def _extent(parent: Element, bounds: tuple[float, ...]) -> None:
     extent = add(parent, "extent")
     for tag, value in zip(CORNERS, bounds, strict=True):
@@ -63,8 +72,8 @@ def write(folder: Path, record: dict[str, Any], layers: list[MapLayer] | None = 
     add_crs(add(canvas, "destinationsrs"), grid.crs)
     groups: dict[str, Element] = {}
     layers = layers or styles.layers(folder, record)
+    write_styles(folder, record, layers)
     for layer in layers:
-        write_style(folder, layer, record)
         if layer.group not in groups:
             is_open = int(any(each.visible for each in layers if each.group == layer.group))
             shown = {"checked": "Qt::Checked", "expanded": is_open}
@@ -99,11 +108,9 @@ def write(folder: Path, record: dict[str, Any], layers: list[MapLayer] | None = 
         add_crs(add(entry, "srs"), grid.crs)
         _style(entry, layer, record)
     layout.add_layout(add(root, "Layouts"), record, grid, layers)
-    for alone in (MapLayer("pixel_inputs.tif", "", "", styles.slope_steps()), styles.RATING):
-        for file in folder.glob(f"**/{alone.file}"):
-            write_style(file.parent, alone)
     properties = add(root, "properties")
     add(add(properties, "Paths"), "Absolute", "false", type="bool")
     add(add(properties, "SpatialRefSys"), "ProjectionsEnabled", 1, type="int")
-    with zipfile.ZipFile(folder / "hazardmap.qgz", "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("hazardmap.qgs", document(root))
+    with zipfile.ZipFile(folder / "hazardmap.qgz", "w") as archive:
+        # With no date in it, a project that has not changed has the same bytes, and is not rewritten.
+        archive.writestr(zipfile.ZipInfo("hazardmap.qgs"), document(root), zipfile.ZIP_DEFLATED)

@@ -77,7 +77,9 @@ def _small_print(record: dict[str, Any]) -> str:
     if "slides" in record:
         of_flows = [limit for limit in limits.LIMITS if limit.startswith("Flow zones")]
         return " ".join(["From a model, not a site assessment. Chances are given that these slides happen.", *of_flows])
-    notices = textwrap.shorten(" ".join([limits.SHORT, *answers.governing(record)]), 900, placeholder="…")
+    notices = textwrap.shorten(
+        " ".join([limits.SHORT, *record.get("understated", []), *answers.governing(record)]), 900, placeholder="…"
+    )
     return f"{notices}\n{' '.join(limits.LIMITS)}"
 
 

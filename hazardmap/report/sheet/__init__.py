@@ -20,7 +20,7 @@ from hazardmap.report import styles
 from hazardmap.report.sheet import block, drawing, georeference, lettering, pages
 from hazardmap.report.sheet.drawing import Subject, draw_map
 from hazardmap.report.sheet.pages import MOST_PAGES, PAPER_MM, Size
-from hazardmap.report.words import formatted
+from hazardmap.report.words import formatted, of_scenario
 
 __all__ = ["LAYERS", "MOST_PAGES", "PAPER_MM", "Size", "draw_map", "subject_of", "write"]
 LAYERS = {
@@ -51,15 +51,16 @@ def subject_of(folder: Path, record: dict[str, Any], layer: str = "micro", scena
     if layer.lower() not in known:
         whose = "scenario" if chosen else "run"
         raise InputError(f"{folder}, --layer: this {whose} has no '{layer}'. Give one of {', '.join(known)}.")
-    found, zones = drawn[place + LAYERS[layer.lower()]], None
+    record = of_scenario(record, chosen)
+    shown, zones = drawn[place + LAYERS[layer.lower()]], None
     if layer.lower() == "micro":
-        found = found._replace(title=f"Probability of failure in {record['period']}")
+        shown = shown._replace(title=f"Probability of failure in {record['period']}")
     elif chosen:
-        title = found.title.removeprefix(f"{chosen['name']}: ")
-        found = found._replace(title=title[:1].upper() + title[1:])
+        title = shown.title.removeprefix(f"{chosen['name']}: ")
+        shown = shown._replace(title=title[:1].upper() + title[1:])
     if "impact" in known and layer.lower() in ("micro", "macro", "units"):
         zones = styles.zones_from_raster(record)._replace(file=f"{place}impact.tif", title="Flow zones")
-    return Subject(found, zones, chosen)
+    return Subject(shown, zones, chosen)
 
 
 def write(
@@ -87,6 +88,7 @@ def write(
     ):
         return False
     subject = subject or subject_of(folder, record)
+    record = of_scenario(record, subject.scenario)
     words = [
         record["title"],
         record["period"],

@@ -53,7 +53,7 @@ def paragraphs(record: dict[str, Any], subject: Subject) -> dict[str, list[str]]
     main = [text.split(". ")[0].rstrip(".") + "." for text in warnings[:_MOST_WARNINGS]]
     main += [f"See report.html for {len(warnings) - len(main)} more."] * (len(warnings) > len(main))
     factors = {each["name"]: each.get("storm_factor", 1) for each in record["settings"]["scenarios"]}
-    factor = factors[subject.scenario["name"]] if subject.scenario else 1
+    factor = factors.get(subject.scenario["name"], 1) if subject.scenario else 1  # its own storm has the factor in it
     return {
         "Storm": [storm_text(record) + f" This scenario has {factor:g} times that." * (factor != 1)],
         "Soils": [_soils(record)],

@@ -7,19 +7,20 @@ import shapely
 
 from hazardmap.arrays import Array
 from hazardmap.debris.swaths import Roads
+from hazardmap.engine.context import Context, stage
 from hazardmap.gis.cells import footprints
 from hazardmap.stages.flows.channel_layout import ChannelLayout
 
 
 class PlaceFootprints(NamedTuple):
-    """The first four are by part: a place, or one of its separate parts."""
+    """The first four fields are by part, which is a place or one of its separate parts. The last two are pairs."""
 
     place: Array
     share: Array  # of its people
     is_road: Array
     length_m: Array  # on the map
-    part: Array  # and a cell under it
-    cell: Array
+    part: Array
+    cell: Array  # under that part
 
     @property
     def roads(self) -> Roads:
@@ -28,16 +29,17 @@ class PlaceFootprints(NamedTuple):
         return Roads(self.cell[rows], self.part[rows])
 
 
-def run(layout: ChannelLayout) -> PlaceFootprints:
-    grid, places, margin_m = layout.ctx.grid, layout.inputs.exposures, layout.ctx.project.channels.corridor_m
-    found = [(i, shape, share) for i, each in enumerate(places) for shape, share in each.parts]
-    place, share = np.array([each[0] for each in found], int), np.array([each[2] for each in found])
-    shapes = np.array([each[1] for each in found], object)
+@stage("channels")
+def run(ctx: Context, layout: ChannelLayout) -> PlaceFootprints:
+    grid, places, margin_m = ctx.grid, layout.inputs.exposures, ctx.project.channels.corridor_m
+    parts = [(i, shape, share) for i, each in enumerate(places) for shape, share in each.parts]
+    place, share = np.array([each[0] for each in parts], int), np.array([each[2] for each in parts])
+    shapes = np.array([each[1] for each in parts], object)
     part, cell = footprints(shapely.buffer(shapes, margin_m / grid.unit_m) if margin_m else shapes, grid)
     is_known = (layout.labels[cell] >= 0) | layout.terrain.elevation.water.flat[cell]
     is_off = ~shapely.covered_by(shapes, grid.outline) | (np.bincount(part[is_known], minlength=place.size) == 0)
     if (off := np.unique(place[is_off])).size:
-        layout.ctx.notes.warn(
+        ctx.notes.warn(
             f"{off.size} of the exposed places lie partly or wholly off the DEM's ground, and are not assessed there. "
             f"One is '{min(places[i].name for i in off)}'."
         )

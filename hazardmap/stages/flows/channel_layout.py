@@ -12,12 +12,12 @@ from hazardmap import progress
 from hazardmap.arrays import Array, matches
 from hazardmap.debris import lines, snapping
 from hazardmap.debris.structures import KINDS
-from hazardmap.engine.context import Context
+from hazardmap.engine.context import Context, stage
 from hazardmap.errors import Problems
 from hazardmap.gis import pieces
 from hazardmap.gis.cells import cells_under
 from hazardmap.inputs.channels import ChannelInputs, DrawnChannel, DrawnStructure, snap_radius_m, too_far
-from hazardmap.stages.ground.terrain import Terrain
+from hazardmap.stages.ground.terrain import Terrain, catchment_outlines
 from hazardmap.terrain import routing
 
 FAN_M = 1000.0  # how far below its end a channel's structures and flows are sought
@@ -53,6 +53,8 @@ def _order(structure: DrawnStructure) -> tuple[object, ...]:
 
 
 class ChannelLayout:
+    """The channels, drawn or else derived from the DEM, with the structures that stand on each."""
+
     def __init__(self, ctx: Context, terrain: Terrain, inputs: ChannelInputs) -> None:
         self.ctx, self.terrain, self.inputs = ctx, terrain, inputs
         self.offsets = routing.steps(ctx.grid.cols, ctx.grid.dx_m, ctx.grid.dy_m)[0]
@@ -86,7 +88,7 @@ class ChannelLayout:
 
     def _whole_lines(self) -> list[DrawnChannel]:
         """The pieces of each name, and all that have none, joined into courses and ordered by where they lie."""
-        drawn, found = self.inputs.lines, []
+        drawn, whole = self.inputs.lines, []
         gap = max(self.ctx.grid.cell_m, _LEAST_GAP_M) / self.ctx.grid.unit_m
         for rows in pieces.members(pieces.numbered([line.is_named and line.name.casefold() for line in drawn])):
             shapes, used = np.array([drawn[i].shape for i in rows], object), Counter[str]()
@@ -101,8 +103,8 @@ class ChannelLayout:
                         f"'{own[0].name}' forks or has a gap, so is more than one channel, as '{name}'."
                     )
                 volume_m3 = float(np.fmax.reduce([each.volume_m3 for each in own]))
-                found.append(DrawnChannel(name, _as_drawn(course, [each.shape for each in own]), volume_m3))
-        return sorted(found, key=lambda line: (pieces.place(line.shape), line.name))
+                whole.append(DrawnChannel(name, _as_drawn(course, [each.shape for each in own]), volume_m3))
+        return sorted(whole, key=lambda line: (pieces.place(line.shape), line.name))
 
     def _snap(self, line: DrawnChannel) -> Channel:
         grid, notes = self.ctx.grid, self.ctx.notes
@@ -112,19 +114,19 @@ class ChannelLayout:
         points_m = grid.to_metres(
             shapely.get_coordinates(shapely.line_interpolate_point(on_map, np.linspace(0, 1, count), normalized=True))
         )
-        found = snapping.snap(points_m, self._d8, self._drained, grid.dx_m, grid.dy_m, self.radius_m)
-        if found is None or found.mean_shift_m > self.radius_m or found.cells.size < 2:
+        snapped = snapping.snap(points_m, self._d8, self._drained, grid.dx_m, grid.dy_m, self.radius_m)
+        if snapped is None or snapped.mean_shift_m > self.radius_m or snapped.cells.size < 2:
             notes.warn(
                 f"Channel '{line.name}' follows no flow path within {self.radius_m:g} m and was not assessed. Redraw "
                 "it, or raise snap_m."
             )
-            return Channel(line.name, np.zeros(0, int), line, found)
-        if found.largest_shift_m > 3 * self.radius_m:
+            return Channel(line.name, np.zeros(0, int), line, snapped)
+        if snapped.largest_shift_m > 3 * self.radius_m:
             notes.warn(
-                f"Part of channel '{line.name}' lies {found.largest_shift_m:.0f} m from the flow path it was snapped "
+                f"Part of channel '{line.name}' lies {snapped.largest_shift_m:.0f} m from the flow path it was snapped "
                 "to. Check it in channels.gpkg."
             )
-        return Channel(line.name, found.cells, line, found)
+        return Channel(line.name, snapped.cells, line, snapped)
 
     def _stem(self, reach: int) -> Channel:
         """The main stem from its head to the end of `reach`."""
@@ -162,7 +164,7 @@ class ChannelLayout:
     @cached_property
     def catchment_bounds(self) -> Array:
         """Left, top, right and bottom, in cells."""
-        return self.terrain.catchment_map.outlines.bounds.astype(int)
+        return catchment_outlines(self.ctx, self.terrain).outlines.bounds.astype(int)
 
     def _attach(self) -> None:
         grid, d8, drained = self.ctx.grid, self._d8.ravel(), self._drained.ravel()
@@ -228,3 +230,8 @@ class ChannelLayout:
 
     def catchments_above(self, reaches: Array) -> list[int]:
         return self.terrain.drainage.catchments_above(reaches)
+
+
+@stage("terrain")
+def run(ctx: Context, terrain: Terrain, inputs: ChannelInputs) -> ChannelLayout:
+    return ChannelLayout(ctx, terrain, inputs)

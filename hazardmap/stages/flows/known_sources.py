@@ -9,11 +9,11 @@ from hazardmap import progress, threads
 from hazardmap.arrays import Array, take
 from hazardmap.debris import ensembles, swaths
 from hazardmap.debris.swaths import DEPTHS_M, Swaths
-from hazardmap.engine.context import Context
+from hazardmap.engine.context import Context, stage
 from hazardmap.errors import InputError
 from hazardmap.gis.cells import cells_under
 from hazardmap.inputs.sources import KnownSlide
-from hazardmap.stages.flows import impact
+from hazardmap.stages.flows import inundation
 from hazardmap.stages.ground.terrain import Terrain
 
 
@@ -23,12 +23,13 @@ class SlideRunout(NamedTuple):
     runs: ensembles.Runs
 
 
+@stage("flows")
 def run(
     ctx: Context, terrain: Terrain, sources: list[KnownSlide], file: str
-) -> tuple[list[SlideRunout], impact.Covered]:
+) -> tuple[list[SlideRunout], inundation.Covered]:
     """Each slide on the ground, and the chance of being reached if all of them happen."""
-    settings, ground = ctx.project.channels, impact.ground(ctx.grid, terrain.routing)
-    rules = impact.rules(ctx)._replace(scour_m3_per_m=settings.scour_m3_per_m)
+    settings, ground = ctx.project.channels, inundation.ground(ctx.grid, terrain.routing)
+    rules = inundation.rules(ctx)._replace(scour_m3_per_m=settings.scour_m3_per_m)
 
     def slide(job: tuple[KnownSlide, Array]) -> SlideRunout:
         source, cells = job
@@ -43,8 +44,8 @@ def run(
         )
         cell, share = np.append(runs.swaths.cell, cells), np.vstack([runs.swaths.share, scar])
         cell, share = swaths.any_of(np.sort(cell), share[np.argsort(cell)])
-        found = Swaths(np.zeros(cell.size, np.int32), cell, share, 0 * share[:, 0])
-        return SlideRunout(source, points_m.mean(axis=0), runs._replace(swaths=found))
+        covered = Swaths(np.zeros(cell.size, np.int32), cell, share, 0 * share[:, 0])
+        return SlideRunout(source, points_m.mean(axis=0), runs._replace(swaths=covered))
 
     under = [cells_under(each.shape, ctx.grid) for each in sources]
     jobs = [(each, cells[~np.isnan(ground.z_m.ravel()[cells])]) for each, cells in zip(sources, under, strict=True)]
@@ -53,12 +54,12 @@ def run(
             raise InputError(f"{file}: all of its slides lie on voids or water in the DEM. Check its CRS, and the DEM.")
         ctx.notes.warn(f"Left out, as off the DEM's ground: {len(off)} of the slides. The first is '{off[0]}'.")
     jobs = [job for job in jobs if job[1].size]
-    found = list(progress.counted(threads.each(slide, jobs), len(jobs)))
-    if left := [each.source.name for each in found if each.runs.has_left.mean() > 0.1]:
+    runouts = list(progress.counted(threads.each(slide, jobs), len(jobs)))
+    if left := [each.source.name for each in runouts if each.runs.has_left.mean() > 0.1]:
         ctx.notes.warn(
             f"Flows of {len(left)} of the slides run off the DEM or into water, which cuts them short. The first is "
             f"'{left[0]}'."
         )
-    every = Swaths.joined([each.runs.swaths for each in found])
+    every = Swaths.joined([each.runs.swaths for each in runouts])
     every = take(every, np.lexsort((every.share[:, 0], every.cell)))
-    return found, impact.Covered(*swaths.any_of(every.cell, every.share))
+    return runouts, inundation.Covered(*swaths.any_of(every.cell, every.share))

@@ -6,7 +6,7 @@ import numpy as np
 
 from hazardmap.arrays import Array
 from hazardmap.debris import runout
-from hazardmap.engine.context import Context
+from hazardmap.engine.context import Context, stage
 from hazardmap.engine.fields import GridField
 from hazardmap.engine.store import Entry
 from hazardmap.stages.ground.terrain import Terrain
@@ -32,7 +32,7 @@ def _settings(ctx: Context) -> tuple[Array, float]:
 
 
 def slide_m3(ctx: Context) -> float:
-    """For how far a slide goes, which changes little with its depth."""
+    """The volume that sets how far a slide goes. It is taken as 1 m deep, since depth changes that little."""
     return ctx.project.stability.slide_m**2 * 1.0
 
 
@@ -45,7 +45,9 @@ def _paths(terrain: Terrain, offsets: Array) -> tuple[Array, Array, Array, Array
     )
 
 
+@stage("terrain")
 def delivery(ctx: Context, terrain: Terrain) -> Delivery:
+    """Whether a slide from each pixel would reach a stream, and with what chance."""
     offsets, gradient = _settings(ctx)
 
     def build(entry: Delivery) -> None:
@@ -69,8 +71,9 @@ def delivery(ctx: Context, terrain: Terrain) -> Delivery:
     return ctx.cached("delivery", [terrain.catchment_map, gradient, slide_m3(ctx)], build, Delivery)
 
 
+@stage("channels")
 def reached(ctx: Context, terrain: Terrain, hazard: Hazard, in_reaches: Array) -> RunoutGrid:
-    """On slopes, the largest Pf of the slides that arrive; in streams, the chance `in_reaches` if that is more."""
+    """The largest Pf of the slides that reach each cell; or in a stream, the chance `in_reaches` if that is more."""
     offsets, gradient = _settings(ctx)
 
     def build(entry: RunoutGrid) -> None:

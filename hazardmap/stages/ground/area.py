@@ -6,7 +6,7 @@ import numpy as np
 
 from hazardmap.arrays import Array
 from hazardmap.debris.snapping import cells_near
-from hazardmap.engine.context import Context
+from hazardmap.engine.context import Context, stage
 from hazardmap.engine.fields import GridField, StoredGrid
 from hazardmap.engine.store import Entry
 from hazardmap.errors import InputError
@@ -45,7 +45,9 @@ class MappedArea:
         return np.array([not each.cells.size or inside[each.cells].any() for each in channels], bool)
 
 
+@stage("terrain")
 def run(ctx: Context, layout: ChannelLayout, polygons: Array | None) -> MappedArea:
+    """The area under `polygons`, or the watershed or catchment that the project names, or else the whole DEM."""
     settings, terrain, grid = ctx.project.area, layout.terrain, ctx.grid
     count = terrain.catchments.area_m2.size
     chosen, cells = np.zeros(count + 1, bool), None

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hazardmap.arrays import Array, take
-from hazardmap.engine.context import Context
+from hazardmap.engine.context import Context, stage
 from hazardmap.gis.grid import Grid
 from hazardmap.inputs.cover import CoverInputs
 from hazardmap.soils.binning import COVER_SCALES
@@ -60,6 +60,7 @@ class History(NamedTuple):
 
 
 def history(ctx: Context, terrain: Terrain, inputs: CoverInputs) -> History:
+    """The mature cover of each stand, and when and how hard it was cut or burned."""
     stands, mature = _mature(ctx, terrain, inputs)
     zones = stands.zones.combinations[stands.combination]
     years_since, removed = np.zeros((2, len(inputs.disturbances), len(zones)))
@@ -69,18 +70,18 @@ def history(ctx: Context, terrain: Terrain, inputs: CoverInputs) -> History:
 
 
 def _mature(ctx: Context, terrain: Terrain, inputs: CoverInputs) -> tuple[StandMap, Cover]:
-    found = overlay(ctx, "stands", terrain, [inputs.zones, *(each.zones for each in inputs.disturbances)])
-    _note_gaps(ctx, inputs, found)
-    entry, combination, stated = found.entry, np.arange(len(found.combinations)), {}
+    laid = overlay(ctx, "stands", terrain, [inputs.zones, *(each.zones for each in inputs.disturbances)])
+    _note_gaps(ctx, inputs, laid)
+    entry, combination, stated = laid.entry, np.arange(len(laid.combinations)), {}
     if inputs.rasters:
         placed = raster_rows.place(ctx, "cover_rasters", terrain, inputs.rasters, "the cover or defaults stand")
         # The bins ignore the zones, so that a harvest changes nothing outside it.
         fields = raster_rows.Fields(placed, {key: COVER_SCALES[key] for key in placed.names})
         bins = raster_rows.refine(ctx, "cover_bins", terrain, [], fields)
-        entry = crossed = raster_rows.refine(ctx, "cover_rows", terrain, [found.entry, bins], None)
+        entry = crossed = raster_rows.refine(ctx, "cover_rows", terrain, [laid.entry, bins], None)
         combination, row = crossed.rows.load().zones
         stated = dict(zip(placed.names, bins.rows.load().means[:, row], strict=True))
-    zone = found.combinations[combination, 0]
+    zone = laid.combinations[combination, 0]
     mature = take(inputs.stands, zone)
     for key, values in stated.items():
         getattr(mature, _FIELDS[key])[~np.isnan(values)] = values[~np.isnan(values)]
@@ -91,12 +92,12 @@ def _mature(ctx: Context, terrain: Terrain, inputs: CoverInputs) -> tuple[StandM
         if key in stated:
             column[~np.isnan(stated[key])] = texts.setdefault(f"raster {inputs.rasters.files(key)}", len(texts))
     has_rasters = bool(inputs.rasters or inputs.zones.classes)
-    return StandMap(StandZoning(entry.path, ctx.grid, list(texts), source, has_rasters), found, combination), mature
+    return StandMap(StandZoning(entry.path, ctx.grid, list(texts), source, has_rasters), laid, combination), mature
 
 
-def _note_gaps(ctx: Context, inputs: CoverInputs, found: Overlay) -> None:
-    cells = found.cells.sum(axis=0)
-    if inputs.zones.classes and (gap := cells[found.combinations[:, 0] == 0].sum()):
+def _note_gaps(ctx: Context, inputs: CoverInputs, laid: Overlay) -> None:
+    cells = laid.cells.sum(axis=0)
+    if inputs.zones.classes and (gap := cells[laid.combinations[:, 0] == 0].sum()):
         name = inputs.zones.classes.band.path.name
         ctx.notes.warn(
             f"{name}: there is no class on {gap * ctx.grid.cell_m2 / HECTARE_M2:,.2f} ha "
@@ -104,7 +105,9 @@ def _note_gaps(ctx: Context, inputs: CoverInputs, found: Overlay) -> None:
         )
 
 
+@stage("storm")
 def run(ctx: Context, terrain: Terrain, inputs: CoverInputs) -> Stands:
+    """The cover in the year that is mapped, with its roots aged since each harvest and burn."""
     stands, mature, years_since, removed = history(ctx, terrain, inputs)
     is_burn = np.array([each.is_burn for each in inputs.disturbances], bool)[:, None]
     since_burn = np.full(len(stands.zones.combinations), np.inf)

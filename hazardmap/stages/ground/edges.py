@@ -1,10 +1,14 @@
 """Edges: the ground that is too dry because the DEM cuts the slope above it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hazardmap.arrays import Array
 from hazardmap.climate.storms import Climate
-from hazardmap.engine.context import Context
+from hazardmap.engine.context import Context, stage
+from hazardmap.engine.fields import RecordField
+from hazardmap.engine.store import Entry
 from hazardmap.gis.grid import Grid, Window
 from hazardmap.stages.ground.overlay import Zoning, index_in
 from hazardmap.stages.ground.soils import SoilGrid
@@ -13,15 +17,29 @@ from hazardmap.terrain import edges, scales
 from hazardmap.units import DAY_S
 
 CUT_OFF = 4  # in flags.tif
-_CELL_M, _REACH_M = 10.0, (20.0, 400.0)
+_CELL_M = 10.0
 
 
+class _CutOffCells(NamedTuple):
+    cells: Array
+
+
+class _CutOff(Entry):
+    table = RecordField(_CutOffCells)
+
+
+@stage("edges")
 def run(ctx: Context, terrain: Terrain, soil: SoilGrid, climate: Climate) -> Array:
-    """The cells, in order, that water from beyond the edge would reach during the storm and as it drains."""
-    speed_m_s = soil.hydraulics.lateral_ks_m_s / 2 / soil.hydraulics.drainable  # at 45°
-    reach_m = np.clip(speed_m_s * (climate.rain.duration_s + DAY_S), *_REACH_M)
-    found = ctx.map(_cut_off, ctx.grid, terrain.elevation, soil.zones, reach_m)
-    return np.sort(np.concatenate([cells for _, cells in found]))
+    """The cells, in order, that water from beyond the edge would reach during the storm and in the day after it."""
+    hydraulics = soil.hydraulics
+    reach_m = edges.inflow_reach_m(hydraulics.lateral_ks_m_s, hydraulics.drainable, climate.rain.duration_s + DAY_S)
+    job = terrain.elevation, soil.zones, reach_m
+
+    def build(entry: _CutOff) -> None:
+        by_piece = ctx.map(_cut_off, ctx.grid, *job)
+        entry.table.save(_CutOffCells(np.sort(np.concatenate([cells for _, cells in by_piece]))))
+
+    return ctx.cached("edges", job, build, _CutOff).table.load().cells
 
 
 def _cut_off(window: Window, grid: Grid, elevation: Elevation, zones: Zoning, reach_m: Array) -> Array:

@@ -58,6 +58,7 @@ def index_in(entry: Entry, window: Where) -> Array:
 
 
 def overlay(ctx: Context, name: str, terrain: Terrain, layers: Sequence[Zones]) -> Overlay:
+    """Number the combinations of the layers' zones on the grid, and count the cells of each in each catchment."""
     count = terrain.catchments.area_m2.size
 
     def build(entry: Zoning) -> None:
@@ -70,17 +71,17 @@ def overlay(ctx: Context, name: str, terrain: Terrain, layers: Sequence[Zones]) 
             if zones.shapes is not None and zones.shapes.size:  # so that each piece loads only its own polygons
                 entry.shapes(i).save(zones.shapes.size, [(np.arange(zones.shapes.size), zones.shapes)])
             entry.layer(i).save(_Layer(zones.numbers, zones.shapes is not None, zones.in_order))
-        found = ctx.paint(entry, _burn, ctx.grid, entry, [zones.classes for zones in layers], terrain.catchment_map)
-        stacked = np.concatenate([each.combinations for each in found])
+        by_piece = ctx.paint(entry, _burn, ctx.grid, entry, [zones.classes for zones in layers], terrain.catchment_map)
+        stacked = np.concatenate([each.combinations for each in by_piece])
         combinations, numbers = np.unique(stacked, axis=0, return_inverse=True)
         start = 0
-        for piece, local in zip(ctx.pieces, found, strict=True):
+        for piece, local in zip(ctx.pieces, by_piece, strict=True):
             renumbered = np.append(numbers.ravel()[start : start + len(local.combinations)], 0)
             entry.index.writable[piece.slices] = renumbered[entry.index.read(piece)]
             _, combination, _ = local.cells.T
             combination[:] = renumbered[combination]
             start += len(local.combinations)
-        entry.table.save(_Counts(combinations, np.concatenate([each.cells for each in found])))
+        entry.table.save(_Counts(combinations, np.concatenate([each.cells for each in by_piece])))
 
     entry = ctx.cached(name, [terrain.catchment_map, layers], build, Zoning)
     table = entry.table.load()

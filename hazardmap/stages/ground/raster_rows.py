@@ -25,7 +25,7 @@ STRIP_CELLS = 1 << 18
 _PIECE_CELLS = 768
 
 
-class _Found(NamedTuple):
+class _Coverage(NamedTuple):
     names: Array  # of the fields
     gaps: Array  # by field: cells of land with no value
     ends: Array  # by raster: the least and the most
@@ -34,14 +34,14 @@ class _Found(NamedTuple):
 class PlacedRasters(Entry):
     """A grid for each field, in SI units and NaN where it has no value."""
 
-    found = RecordField(_Found)
+    coverage = RecordField(_Coverage)
 
     def grid(self, name: str) -> StoredGrid:
         return StoredGrid(self, name)
 
     @property
     def names(self) -> list[str]:
-        return list(self.found.load().names.tolist())
+        return list(self.coverage.load().names.tolist())
 
 
 class RasterRows(NamedTuple):
@@ -67,21 +67,21 @@ def place(ctx: Context, name: str, terrain: Terrain, properties: PropertyRasters
 
     def build(entry: PlacedRasters) -> None:
         pieces = ctx.grid.pieces(min(_PIECE_CELLS, ctx.project.compute.piece_cells))
-        found = ctx.paint(entry, _place, ctx.grid, terrain.catchment_map, properties, pieces=pieces)
-        ends = np.array([each.ends for each in found])
+        by_piece = ctx.paint(entry, _place, ctx.grid, terrain.catchment_map, properties, pieces=pieces)
+        ends = np.array([each.ends for each in by_piece])
         ends = np.column_stack([np.fmin.reduce(ends[..., 0]), np.fmax.reduce(ends[..., 1])])
-        entry.found.save(_Found(found[0].names, np.sum([each.gaps for each in found], axis=0), ends))
+        entry.coverage.save(_Coverage(by_piece[0].names, np.sum([each.gaps for each in by_piece], axis=0), ends))
 
     entry, problems = ctx.cached(name, [terrain.catchment_map, properties], build, PlacedRasters), Problems()
-    found = entry.found.load()
-    for given, ends in zip(properties.given, found.ends, strict=True):
+    coverage = entry.coverage.load()
+    for given, ends in zip(properties.given, coverage.ends, strict=True):
         with problems.caught():
             if np.isnan(ends).all():
                 raise off_the_map(given.band)
             properties.question(given, ends, ctx.project.soils.accept_unusual, ctx.notes)
     problems.raise_any()
     land_m2 = terrain.catchments.area_m2.sum()
-    for field, cells in zip(found.names.tolist(), found.gaps, strict=True):
+    for field, cells in zip(coverage.names.tolist(), coverage.gaps, strict=True):
         key, gap_m2 = field.removesuffix("_cov"), cells * ctx.grid.cell_m2
         on = f"on {gap_m2 / HECTARE_M2:,.2f} ha ({gap_m2 / land_m2:.1%} of the land)"
         if cells and key == field:
@@ -89,13 +89,15 @@ def place(ctx: Context, name: str, terrain: Terrain, properties: PropertyRasters
     return entry
 
 
-def _place(window: Window, grid: Grid, catchment_map: CatchmentMap, properties: PropertyRasters) -> PieceResult[_Found]:
+def _place(
+    window: Window, grid: Grid, catchment_map: CatchmentMap, properties: PropertyRasters
+) -> PieceResult[_Coverage]:
     land = catchment_map.labels.read(window) >= 0
     fields, ends = properties.fields(Centres.of(grid, window, land))
     grids = {name: np.full(window.shape, np.nan, np.float32) for name in fields}
     for name, values in fields.items():
         grids[name][land] = values
-    return PieceResult(grids, _Found(np.array(list(fields)), np.isnan(list(fields.values())).sum(axis=1), ends))
+    return PieceResult(grids, _Coverage(np.array(list(fields)), np.isnan(list(fields.values())).sum(axis=1), ends))
 
 
 def refine(

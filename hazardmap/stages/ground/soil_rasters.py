@@ -119,12 +119,12 @@ def parts_of_catchments(
         )
 
     def build(entry: _Parts) -> None:
-        found = []
+        by_strip = []
         for strip in ctx.grid.strips(raster_rows.STRIP_CELLS):
             labels = terrain.catchment_map.labels.read(strip)
             if (row := index_in(zones, strip)[labels >= 0]).size:
-                found.append(summed(labels[labels >= 0].astype(np.int64) * count + soil[row], row, columns))
-        pairs, sums = map(np.concatenate, zip(*found, strict=True))
+                by_strip.append(summed(labels[labels >= 0].astype(np.int64) * count + soil[row], row, columns))
+        pairs, sums = map(np.concatenate, zip(*by_strip, strict=True))
         entry.table.save(summed(pairs, np.arange(pairs.size), sums))
 
     pairs, sums = ctx.cached("soil_parts", [terrain.catchment_map, zones, columns, soil], build, _Parts).table.load()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hazardmap.arrays import Array, take
-from hazardmap.engine.context import Context
+from hazardmap.engine.context import Context, stage
 from hazardmap.errors import InputError
 from hazardmap.gis.grid import Where
 from hazardmap.inputs.features import Zones
@@ -90,7 +90,9 @@ class _Laid(NamedTuple):
     area_ha: Array
 
 
+@stage("soils")
 def run(ctx: Context, terrain: Terrain, inputs: SoilInputs) -> Soils:
+    """Lay the soil maps, rasters and measurements on the grid, and average them over each catchment."""
     settings, count = ctx.project.soils, terrain.catchments.area_m2.size
     by_catchment = np.zeros(count, int)
     for zone, number in enumerate(inputs.by_catchment, 1):
@@ -104,20 +106,22 @@ def run(ctx: Context, terrain: Terrain, inputs: SoilInputs) -> Soils:
     measured = [Soil(), *inputs.by_catchment.values()]
 
     def laid_out(name: str, soil_map: SoilMap, with_rasters: bool) -> _Laid:
-        found = overlay(ctx, name, terrain, [soil_map.zones, *overrides])
+        polygons = overlay(ctx, name, terrain, [soil_map.zones, *overrides])
 
         def unit(combination: int, stated: Soil | None = None) -> Soil:
-            a, b, c = found.combinations[combination]
+            a, b, c = polygons.combinations[combination]
             soil = soil_rasters.under(soil_map.soils[a], stated) if stated else soil_map.soils[a]
             return soil.overlaid(measured[b]).overlaid(inputs.measured.soils[c]).completed()
 
-        rows, cell_ha = np.arange(len(found.combinations)), ctx.grid.cell_m2 / HECTARE_M2
+        rows, cell_ha = np.arange(len(polygons.combinations)), ctx.grid.cell_m2 / HECTARE_M2
         mapped = [unit(row) for row in range(rows.size)]
         if not with_rasters:
-            return _Laid(found, mapped, None, rows, mapped, found.cells.sum(axis=0) * ctx.grid.cell_m2 / HECTARE_M2)
-        varied = soil_rasters.run(ctx, terrain, inputs.rasters, found)
+            return _Laid(
+                polygons, mapped, None, rows, mapped, polygons.cells.sum(axis=0) * ctx.grid.cell_m2 / HECTARE_M2
+            )
+        varied = soil_rasters.run(ctx, terrain, inputs.rasters, polygons)
         units = list(map(unit, varied.combination, varied.stated))
-        return _Laid(found, mapped, varied, varied.combination, units, varied.cells * cell_ha)
+        return _Laid(polygons, mapped, varied, varied.combination, units, varied.cells * cell_ha)
 
     local = laid_out("soil_zones", inputs.local, bool(inputs.rasters))
     wide = laid_out("regional_zones", inputs.regional, False) if inputs.regional else local

@@ -10,10 +10,12 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from hazardmap import progress
 from hazardmap.arrays import Array
-from hazardmap.engine.context import Context, Grids, PieceResult
+from hazardmap.engine.context import Context, Grids, PieceResult, stage
 from hazardmap.engine.fields import GridField, RecordField, ShapesField, StoredGrid
 from hazardmap.engine.store import Entry
+from hazardmap.engine.workers import Mapper, in_process
 from hazardmap.errors import InputError
 from hazardmap.gis.grid import Grid, Window
 from hazardmap.gis.tracing import joined, outlines
@@ -61,7 +63,7 @@ class Outlined(Entry):
     outlines = ShapesField()  # in (column, row) coordinates
 
 
-class CatchmentMap(Outlined):
+class CatchmentMap(Entry):
     labels = GridField()  # each cell's catchment, or -1
     distance = GridField()  # metres along the flow to a stream or the edge
     reaches = RecordField(Reaches)
@@ -81,7 +83,9 @@ class Terrain:
         return Drainage(self.reaches, self.catchments)
 
 
+@stage("terrain")
 def run(ctx: Context, dem: Dem, hashes: dict[str, str]) -> Terrain:
+    """Read the DEM, fill and route it, and trace its streams and catchments."""
     settings = ctx.project.terrain
 
     def read(entry: Elevation) -> None:
@@ -97,29 +101,31 @@ def run(ctx: Context, dem: Dem, hashes: dict[str, str]) -> Terrain:
     elevation = ctx.cached("elevation", [dem, [hashes[file] for file in dem.files]], read, Elevation)
     _tell(ctx, elevation.findings.load(), dem)
     routed = ctx.cached("routing", [elevation, settings.routing], lambda to: _route(ctx, to, elevation), Routing)
-    catchment_map = ctx.cached("catchments", [routed, settings], lambda to: _delineate(ctx, to, routed), CatchmentMap)
+    catchment_map = ctx.cached(
+        "catchments", [routed, dict(settings)], lambda to: _delineate(ctx, to, routed), CatchmentMap
+    )
     return Terrain(elevation, routed, catchment_map, catchment_map.reaches.load(), catchment_map.catchments.load())
 
 
-def _tell(ctx: Context, found: Findings, dem: Dem) -> None:
-    if found.undeclared.size:
-        values = ", ".join(f"{value:g}" for value in found.undeclared)
+def _tell(ctx: Context, findings: Findings, dem: Dem) -> None:
+    if findings.undeclared.size:
+        values = ", ".join(f"{value:g}" for value in findings.undeclared)
         ctx.notes.warn(
             f"The DEM has cells of {values} that it does not declare as nodata. They are impossible heights, or lie "
             "level behind a cliff, and were taken as nodata."
         )
-    if found.bridged:
+    if findings.bridged:
         ctx.notes.warn(
-            f"{found.bridged} void cells inside the DEM were bridged so that water can cross them; they have no Pf."
+            f"{findings.bridged} void cells inside the DEM were bridged so that water can cross them; they have no Pf."
         )
-    if found.water:
+    if findings.water:
         where = "at or below sea level, or exactly level" if dem.has_sea else "exactly level"
         ctx.notes.warn(
-            f"{found.water * ctx.grid.cell_m2 / HECTARE_M2:,.1f} ha of the DEM are {where}, and were taken as open "
+            f"{findings.water * ctx.grid.cell_m2 / HECTARE_M2:,.1f} ha of the DEM are {where}, and were taken as open "
             "water: streams end at its shore, and flags.tif marks it. If it is land, set water = false under [dem]."
         )
-    if found.spikes.size:
-        x, y = ctx.grid.centres(found.spikes)[0]
+    if findings.spikes.size:
+        x, y = ctx.grid.centres(findings.spikes)[0]
         ctx.notes.warn(
             f"The DEM has sheer steps of over 100 m, as at ({x:.0f}, {y:.0f}). If they are not cliffs, they are spikes "
             "or the blurred edge of a void; mend the DEM, or give the value as `nodata` under [dem]."
@@ -133,14 +139,14 @@ def _read(window: Window, dem: Dem) -> PieceResult[Findings]:
     z = repair.bridge_voids(repair.smooth_steps(raw, dem.step_m) if dem.step_m else raw, widest)[inner]
     measured, water = ~np.isnan(raw[inner]), water[inner]
     rows, cols = np.nonzero(ground.spikes(raw, dem.grid.cell_m)[inner])
-    found = Findings(
+    findings = Findings(
         int(measured.sum()),
         int(np.sum(~np.isnan(z) & ~measured & ~water)),
         int(water.sum()),
         np.array(undeclared[:_FEW]),
         (rows[:_FEW] + window.top) * dem.grid.cols + cols[:_FEW] + window.left,
     )
-    return PieceResult({Elevation.z: z, Elevation.measured: measured, Elevation.water: water}, found)
+    return PieceResult({Elevation.z: z, Elevation.measured: measured, Elevation.water: water}, findings)
 
 
 def _shape(window: Window, grid: Grid, elevation: Elevation) -> Grids:
@@ -197,10 +203,15 @@ def _outline(window: Window, grid: StoredGrid, group: Array) -> tuple[Array, Arr
     return present, shapely.to_wkb(shapely.multipolygons(polygons[order], indices=owner) if present.size else polygons)
 
 
-def traced(ctx: Context, labels: StoredGrid, group: Array, cells: Array) -> Iterator[tuple[Array, Array]]:
-    """Groups of labels and their outlines, in (column, row) coordinates, each once all its `cells` are in."""
+def traced(
+    pieces: list[Window], labels: StoredGrid, group: Array, cells: Array, mapper: Mapper = in_process
+) -> Iterator[tuple[Array, Array]]:
+    """Batches of groups of labels and their outlines, in (column, row) coordinates.
+
+    `group` is by label. A group is given once the pieces so far hold all its `cells`.
+    """
     missing, begun = cells.astype(float), defaultdict(list)
-    for _, (numbers, data) in ctx.map(_outline, labels, group):
+    for numbers, data in progress.counted(mapper(_outline, pieces, (labels, group)), len(pieces)):
         shapes = shapely.from_wkb(data)
         missing[numbers] -= shapely.area(shapes)
         whole = missing[numbers] < 0.5
@@ -212,17 +223,26 @@ def traced(ctx: Context, labels: StoredGrid, group: Array, cells: Array) -> Iter
         yield numbers[whole], shapes[whole]
 
 
-def save_outlines(ctx: Context, entry: Outlined, catchment_map: CatchmentMap, group: Array, area_m2: Array) -> None:
+def save_outlines(ctx: Context, entry: Entry, catchment_map: CatchmentMap, group: Array, area_m2: Array) -> None:
     """Save each group of catchments' outline. Groups count from 0; -1 is none."""
     cells = np.bincount(group[group >= 0], area_m2[group >= 0]) / ctx.grid.cell_m2
-    entry.outlines.save(cells.size, traced(ctx, catchment_map.labels, group, cells))
+    Outlined(entry.path).outlines.save(cells.size, traced(ctx.pieces, catchment_map.labels, group, cells, ctx.mapper))
+
+
+@stage("outlines")
+def catchment_outlines(ctx: Context, terrain: Terrain) -> Outlined:
+    """The outline of every catchment."""
+    labels, area_m2 = terrain.catchment_map, terrain.catchments.area_m2
+    return ctx.cached(
+        "outlines", [labels], lambda to: save_outlines(ctx, to, labels, np.arange(area_m2.size), area_m2), Outlined
+    )
 
 
 def _delineate(ctx: Context, entry: CatchmentMap, routed: Routing) -> None:
     grid, settings, shape = ctx.grid, ctx.project.terrain, ctx.grid.whole.shape
     flow, cell = (routed.d8.whole, routed.drained.whole), (grid.dx_m, grid.dy_m)
     reaches = network.build(*flow, routed.filled.whole, *cell, settings.stream_area_ha * HECTARE_M2, settings.stretch_m)
-    found = catchments.delineate(
+    delineated = catchments.delineate(
         *flow,
         routed.slope.whole,
         reaches,
@@ -233,5 +253,4 @@ def _delineate(ctx: Context, entry: CatchmentMap, routed: Routing) -> None:
     )
     del flow
     entry.reaches.save(reaches)
-    entry.catchments.save(found)
-    save_outlines(ctx, entry, entry, np.arange(found.area_m2.size), found.area_m2)
+    entry.catchments.save(delineated)

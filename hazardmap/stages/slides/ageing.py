@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hazardmap.arrays import Array
-from hazardmap.engine.context import Context
-from hazardmap.engine.store import fingerprint
+from hazardmap.engine.context import Context, stage
 from hazardmap.gis.grid import Window
 from hazardmap.slope.rate import slides_while_ageing
 from hazardmap.soils.cover import aged, recovery_spells
@@ -27,26 +26,30 @@ class ExtraSlides(NamedTuple):
     extra_m3: Array = np.zeros(3)
 
 
-def run(ctx: Context, lasting: RateJob, history: History, area: MappedArea, refill: Refill) -> ExtraSlides:
-    """`lasting` has the scenario's mature cover in the long-run climate; `history` is what befalls that cover."""
-    zones, lasts = history.stands.entry, fingerprint(lasting.now) != fingerprint(lasting.past)
-    is_changed = np.logical_or(history.removed.sum(axis=0) > 0, lasts)
+@stage("rate")
+def run(ctx: Context, recovered: RateJob, history: History, area: MappedArea, refill: Refill) -> ExtraSlides:
+    """`recovered` has the scenario's cover once it has grown back, and `history` has its harvests and burns."""
+    zones, mature = history.stands.entry, recovered.scenario_year
+    is_changed = np.logical_or(history.removed.sum(axis=0) > 0, not recovered.is_steady)
 
     def changed(window: Window) -> Array:
         return area.inside(window) & is_changed[index_in(zones, window)]
 
-    if not is_changed.any() or not (found := sample(ctx.grid, changed, _MOST_CELLS))[0].size:
+    if not is_changed.any():
         return ExtraSlides()
-    where = ctx.grid.cells(found[0])
-    stand, slopes = index_in(zones, where), replace(lasting.now.slopes, stands=zones)
+    cells, weight = sample(ctx.grid, changed, _MOST_CELLS)
+    if not cells.size:
+        return ExtraSlides()
+    where = ctx.grid.cells(cells)
+    stand, slopes = index_in(zones, where), replace(mature.slopes, stands=zones)
     spells = [
-        (replace(lasting.now, slopes=replace(slopes, cover=cover)).margins(where), years[stand])
+        (replace(mature, slopes=replace(slopes, cover=cover)).at(where).margins(), years[stand])
         for middle, years in zip(*recovery_spells(history.years_since), strict=True)
         for cover in [aged(history.mature, history.years_since + middle, history.removed)]
     ]
-    past, refill_years = lasting.past.margins(where), lasting.refill_years[lasting.soil_rows(where)]
+    past, refill_years = recovered.baseline.at(where).margins(), recovered.refill_years[recovered.soil_rows(where)]
     extra = np.array([np.subtract(*slides_while_ageing(past, spells, refill_years * x)) for x in refill.factors])
-    area_m2, slide_m2 = found[1] * ctx.grid.cell_m2, ctx.project.stability.slide_m**2
+    area_m2, slide_m2 = weight * ctx.grid.cell_m2, ctx.project.stability.slide_m**2
     return ExtraSlides(
         extra.sum(axis=1) * area_m2 / slide_m2, extra @ np.nan_to_num(slopes.table.depth.read(where)) * area_m2
     )

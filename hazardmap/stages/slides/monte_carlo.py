@@ -11,7 +11,7 @@ import numpy as np
 from hazardmap import progress
 from hazardmap.arrays import Array
 from hazardmap.climate.storms import Climate
-from hazardmap.engine.context import Context, Grids
+from hazardmap.engine.context import Context, Grids, stage
 from hazardmap.engine.fields import GridField, RecordField
 from hazardmap.gis.grid import Window
 from hazardmap.groundwater.uncertainty import INPUTS, centred, macro_level, varied
@@ -37,6 +37,7 @@ class SampledPf(PfMaps):
     spreads = RecordField(_Spreads)
 
 
+@stage("stability")
 def run(
     ctx: Context,
     terrain: Terrain,
@@ -46,6 +47,7 @@ def run(
     water: groundwater.Water,
     hazard: Hazard,
 ) -> Hazard:
+    """The `hazard` with its maps of Pf sampled, in place of FOSM's."""
     settings = ctx.project.stability
 
     def build(entry: SampledPf) -> None:
@@ -55,6 +57,9 @@ def run(
         strengths = latin_normals(settings.samples * STRENGTH_DRAWS, 3, settings.seed + 1).reshape(
             -1, STRENGTH_DRAWS, 3
         )
+        added = [
+            latin_normals(len(draws), 1, settings.seed + 2 + k) for k, _ in enumerate(hazard.slopes.added_pressures)
+        ]
         micro = groundwater.hillsides(terrain, soils.local, storm, climate, plane=False)
         macro = groundwater.hillsides(terrain, soils.regional, storm, climate, plane=True)
         levels = entry.macro_levels.create((len(draws), storm.mean_m.size), np.float32)
@@ -64,7 +69,7 @@ def run(
         entry.spreads.save(_Spreads(micro.fracture_cov(water.micro.mean), micro.start_cov))
         job = groundwater.water_table_job(ctx, terrain, soils.local, storm, climate)
         progress.step("sampling", ctx.spans.get("sampling"))
-        ctx.paint(entry, _sample, job, hazard.slopes, terrain.catchment_map, entry, draws, strengths)
+        ctx.paint(entry, _sample, job, hazard.slopes, terrain.catchment_map, entry, draws, strengths, added)
 
     return replace(
         hazard, pf=ctx.cached("monte_carlo", [hazard.fosm, settings.samples, settings.seed], build, SampledPf)
@@ -79,11 +84,13 @@ def _sample(
     entry: SampledPf,
     draws: list[dict[str, float]],
     strengths: Array,
+    added_draws: list[Array],
 ) -> Grids:
     patches, soil = job.started(window)[0], slopes.local.hydraulics
     spreads = groundwater.blended(patches[0].outer, job.grid, catchment_map, np.array(entry.spreads.load()))
     covs = [[np.nan_to_num(each.lattice.of(field)) for field in spreads] for each in patches]
     grounds = {PfMaps.micro_pf: slopes.ground(window), PfMaps.macro_pf: slopes.ground(window, macro=True)}
+    added = [each.at(window).in_design_storm() for each in slopes.added_pressures]
     totals = {name: ground.tan_slope * 0 for name, ground in grounds.items()}
     for n, (u, normals) in progress.counted(enumerate(zip(draws, strengths, strict=True)), len(draws)):
         drawn = varied(soil, u["ks"], centred(soil.drainable_cov, u["porosity"]), centred(soil.depth_cov, u["depth"]))
@@ -99,6 +106,9 @@ def _sample(
         )
         for (name, ground), grid, ratio in zip(grounds.items(), (slopes.local, slopes.regional), levels, strict=True):
             depth_m = ground.depth_m * lognormal_factor(grid.hydraulics.depth_cov, u["depth"])[ground.soil]
+            for head, drawn_normals in zip(added, added_draws, strict=True):
+                by_depth = (depth_m / np.maximum(ground.depth_m, 1e-9)) ** head.depth_elasticity
+                ratio = ratio + head.level * lognormal_factor(head.level_cov, drawn_normals[n, 0]) * by_depth
             totals[name] += failing_share(
                 ground.tan_slope,
                 ground.soil,

@@ -1,19 +1,20 @@
 """Refill: the time that slopes take to regain their soil, from the project's key or its inventory, with its band."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 
 from hazardmap.arrays import Array
-from hazardmap.engine.context import Context
+from hazardmap.engine.context import Context, stage
+from hazardmap.engine.store import Entry
 from hazardmap.errors import InputError
 from hazardmap.gis.cells import cells_under
 from hazardmap.gis.grid import Where
 from hazardmap.inputs.features import Zones
 from hazardmap.inputs.inventory import Slides
-from hazardmap.reliability.years import SOIL_WEIGHTS, STORM_WEIGHTS, Band
+from hazardmap.reliability.years import Band
 from hazardmap.slope import refill
 from hazardmap.stages.ground.area import MappedArea
 from hazardmap.stages.ground.overlay import Zoning, index_in, overlay
@@ -31,7 +32,7 @@ class Refill:
 
     @property
     def factors(self) -> Array:
-        """On the refill time: for the best estimate, and for the low and high ends of a rate's band."""
+        """The factors on the refill time for a rate's best estimate, and for the low and high ends of its band."""
         return (self.anchored_band or refill.BAND) ** np.array([0.0, 1, -1])
 
     def by_soil(self, own_years: Array) -> Array:
@@ -51,15 +52,19 @@ class MappedInventory(NamedTuple):
         return self.area.inside(where) & self.is_searched[index_in(self.zones, where)]
 
 
+@stage("terrain")
 def anchor(ctx: Context, terrain: Terrain, area: MappedArea, slides: Slides | None) -> MappedInventory | None:
+    """Count the inventory's slides that lie on ground that was both mapped and searched."""
     if not slides:
         return None
     polygons = np.zeros(0, object) if slides.searched is None else slides.searched
     zones = overlay(ctx, "searched", terrain, [Zones(polygons, np.ones(len(polygons), int))])
-    found = MappedInventory(slides, 0, area, zones.entry, (zones.combinations[:, 0] > 0) | (slides.searched is None))
+    inventory = MappedInventory(
+        slides, 0, area, zones.entry, (zones.combinations[:, 0] > 0) | (slides.searched is None)
+    )
     under = [cells_under(shape, ctx.grid) for shape in slides.shapes]
     owners = np.repeat(np.arange(len(under)), [each.size for each in under])
-    kept = np.unique(owners[found.searched(ctx.grid.cells(np.concatenate([owners[:0], *under])))])
+    kept = np.unique(owners[inventory.searched(ctx.grid.cells(np.concatenate([owners[:0], *under])))])
     if not kept.size:
         raise InputError(
             f"{slides.path}: none of its slides is on the mapped and searched ground. Check its CRS and `within`, or "
@@ -81,15 +86,16 @@ def anchor(ctx: Context, terrain: Terrain, area: MappedArea, slides: Slides | No
             f"The inventory's outlines average {side_m**2:,.0f} m², and slides are taken as {assumed_m**2:,.0f} m². "
             f"Unless the outlines include the runout, set slide_m = {side_m:.0f} under [stability]."
         )
-    return found._replace(number=kept.size)
+    return inventory._replace(number=kept.size)
 
 
+@stage("rate")
 def run(ctx: Context, job: RateJob, inventory: MappedInventory | None) -> Refill:
-    """`job` has each soil's own refill time, or NaN."""
+    """The refill time of soils that have none of their own, which are those with NaN in `job.refill_years`."""
     if years := ctx.project.soils.refill_years:
         return Refill(years, "project file")
-    if inventory and (found := _anchored(ctx, job, inventory)):
-        return found
+    if inventory and (anchored := _anchored(ctx, job, inventory)):
+        return anchored
     if np.isnan(job.refill_years).any():
         ctx.notes.default(
             f"A slope takes {refill.DEFAULT_YEARS:g} years to refill after a slide (hollows in Japan, Hattanji and "
@@ -99,42 +105,57 @@ def run(ctx: Context, job: RateJob, inventory: MappedInventory | None) -> Refill
 
 
 def _anchored(ctx: Context, job: RateJob, inventory: MappedInventory) -> Refill | None:
+    """The refill time with which the map gives as many slides as the inventory has, if any does."""
     slides, count = inventory.slides, inventory.number
-    if slides.years and ctx.project.storm.event:
-        job = replace(job, now=job.past, calm=None)
-    cells, weight = sample(ctx.grid, inventory.searched, _ANCHOR_CELLS)
-    years, weight = slides.years or 1.0, weight * ctx.grid.cell_m2 / ctx.project.stability.slide_m**2
+    if slides.years and job.without_storm:  # the slides came over many years, and not in the named storm
+        job = replace(job, scenario_year=job.baseline, without_storm=None)
+    years, slides_per_cell = slides.years or 1.0, ctx.grid.cell_m2 / ctx.project.stability.slide_m**2
 
-    def expected(tried: Array) -> tuple[Array, Array]:
-        """Slides with each refill time, and a year's by node with the first."""
-        by_soil = np.where(np.isnan(job.refill_years), tried[:, None], job.refill_years)
-        found = (job.chances(where, by_soil) for _, where in batches(ctx.grid, cells))
-        totals, by_node = zip(*((x.rate.sum(axis=1), x.by_node.sum(axis=0, dtype=float)) for x in found), strict=True)
-        return np.sum(totals, axis=0) * weight * years, np.sum(by_node, axis=0) * weight
+    def fit(entry: Entry) -> dict[str, Any]:
+        cells, weight = sample(ctx.grid, inventory.searched, _ANCHOR_CELLS)
+        weight *= slides_per_cell
 
-    totals = expected(refill.TRIED_YEARS)[0]
-    told = f"the {count:,} slides of {slides.path.name} in " + (f"{years:g} years" if slides.years else "the storm")
-    if (found := refill.matching_years(totals, count)) is None:
+        def expected(tried: Array) -> tuple[Array, Array]:
+            """The slides with each refill time, and one year's by (storm, soil error) with the first."""
+            by_soil = np.where(np.isnan(job.refill_years), tried[:, None], job.refill_years)
+            chances = (job.at(where, by_soil).chances() for _, where in batches(ctx.grid, cells))
+            sums = ((each.rate.sum(axis=1), each.by_node.sum(axis=0, dtype=float)) for each in chances)
+            totals, by_node = zip(*sums, strict=True)
+            return np.sum(totals, axis=0) * weight * years, np.sum(by_node, axis=0) * weight
+
+        totals = expected(refill.TRIED_YEARS)[0]
+        matching = refill.matching_years(totals, count)
+        storm_cov = matching and refill.yearly_cov(expected(np.array([matching]))[1])
+        return {"years": matching, "storm_cov": storm_cov, "most": totals[0], "fewest": totals[-1]}
+
+    searched = inventory.area, inventory.zones, inventory.is_searched
+    fitted = ctx.cached("refill", [job, searched, count, years, slides_per_cell], fit, Entry).facts
+    counted = f"the {count:,} slides of {slides.path.name} in " + (f"{years:g} years" if slides.years else "the storm")
+    if fitted["years"] is None:
         ctx.notes.warn(
-            f"The rates are not anchored: no refill time gives {told}. From 10 to a million years, the map gives "
-            f"{totals[0]:.3g} to {totals[-1]:.3g}. Check `years` and `within`, slide_m, the storm, and the soils' "
-            "strengths and refill_years."
+            f"The rates are not anchored: no refill time gives {counted}. From 10 to a million years, the map gives "
+            f"{fitted['most']:.3g} to {fitted['fewest']:.3g}. Check `years` and `within`, slide_m, the storm, and the "
+            "soils' strengths and refill_years."
         )
         return None
-    by_storm = expected(np.array([found]))[1] @ SOIL_WEIGHTS
-    storm_cov = np.sqrt(max((by_storm / (by_storm @ STORM_WEIGHTS)) ** 2 @ STORM_WEIGHTS - 1, 0))
-    if not 100 <= found <= 10_000:
+    if not 100 <= fitted["years"] <= 10_000:
         ctx.notes.warn(
-            f"The refill time that gives {told} is {found:,.0f} years, far from the ages of soil in hollows. Check "
-            "that the inventory is complete, and check `years`, `within`, slide_m and the soils' strengths."
+            f"The refill time that gives {counted} is {fitted['years']:,.0f} years, far from the ages of soil in "
+            "hollows. Check that the inventory is complete, and check `years`, `within`, slide_m and the soils' "
+            "strengths."
         )
-    return Refill(found, f"anchored to {told}", refill.anchored_band(count, years, storm_cov))
+    return Refill(fitted["years"], f"anchored to {counted}", refill.anchored_band(count, years, fitted["storm_cov"]))
 
 
-def band(ctx: Context, job: RateJob, area: MappedArea, found: Refill) -> Band:
-    """As factors on every rate: the change in the whole map's when slopes refill faster or more slowly."""
-    if found.anchored_band:
-        return Band(1.0, 1 / found.anchored_band, found.anchored_band)
-    where = ctx.grid.cells(sample(ctx.grid, area.inside, _BAND_CELLS)[0])
-    totals = job.chances(where, np.outer(found.factors, job.refill_years)).rate.sum(axis=1)
-    return Band(*(totals / totals[0]).tolist()) if totals[0] > 0 else Band(1.0, 1.0, 1.0)
+@stage("rate")
+def band(ctx: Context, job: RateJob, area: MappedArea, refill_time: Refill) -> Band:
+    """The factors on every rate at the ends of its band: how the whole map's changes with slower or faster refill."""
+    if refill_time.anchored_band:
+        return Band(1.0, 1 / refill_time.anchored_band, refill_time.anchored_band)
+
+    def build(entry: Entry) -> dict[str, Any]:
+        where = ctx.grid.cells(sample(ctx.grid, area.inside, _BAND_CELLS)[0])
+        totals = job.at(where, np.outer(refill_time.factors, job.refill_years)).chances().rate.sum(axis=1)
+        return {"factors": (totals / totals[0]).tolist() if totals[0] > 0 else [1.0] * 3}
+
+    return Band(*ctx.cached("band", [job, area, refill_time.factors], build, Entry).facts["factors"])

@@ -7,7 +7,7 @@ import numpy as np
 
 from hazardmap.arrays import Array
 from hazardmap.debris.runout import STOPS
-from hazardmap.engine.context import Context, Grids, PieceResult
+from hazardmap.engine.context import Context, Grids, PieceResult, stage
 from hazardmap.engine.fields import GridField, RecordField, StoredGrid
 from hazardmap.engine.store import Entry
 from hazardmap.gis.grid import Grid, Window
@@ -46,10 +46,11 @@ class MapUnits(Entry):
     breaks = RecordField(_Chosen)
 
 
+@stage("screening")
 def run(
     ctx: Context, area: MappedArea, delivery: Delivery, pf: PfMaps, rates: RateGrids, base: MapUnits | None = None
 ) -> MapUnits:
-    """A scenario takes the breaks of the `base`."""
+    """Rate the ground and join it into map units. With a `base`, its breaks are used, so that the two compare."""
     settings, grid = ctx.project.screening, ctx.grid
 
     def build(entry: MapUnits) -> None:
@@ -68,12 +69,12 @@ def run(
         count = rating.generalise(entry.rating.writable, entry.labels.create(grid.whole.shape, np.int32), smallest)
         entry.sums.save(_summed(grid, entry, count, delivery, pf, rates))
 
-    return ctx.cached("screening", [area, delivery, pf, rates, settings, base], build, MapUnits)
+    return ctx.cached("screening", [area, delivery, pf, rates, dict(settings), base], build, MapUnits)
 
 
-def _pinned(settings: ScreeningSettings, found: Breaks) -> Breaks:
-    high = settings.high_rate or max(found[1], settings.moderate_rate or 0)
-    return settings.moderate_rate or min(found[0], high), high
+def _pinned(settings: ScreeningSettings, fitted: Breaks) -> Breaks:
+    high = settings.high_rate or max(fitted[1], settings.moderate_rate or 0)
+    return settings.moderate_rate or min(fitted[0], high), high
 
 
 def _by_pf(window: Window, area: MappedArea, delivery: Delivery, pf: PfMaps, breaks: Breaks, step_down: int) -> Grids:
@@ -84,7 +85,7 @@ def _by_pf(window: Window, area: MappedArea, delivery: Delivery, pf: PfMaps, bre
 def _score(
     window: Window, grid: Grid, area: MappedArea, delivery: Delivery, rate: StoredGrid, must_deliver: bool
 ) -> PieceResult[Array]:
-    """With the expected slides at each of RATE_STEPS."""
+    """The screening score of a tile, and its expected slides at each of RATE_STEPS."""
     outer = grid.grown(window, math.ceil(4 * rating.SCORE_M / min(grid.dx_m, grid.dy_m)) + 1)
     values, inner = rate.read(outer), window.within(outer)
     if must_deliver:

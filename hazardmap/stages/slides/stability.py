@@ -1,16 +1,19 @@
 """Stability: the micro and macro maps of Pf, by FOSM."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from hazardmap.arrays import Array
-from hazardmap.engine.context import Context, PieceResult
+from hazardmap.engine.context import Context, PieceResult, stage
 from hazardmap.engine.fields import GridField, RecordField
 from hazardmap.engine.store import Entry
 from hazardmap.gis.grid import Where, Window
-from hazardmap.slope.stability import Ground, evaluate
+from hazardmap.slope.cells import SlopeCells
+from hazardmap.slope.pressure import Pressure
+from hazardmap.slope.stability import Ground
 from hazardmap.soils.cover import Cover
 from hazardmap.stages.ground.cover import Stands
 from hazardmap.stages.ground.overlay import Zoning, index_in
@@ -19,6 +22,16 @@ from hazardmap.stages.ground.terrain import Routing, Terrain
 from hazardmap.stages.water.groundwater import LumpedGrids, Water, WaterTableGrids
 
 FAILS_DRY, ROCK, WATER = 1, 2, 3  # values of the flags grid
+
+
+class PressureSource(Protocol):
+    """A term of the water pressure besides the water table, over the whole map.
+
+    It is a frozen dataclass of cache entries and numbers, so that it can be hashed and sent to a worker.
+    """
+
+    def at(self, where: Where) -> Pressure:
+        """The term on a window or on scattered cells."""
 
 
 @dataclass(frozen=True)
@@ -32,8 +45,18 @@ class Slopes:
     regional: SoilGrid
     stands: Zoning
     cover: Cover
+    added_pressures: tuple[PressureSource, ...] = ()
+
+    def at(self, where: Where, macro: bool = False) -> SlopeCells:
+        """The inputs of the micro map, or of the macro map, on a window or on scattered cells."""
+        soil, added = self.regional if macro else self.local, tuple(each.at(where) for each in self.added_pressures)
+        return SlopeCells(self._ground(where, macro), soil.strengths, soil.hydraulics.depth_cov, added)
 
     def ground(self, window: Where, macro: bool = False) -> Ground:
+        """The pixels in the design storm, with every term of the water pressure."""
+        return self.at(window, macro).in_design_storm()
+
+    def _ground(self, window: Where, macro: bool) -> Ground:
         soil = self.regional if macro else self.local
         index, stand = index_in(soil.zones, window), index_in(self.stands, window)
         root_pa = soil.by_cell("root", window, index, soil.strengths.root_pa.astype(np.float32)[index])
@@ -89,34 +112,49 @@ class Hazard:
     pf: PfMaps  # by the chosen method
 
 
-def slopes_of(terrain: Terrain, soils: Soils, stands: Stands, water: Water) -> Slopes:
-    local, regional = soils.local.for_workers, soils.regional.for_workers
-    return Slopes(terrain.routing, water.table, water.lumped, local, regional, stands.zones, stands.cover)
+def slopes_of(
+    terrain: Terrain, soils: Soils, stands: Stands, water: Water, added_pressures: Sequence[PressureSource] = ()
+) -> Slopes:
+    grids = terrain.routing, water.table, water.lumped, soils.local.for_workers, soils.regional.for_workers
+    return Slopes(*grids, stands.zones, stands.cover, tuple(added_pressures))
 
 
 def run(ctx: Context, terrain: Terrain, soils: Soils, stands: Stands, water: Water) -> Hazard:
-    slopes = slopes_of(terrain, soils, stands, water)
+    """As `by_fosm`, with the water table as the only pressure."""
+    return by_fosm(ctx, slopes_of(terrain, soils, stands, water))
+
+
+@stage("stability")
+def by_fosm(ctx: Context, slopes: Slopes) -> Hazard:
+    """Both maps of Pf, the water level, and the flags."""
 
     def build(entry: Fosm) -> None:
-        totals = np.sum(ctx.paint(entry, _evaluate, slopes, pieces=ctx.tiles), axis=0)
+        by_tile = ctx.paint_changes(entry, _fetch, _evaluate, slopes, pieces=ctx.tiles)
+        totals = np.sum([doubt for (doubt,) in by_tile], axis=0)
         entry.shares.save(_Shares(totals / max(totals.sum(), 1e-300)))
 
     entry = ctx.cached("stability", [slopes], build, Fosm)
     return Hazard(slopes, entry, entry)
 
 
-def _evaluate(window: Window, slopes: Slopes) -> PieceResult[list[float]]:
-    macro_pf = evaluate(
-        slopes.ground(window, macro=True), slopes.regional.strengths, slopes.regional.hydraulics.depth_cov
-    ).pf
-    micro = evaluate(slopes.ground(window), slopes.local.strengths, slopes.local.hydraulics.depth_cov)
-    flags: Array = np.array([0, ROCK, WATER], np.uint8)[slopes.local.surface][index_in(slopes.local.zones, window)]
-    flags[micro.dry_fs < 1] = FAILS_DRY
+class _StabilityTile(NamedTuple):
+    micro: SlopeCells
+    macro: SlopeCells
+    flags: Array  # of rock and water
+
+
+def _fetch(window: Window, slopes: Slopes) -> _StabilityTile:
+    flags = np.array([0, ROCK, WATER], np.uint8)[slopes.local.surface][index_in(slopes.local.zones, window)]
+    return _StabilityTile(slopes.at(window).with_own_soils(), slopes.at(window, macro=True).with_own_soils(), flags)
+
+
+def _evaluate(tile: _StabilityTile) -> PieceResult[tuple[Array, ...]]:
+    macro_pf, micro = tile.macro.stability().pf, tile.micro.stability()
     grids = {
         Fosm.micro_pf: micro.pf,
         Fosm.macro_pf: macro_pf,
         Fosm.water_ratio: micro.water_ratio,
         Fosm.water_share: micro.water_share,
-        Fosm.flags: flags,
+        Fosm.flags: np.where(micro.dry_fs < 1, np.uint8(FAILS_DRY), tile.flags),
     }
-    return PieceResult(grids, micro.doubt_by_input)
+    return PieceResult(grids, (np.array(micro.doubt_by_input),))

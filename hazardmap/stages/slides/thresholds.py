@@ -1,12 +1,13 @@
 """Thresholds: the rain, by duration, at which slides become likely in each channel's watershed and each map unit."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hazardmap.arrays import Array, take
-from hazardmap.climate.storms import Climate
+from hazardmap.climate.storms import Climate, storm_deviates
+from hazardmap.engine.context import Context, stage
 from hazardmap.engine.fields import RecordField
 from hazardmap.engine.store import Entry
 from hazardmap.groundwater import equivalent
@@ -16,6 +17,7 @@ from hazardmap.slope import thresholds
 from hazardmap.slope.thresholds import DURATIONS_H, SlidesByLand
 from hazardmap.stages.flows.channel_layout import ChannelLayout
 from hazardmap.stages.ground.soils import Soils
+from hazardmap.stages.ground.terrain import Terrain
 from hazardmap.stages.slides import rate
 from hazardmap.stages.slides.rate import SlideRates
 from hazardmap.stages.slides.screening import MapUnits
@@ -23,7 +25,6 @@ from hazardmap.stages.water import groundwater
 from hazardmap.stages.water.storm import Storm
 from hazardmap.units import HOUR_S
 
-COLUMNS = [f"threshold_{hours}h_mm" for hours in DURATIONS_H]
 _DURATIONS_S = [hours * HOUR_S for hours in DURATIONS_H]
 _UNIT_CELLS, _UNIT_SHARE = 24, 0.01  # a unit is sampled at about this many cells, and this share of it more
 
@@ -38,8 +39,7 @@ class Rainfall(NamedTuple):
 
 
 class Thresholds(Entry):
-    channels = RecordField(Rainfall)  # in the layout's order
-    units = RecordField(Rainfall)
+    rainfall = RecordField(Rainfall)
 
 
 class _Steady(NamedTuple):
@@ -58,51 +58,72 @@ def _steady_m(hills: Hillsides, deviates: Array) -> Array:
     return equivalent.steady_rain_m(hills, _storms_m(hills, deviates), _DURATIONS_S)
 
 
-def run(
-    layout: ChannelLayout, soils: Soils, climate: Climate, storm: Storm, sliding: SlideRates, units: MapUnits
-) -> Thresholds:
-    """`climate`, `storm` and `sliding` are those of the long run."""
-    ctx = layout.ctx
-    hills = groundwater.hillsides(layout.terrain, soils.local, storm, climate, plane=False)
-    outlets = np.array([each.cells[-1] if each.cells.size else -1 for each in layout.channels], int)
+class EquivalentRain(NamedTuple):
+    """For each catchment and storm node, the steady rain of each duration that raises the water as that storm does."""
 
-    deviates = sliding.job.now.storms
+    hills: Hillsides
+    deviates: Array
+    matched: _Matched
+
+
+@stage("thresholds")
+def equivalent_rain(ctx: Context, terrain: Terrain, soils: Soils, climate: Climate, storm: Storm) -> EquivalentRain:
+    """`climate` and `storm` are those of the long run. No strength of the soil or roots changes the result."""
+    hills = groundwater.hillsides(terrain, soils.local, storm, climate, plane=False)
+    deviates = storm_deviates(climate.life_years, climate.shape)
 
     def match(entry: _Matched) -> None:
         entry.rain.save(_Steady(np.concatenate(list(ctx.each(_steady_m, hills.batches(), deviates)), axis=1)))
 
-    matched = ctx.cached("steady_rain", [hills, deviates], match, _Matched)  # apart, since no strength changes it
+    return EquivalentRain(hills, deviates, ctx.cached("steady_rain", [hills, deviates], match, _Matched))
+
+
+@stage("thresholds")
+def of_channels(ctx: Context, layout: ChannelLayout, rain: EquivalentRain, sliding: SlideRates) -> Rainfall:
+    """The thresholds of each channel's watershed, in the layout's order, from the rates in long-run storms."""
+    outlets = np.array([each.cells[-1] if each.cells.size else -1 for each in layout.channels], int)
+    return _thresholds(ctx, rain, [sliding.entry, outlets], lambda: _watersheds(ctx, layout, sliding, outlets))
+
+
+@stage("thresholds")
+def of_units(ctx: Context, terrain: Terrain, units: MapUnits, rain: EquivalentRain, sliding: SlideRates) -> Rainfall:
+    """The thresholds of each map unit, from the rates in long-run storms."""
+    return _thresholds(ctx, rain, [sliding.entry, units], lambda: _units(ctx, terrain, sliding, units))
+
+
+def _thresholds(
+    ctx: Context, rain: EquivalentRain, depends_on: list[Any], lands: Callable[[], tuple[SlidesByLand, Array]]
+) -> Rainfall:
+    """`lands` gives the cells that slide in each watershed or unit, and the area of each."""
+    slide_m = ctx.project.stability.slide_m
 
     def build(entry: Thresholds) -> None:
-        storms_m, steady_m = _storms_m(hills, deviates), matched.rain.load().depth_m
-        for record, (parts, area_m2) in (
-            (entry.channels, _watersheds(layout, sliding, outlets)),
-            (entry.units, _units(layout, sliding, units)),
-        ):
-            parts = parts._replace(slides=parts.slides * ctx.grid.cell_m2 / ctx.project.stability.slide_m**2)
-            by_duration = [
-                thresholds.least_rain(parts, area_m2, rain_m, equivalent.soaks_in_m(hills, duration_s))
-                for rain_m, duration_s in zip(steady_m, _DURATIONS_S, strict=True)
-            ]
-            storm_m = thresholds.least_rain(parts, area_m2, storms_m, storms_m[:, -1])
-            years = thresholds.return_years(parts, area_m2)
-            # A depth that is enough over a long time is not taken as safe in a short one, though more may run off.
-            least_m = np.fmin.accumulate(np.column_stack(by_duration[::-1]), axis=1)[:, ::-1]
-            record.save(Rainfall(area_m2, years, storm_m, least_m))
+        storms_m, (parts, area_m2) = _storms_m(rain.hills, rain.deviates), lands()
+        parts = parts._replace(slides=parts.slides * ctx.grid.cell_m2 / slide_m**2)
+        by_duration = [
+            thresholds.least_rain(parts, area_m2, rain_m, equivalent.soaks_in_m(rain.hills, duration_s))
+            for rain_m, duration_s in zip(rain.matched.rain.load().depth_m, _DURATIONS_S, strict=True)
+        ]
+        storm_m = thresholds.least_rain(parts, area_m2, storms_m, storms_m[:, -1])
+        steady_m = thresholds.never_falling(np.column_stack(by_duration))
+        entry.rainfall.save(Rainfall(area_m2, thresholds.return_years(parts, area_m2), storm_m, steady_m))
 
-    depends_on = [sliding.entry, hills, units, outlets, ctx.project.stability.slide_m]
-    return ctx.cached("thresholds", depends_on, build, Thresholds)
+    return ctx.cached("thresholds", [rain.matched, depends_on, slide_m], build, Thresholds).rainfall.load()
 
 
-def _parts(layout: ChannelLayout, sliding: SlideRates, cells: Array, land: Array, weight: Array) -> SlidesByLand:
+def _parts(
+    ctx: Context, terrain: Terrain, sliding: SlideRates, cells: Array, land: Array, weight: Array
+) -> SlidesByLand:
     """Cells that slide, summed by land and catchment."""
-    count = layout.terrain.catchments.area_m2.size
-    pairs, part = np.unique(land.astype(np.int64) * count + layout.labels[cells], return_inverse=True)
-    found = rate.tally(layout.ctx, sliding.job, cells, part, weight, pairs.size)
-    return SlidesByLand(pairs // count, pairs % count, found.by_node @ SOIL_WEIGHTS)
+    count = terrain.catchments.area_m2.size
+    pairs, part = np.unique(
+        land.astype(np.int64) * count + terrain.catchment_map.labels.flat[cells], return_inverse=True
+    )
+    sums = rate.tally(ctx, sliding.job, cells, part, weight, pairs.size)
+    return SlidesByLand(pairs // count, pairs % count, sums.by_node @ SOIL_WEIGHTS)
 
 
-def _watersheds(layout: ChannelLayout, sliding: SlideRates, outlets: Array) -> tuple[SlidesByLand, Array]:
+def _watersheds(ctx: Context, layout: ChannelLayout, sliding: SlideRates, outlets: Array) -> tuple[SlidesByLand, Array]:
     none = np.zeros(0, int)
     above = [layout.above(cell) if cell >= 0 else (None, none) for cell in outlets.tolist()]
     loose = [none if cells is None else cells for cells, _ in above]
@@ -112,16 +133,19 @@ def _watersheds(layout: ChannelLayout, sliding: SlideRates, outlets: Array) -> t
         for lists in (loose, whole)
     )
     of_whole = SlidesByLand(of_catchment, catchments, sliding.entry.started.load().by_storm[catchments])
-    of_loose = _parts(layout, sliding, cells, of_cell, np.ones(cells.size))
+    of_loose = _parts(ctx, layout.terrain, sliding, cells, of_cell, np.ones(cells.size))
     parts = SlidesByLand(*map(np.concatenate, zip(of_whole, of_loose, strict=True)))
     area_m2 = np.bincount(of_catchment, layout.terrain.catchments.area_m2[catchments], outlets.size)
-    area_m2 = area_m2 + np.bincount(of_cell, minlength=outlets.size) * layout.ctx.grid.cell_m2
+    area_m2 = area_m2 + np.bincount(of_cell, minlength=outlets.size) * ctx.grid.cell_m2
     return take(parts, np.argsort(parts.land, kind="stable")), area_m2
 
 
-def _units(layout: ChannelLayout, sliding: SlideRates, units: MapUnits) -> tuple[SlidesByLand, Array]:
-    """From a sample that favours the cells that slide most, scaled so that each unit has its exact yearly rate."""
-    grid, sizes = layout.ctx.grid, units.sums.load().cells
+def _units(ctx: Context, terrain: Terrain, sliding: SlideRates, units: MapUnits) -> tuple[SlidesByLand, Array]:
+    """The slides and area of each map unit.
+
+    They come from a sample that favours the cells that slide most, scaled so that each unit has its exact yearly rate.
+    """
+    grid, sizes = ctx.grid, units.sums.load().cells
 
     def strips() -> Iterator[tuple[Array, Array, Array]]:
         for strip in grid.strips():
@@ -139,6 +163,6 @@ def _units(layout: ChannelLayout, sliding: SlideRates, units: MapUnits) -> tuple
         rows, cols = np.divmod(cells, grid.cols)
         kept = (rows * 0.7548776662 + cols * 0.5698402910) % 1 < chance  # evenly spread, both ways
         drawn.append((cells[kept], unit[kept], 1 / chance[kept]))
-    parts = _parts(layout, sliding, *map(np.concatenate, zip(*drawn, strict=True)))
+    parts = _parts(ctx, terrain, sliding, *map(np.concatenate, zip(*drawn, strict=True)))
     scale = total / np.maximum(np.bincount(parts.land, parts.slides @ STORM_WEIGHTS, sizes.size), 1e-300)
     return parts._replace(slides=parts.slides * scale[parts.land, None]), sizes * grid.cell_m2

@@ -8,7 +8,7 @@ import numpy as np
 
 from hazardmap.arrays import Array, Value
 from hazardmap.climate.storms import Climate
-from hazardmap.engine.context import Context, Grids
+from hazardmap.engine.context import Context, Grids, stage
 from hazardmap.engine.fields import GridField, RecordField
 from hazardmap.engine.store import Entry
 from hazardmap.errors import InputError
@@ -82,8 +82,11 @@ class Water:
 
 
 def hillsides(terrain: Terrain, soil: SoilGrid, storm: Storm, climate: Climate, plane: bool) -> Hillsides:
-    found = terrain.catchments
-    shape = Shape(found.slope_rad, found.length_m, np.ones(found.area_m2.size) if plane else found.exit_share)
+    """Each catchment as one hillside of the lumped model. A `plane` one does not converge, as for the macro map."""
+    catchments = terrain.catchments
+    shape = Shape(
+        catchments.slope_rad, catchments.length_m, np.ones(catchments.area_m2.size) if plane else catchments.exit_share
+    )
     return meeting(climate, soil.by_catchment, shape, storm.mean_m, storm.sd_m)
 
 
@@ -220,9 +223,11 @@ def check_speed(ctx: Context, soils: Soils, climate: Climate) -> None:
         )
 
 
+@stage("groundwater")
 def run(ctx: Context, terrain: Terrain, soils: Soils, storm: Storm, climate: Climate) -> Water:
-    is_event = not climate.life_years
-    weather = (storm.entry, climate.rain, climate.season, climate.typical, climate.fit_cov, is_event)
+    """The peak water level in the storm: its mean from the water table on the terrain, its spread by catchment."""
+    is_timed = not climate.span.is_yearly  # only a named storm has an hour at which its water peaks
+    weather = (storm.entry, climate.rain, climate.season, climate.typical, climate.fit_cov, is_timed)
     local, regional = soils.local, soils.regional
 
     def lumped(entry: LumpedGrids) -> None:
@@ -241,7 +246,7 @@ def run(ctx: Context, terrain: Terrain, soils: Soils, storm: Storm, climate: Cli
 
     def table(entry: WaterTableGrids) -> None:
         job = water_table_job(ctx, terrain, local, storm, climate)
-        ctx.paint(entry, _solve, job, job.columns.respond().recharge_m, is_event)
+        ctx.paint(entry, _solve, job, job.columns.respond().recharge_m, is_timed)
 
     spread = ctx.cached(
         "lumped", [terrain.catchment_map, local.by_catchment, regional.by_catchment, weather], lumped, LumpedGrids

@@ -8,7 +8,7 @@ import numpy as np
 
 from hazardmap.arrays import Array
 from hazardmap.climate.storms import Climate, DepthTable
-from hazardmap.engine.context import Context, PieceResult
+from hazardmap.engine.context import Context, PieceResult, stage
 from hazardmap.engine.fields import GridField, RecordField
 from hazardmap.engine.store import Entry
 from hazardmap.gis.grid import Grid, Window
@@ -64,9 +64,11 @@ class _Sums(NamedTuple):
     extremes_m: list[float]
 
 
+@stage("storm")
 def run(
     ctx: Context, terrain: Terrain, climate: Climate, pattern: Pattern, stands: Stands, hashes: dict[str, str]
 ) -> Storm:
+    """The depth of rain and snowmelt on each pixel, by its elevation, canopy and the storm's pattern."""
     zones = overlay(ctx, "storm_zones", terrain, [pattern.zones])
     job = _Job(
         ctx.grid,
@@ -94,8 +96,8 @@ def run(
         entry.catchments.save(_Depths(mean_m, sd_m, min(extremes_m), max(extremes_m)))
 
     entry = ctx.cached("storm", [job, raster_hashes], build, Rain)
-    found = entry.catchments.load()
-    return Storm(entry, found.mean_m, found.sd_m, (found.least_m, found.most_m))
+    depths = entry.catchments.load()
+    return Storm(entry, depths.mean_m, depths.sd_m, (depths.least_m, depths.most_m))
 
 
 def _depth(window: Window, job: _Job) -> PieceResult[_Sums]:

@@ -1,0 +1,80 @@
+"""A case's results as DataArrays and GeoDataFrames, with the same values as its files."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from hazardmap.arrays import Array
+from hazardmap.errors import InputError, suggest
+from hazardmap.gis.cells import on_map
+from hazardmap.outputs import layers, rasters
+from hazardmap.outputs.tables import Tables
+from hazardmap.outputs.zones import outlined
+from hazardmap.stages.case import Case
+
+if TYPE_CHECKING:
+    from xarray import DataArray
+
+_PER_TRIAL = ("rate", "impact")  # the rasters that are for a year, or for the named storm, and not for a design life
+
+
+def raster(case: Case, name: str) -> "DataArray":
+    """Single-precision floats, with NaN where the file has nodata."""
+    import rioxarray  # noqa: F401  # it adds `rio` to DataArrays; both are slow to load
+    import xarray
+
+    known = [each for each in rasters.RASTERS if each != "peak_hour" or not case.period.is_yearly]
+    if (stem := str(name).lower().removesuffix(".tif")) not in known:
+        raise InputError(f"This case has no raster '{name}'. {suggest(stem, known)}")
+    layer, grid, t = rasters.RASTERS[stem](case), case.ctx.grid, case.ctx.grid.transform
+    values = np.empty(grid.whole.shape, np.float32)
+    for strip in grid.strips():
+        values[strip.slices] = layer.values(strip)
+    values[values == layer.nodata] = np.nan
+    centres = {"y": t.f + t.e * (np.arange(grid.rows) + 0.5), "x": t.c + t.a * (np.arange(grid.cols) + 0.5)}
+    period = case.period.trial_name if stem in _PER_TRIAL else case.period.name
+    array = xarray.DataArray(
+        values, centres, ("y", "x"), stem, {"long_name": layer.description, "units": layer.unit, "period": period}
+    )
+    array.rio.write_crs(grid.crs, inplace=True).rio.write_transform(t, inplace=True).rio.write_nodata(
+        np.nan, inplace=True
+    )
+    return array
+
+
+def _frame(tables: Tables, table: pd.DataFrame, shapes: Array) -> gpd.GeoDataFrame:
+    return gpd.GeoDataFrame(table.reset_index(drop=True), geometry=shapes, crs=tables.case.ctx.grid.crs, copy=True)
+
+
+def channels(tables: Tables) -> gpd.GeoDataFrame:
+    return _frame(tables, tables.channels, layers.channel_lines(tables.case, tables.channels))
+
+
+def structures(tables: Tables) -> gpd.GeoDataFrame:
+    return _frame(tables, tables.structures, layers.structure_points(tables.case, tables.structures))
+
+
+def exposures(tables: Tables) -> gpd.GeoDataFrame:
+    table = tables.ranked_exposures
+    return _frame(tables, table, layers.place_shapes(tables.case, table))
+
+
+def zones(tables: Tables) -> gpd.GeoDataFrame:
+    case = tables.case
+    reached = partial(rasters.reached, case.area, case.impact_map)
+    return _frame(tables, *outlined(case.ctx.grid, reached, case.period.trial_name))
+
+
+def map_units(tables: Tables) -> gpd.GeoDataFrame:
+    ctx, units, shapes = tables.case.ctx, tables.case.units, np.empty(len(tables.map_units), object)
+    for numbers, polygons in layers.unit_polygons(ctx.grid, ctx.pieces, units.labels, units.sums.load().cells):
+        shapes[numbers] = polygons
+    return _frame(tables, tables.map_units, shapes)
+
+
+def catchments(tables: Tables) -> gpd.GeoDataFrame:
+    outlines = tables.case.catchment_outlines.outlines.load(tables.catchments.index.to_numpy())
+    return _frame(tables, tables.catchments, on_map(outlines, tables.case.ctx.grid))

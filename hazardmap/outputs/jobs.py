@@ -1,0 +1,67 @@
+"""Jobs that write files. Threads or workers share them, and one whose inputs have not changed is not done again."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple, TypedDict
+
+import rasterio
+
+from hazardmap import threads
+from hazardmap.engine.context import Context
+from hazardmap.engine.fingerprints import fingerprint
+from hazardmap.gis.rasters import PLAIN
+from hazardmap.gis.sources import GDAL_CACHE_BYTES
+
+_BEGUN = "begun"
+
+
+class Job(NamedTuple):
+    """A call of `write(folder, *arguments)`. The arguments are all that its files depend on."""
+
+    write: Callable[..., Any]  # it returns only what JSON can hold
+    arguments: tuple[Any, ...]
+    place: str = ""  # the folder within the output folder
+
+
+def job(write: Callable[..., Any], *arguments: Any) -> Job:
+    return Job(write, arguments)
+
+
+class Done(TypedDict):
+    files: dict[str, str]  # with their SHA-256, once they are published
+    result: Any
+
+
+def run(
+    ctx: Context, draft: Path, jobs: dict[str, Job], earlier: dict[str, Done], keep: Callable[[dict[str, str]], bool]
+) -> tuple[dict[str, Any], dict[str, Done]]:
+    """Fill the draft. Returns each job's result by its name, and what it did by its fingerprint.
+
+    `earlier` is what the last run did, and `keep` brings a job's files back from that run if they are intact.
+    """
+    keys = {name: fingerprint(each) for name, each in jobs.items()}
+    known = [key for key in keys.values() if key in earlier]
+    are_kept = threads.each(lambda key: keep(earlier[key]["files"]), known, 8)
+    done = {key: earlier[key] for key, is_kept in zip(known, are_kept, strict=True) if is_kept}
+    todo = {keys[name]: each for name, each in jobs.items() if keys[name] not in done}
+    (draft / _BEGUN).mkdir()
+    done |= dict(zip(todo, ctx.writing(_do, list(todo.values()), draft), strict=True))
+    shutil.rmtree(draft / _BEGUN)
+    return {name: done[key]["result"] for name, key in keys.items()}, done
+
+
+def _do(job: Job, draft: Path) -> Done:
+    """Write in a folder apart, so that a worker that dies halfway leaves nothing among the results."""
+    apart = Path(tempfile.mkdtemp(dir=draft / _BEGUN))
+    with rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE_BYTES):
+        result = job.write(apart, *job.arguments)
+    files = sorted(apart.iterdir())
+    (draft / job.place).mkdir(parents=True, exist_ok=True)
+    for file in files:
+        os.replace(file, draft / job.place / file.name)
+    return Done(
+        files={Path(job.place, file.name).as_posix(): "" for file in files if file.suffix != PLAIN}, result=result
+    )

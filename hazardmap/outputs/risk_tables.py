@@ -1,0 +1,103 @@
+"""The tables of structures and of exposed places."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from hazardmap.arrays import by_group
+from hazardmap.debris.swaths import INTENSITIES
+from hazardmap.inputs.channels import SIZES
+from hazardmap.outputs.channel_table import volume_columns
+from hazardmap.outputs.notices import to_measure
+from hazardmap.reliability.years import Band, expected
+from hazardmap.risk import life
+from hazardmap.stages.case import Case
+from hazardmap.stages.flows.curves import RETURN_YEARS
+from hazardmap.stages.flows.structures import StructureRisk
+from hazardmap.units import HECTARE_M2, factor
+
+_OFF_MAP = "not assessed: it is off the map"
+_ENDS = ("", "_low", "_high")
+_CENTURY = RETURN_YEARS.tolist().index(100)
+
+
+def structures(case: Case) -> pd.DataFrame:
+    """Indexed by each structure's number in the inputs, with a column for the size of each kind among them."""
+    drawn, period, rows = case.inputs.channels.structures, case.period, {}
+    for k, risks in case.structure_risks.items():
+        for i, risk in risks.items():
+            annual = Band(*map(period.yearly, risk.pf_per_trial))
+            volumes = zip((10, 30, 100, 300), volume_columns(risk.curve), strict=True)
+            rows[i] = {
+                "name": drawn[i].name,
+                "kind": drawn[i].structure.kind,
+                "channel": case.layout.channels[k].name,
+                "watershed_ha": risk.watershed_m2 / HECTARE_M2,
+                "event_volume_m3": risk.load.event_m3 * risk.size,
+                "period": period.name,
+                "chance": float(period.chance(risk.load.chance)),
+                "pf": risk.pf,
+                "pf_common_cause": risk.pf_common_cause,
+                "pf_annual": annual.best,
+                "yield_pf_annual": risk.yield_pf_annual,
+                "pf_annual_low": annual.low,
+                "pf_annual_high": annual.high,
+                "chance_annual": period.yearly(risk.load.frequency),
+                **{f"volume_{years}y_m3": volume_m3 for years, volume_m3 in volumes},
+                "yield_100y_m3": risk.curve.yield_m3[_CENTURY],
+                "yield_note": _yield_note(risk) if drawn[i].structure.kind == "basin" and period.is_yearly else "",
+            }
+    frame = pd.DataFrame(list(rows.values()), list(rows))
+    for n, kind in enumerate(dict.fromkeys(row["kind"] for row in rows.values())):
+        size = SIZES[kind]
+        values = [drawn[i].structure.size if row["kind"] == kind else math.nan for i, row in rows.items()]
+        frame.insert(frame.shape[1] if n else 3, size.column, np.divide(values, factor(size.unit, size.kind)))
+    return frame.sort_index()
+
+
+def _yield_note(risk: StructureRisk) -> str:
+    """McCuen's yield beside the curve's, in the same one year of a hundred."""
+    ours_m3, theirs_m3 = risk.curve.volume_m3[_CENTURY], risk.curve.yield_m3[_CENTURY]
+    return (
+        f"Once in 100 years the curve gives {float(f'{ours_m3:.2g}'):,.0f} m³ and McCuen's regression "
+        f"{float(f'{theirs_m3:.2g}'):,.0f} m³. Compare these volumes, and not the two Pfs: the regression is of all "
+        "storm sediment near Los Angeles, with no scatter, and the curve is of debris flows alone. Far beyond these "
+        "volumes each Pf rests on the assumed shape of a tail."
+    )
+
+
+def exposures(case: Case) -> pd.DataFrame:
+    """In the order of the inputs."""
+    if not case.exposed:
+        return pd.DataFrame()
+    places, period, (place, cell) = case.inputs.channels.exposures, case.period, case.exposed.on_map
+    risk = case.exposed.by_place(len(places), period)
+    is_hit = ~np.isnan(risk.vulnerability)
+    vulnerability = np.where(is_hit, risk.vulnerability, [each.vulnerability for each in places])
+    lives, individual = (np.array([Band.around(*row) for row in each]).T for each in risk.losses[1:])
+    verdicts = [life.banded(*map(life.individual_verdict, row)) for row in individual.T]
+    usual_depth = (risk.by_depth > risk.by_depth[:, :1] / 2).sum(axis=1) * is_hit
+    frame = pd.DataFrame(
+        {
+            "name": [each.name for each in places],
+            "channels": ["; ".join(each) for each in risk.sources],
+            "period": period.name,
+            "runout": by_group(place, case.runout_paths.runout.flat[cell], len(places), np.maximum),
+            "chance": period.chance(risk.chance),
+            "lives_if_hit": [each.people * each.occupancy for each in places] * vulnerability,
+            "life_loss": risk.losses.lives,
+            **{f"life_loss_annual{end}": each for end, each in zip(_ENDS, lives, strict=True)},
+            "chance_annual": period.yearly(expected(risk.chance)),
+            "open_slope_annual": period.yearly(risk.from_open_slope),
+            "intensity": np.array(["", *INTENSITIES])[usual_depth],
+            "damage_annual": np.where([each.is_road for each in places], math.nan, period.yearly(risk.damage)),
+            **{f"individual_risk{end}": each for end, each in zip(_ENDS, individual, strict=True)},
+            "landslide_verdict": [text if period.is_yearly else life.NO_VERDICT for text, _ in verdicts],
+            "to_measure": [to_measure(case) * straddles for _, straddles in verdicts],
+        }
+    )
+    is_off = np.bincount(place, minlength=len(places)) == 0
+    frame.loc[is_off, frame.select_dtypes("number").columns.drop("lives_if_hit")] = math.nan
+    frame.loc[is_off, "landslide_verdict"] = _OFF_MAP
+    return frame

@@ -1,0 +1,79 @@
+"""The products that a run can be asked for, by name. Imports nothing heavy."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from hazardmap.errors import InputError, suggest
+from hazardmap.gis.text import brief
+
+# In the order of the method, each with the other products that it draws on. docs/outputs.md lists their files.
+PRODUCTS = {
+    "pf": "",
+    "water": "",
+    "inputs": "",
+    "rate": "",
+    "runout": "",
+    "impact": "",
+    "channels": "",
+    "risk": "",
+    "screening": "",
+    "thresholds": "",
+    "catchments": "",
+    "summaries": "",
+    "scenarios": "rate screening",
+    "charts": "risk thresholds",
+    "explain": "pf inputs rate runout screening catchments",
+    "qgis": "",
+    "sheet": "pf inputs rate impact channels risk screening",
+    "report": "pf water inputs rate runout impact channels risk screening thresholds catchments summaries "
+    "scenarios charts",
+}
+
+
+def chosen(only: str | Iterable[str] | None) -> list[str]:
+    """The products that are named, with those that they draw on; or every product for None.
+
+    >>> chosen("Scenarios, pf")
+    ['pf', 'rate', 'screening', 'scenarios']
+    """
+    if only is None:
+        return list(PRODUCTS)
+    typed = only if isinstance(only, Iterable) and not isinstance(only, str) else [only]
+    names = [name for each in typed for name in str(each).lower().replace(",", " ").replace(";", " ").split()]
+    if not names:
+        raise InputError(f"--only: no product is named. Choose from: {', '.join(PRODUCTS)}.")
+    for name in names:
+        if name not in PRODUCTS:
+            stem = name.partition(".")[0]
+            fix = f"Did you mean '{_HOLDERS[stem]}'?" if stem in _HOLDERS else suggest(stem, PRODUCTS)
+            raise InputError(f"--only: there is no product '{brief(name)}'. {fix}")
+    wanted = {*names, *(other for name in names for other in PRODUCTS[name].split())}
+    return [name for name in PRODUCTS if name in wanted]
+
+
+def require(record: dict[str, Any], product: str, folder: object, purpose: str) -> None:
+    """Refuse the folder of a partial run that lacks what `product` draws on."""
+    held = record.get("products", PRODUCTS)
+    lacking = [name for name in PRODUCTS[product].split() if name not in held]
+    if lacking or product == "sheet" and "hillshade.tif" not in record["outputs"]:
+        raise InputError(
+            f"{folder}: it holds only some products ({', '.join(held)}), and so cannot {purpose}. Run again into it "
+            f"with --only {product}, or without --only."
+        )
+
+
+# The products that hold files with other names than theirs.
+_HOLDERS = {
+    file: product
+    for product, files in {
+        "pf": "micro_pf macro_pf micro_class macro_class flags micro macro",
+        "inputs": "soils",
+        "runout": "delivery delivery_chance",
+        "impact": "zones",
+        "channels": "streams curves",
+        "risk": "exposures structures f_n",
+        "screening": "rating map_units",
+        "qgis": "hillshade hazardmap",
+    }.items()
+    for file in files.split()
+}
