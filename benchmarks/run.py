@@ -1,15 +1,15 @@
 """The table of speed goals: python benchmarks/run.py [PART ...]. It takes about half an hour on two cores.
 
-Each part also runs the first release, from git's history, on the same input. The parts `form`, `rain`, `cells` and
+Each part also runs an earlier release, from git's history, on the same input. The parts `form`, `rain`, `cells` and
 `county` are run only when named, and `county` needs about 30 GB of disk.
 """
 
 import json
 import operator
-import re
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import geopandas as gpd
@@ -18,9 +18,10 @@ import landscape
 import numpy as np
 import pyflwdir
 import rasterio
+import shapely
 from timing import Program, timed
 
-FIRST_RELEASE = "88bff61"
+FIRST_RELEASE, LATEST_RELEASE = "88bff61", "8d9952d"  # the first demo is set against the first, and the rest the latest
 NOW = Program()
 
 
@@ -38,16 +39,78 @@ def first(program, work):
 def whole(program, work):
     options, out = landscape.write(work, 2000), work / "out"
     z, soils = read(options[1]), gpd.read_file(options[3])
-    peer_s, found = timed(lambda: pyflwdir.from_dem(z))[1], program.best(options, out, 3)
+    peer_s, timing = timed(lambda: pyflwdir.from_dem(z))[1], program.best(options, out, 3)
+    unchanged = min(program.run(options, out, fresh=False) for _ in range(3))
     soils.assign(friction_deg=soils["friction_deg"] - 1).to_file(work / "weaker.gpkg")
-    again = min(program.run([*options[:3], work / each], out, fresh=False) for each in ("weaker.gpkg", "soils.gpkg"))
-    print(f"4 million cells: {found.seconds:.1f} s, and pyflwdir {peer_s:.2f} s; {found.stages_s}")
+    soils.assign(friction_deg=soils["friction_deg"] + 1).to_file(work / "stronger.gpkg")
+    again = min(program.run([*options[:3], work / each], out, fresh=False) for each in ("weaker.gpkg", "stronger.gpkg"))
+    print(f"4 million cells: {timing.seconds:.1f} s, and pyflwdir {peer_s:.2f} s; {timing.stages_s}")
     print(f"After a change of strength: {again.seconds:.1f} s; {again.stages_s}")
+    print(f"With nothing changed: {unchanged.seconds:.1f} s")
+    only_pf = program.best([*options, "--only", "pf"], out, 3).seconds if program is NOW else np.nan
+    print(f"Only Pf: {only_pf:.1f} s")
     return {
-        "whole": found.seconds / peer_s,
-        "memory": found.peak_bytes / z.size,
-        "again": again.seconds / found.seconds,
+        "only_pf": only_pf / peer_s,
+        "unchanged": unchanged.seconds / timing.seconds,
+        "whole": timing.seconds / peer_s,
+        "memory": timing.peak_bytes / z.size,
+        "again": again.seconds / timing.seconds,
     }
+
+
+def cases(program, work):
+    """The risk on a site that has 200 houses and 3 basins and is already computed, when one thing is added.
+
+    Each figure is the median of three places, from the command line and from Python.
+    """
+    if program is not NOW:
+        return {}
+    import hazardmap
+
+    options, out = landscape.write(work, 2000), work / "out"
+    program.run([*options, "--only", "channels"], out)
+    creeks = gpd.read_file(out / "streams.gpkg").query("60 < watershed_ha < 200 and length_m > 100")
+    lines = creeks.sample(200, random_state=0).geometry.reset_index(drop=True)
+    gpd.GeoDataFrame({"people": 3}, geometry=lines.interpolate(0.8, True).buffer(8), index=lines.index).to_file(
+        work / "houses.gpkg"
+    )
+    basins = gpd.GeoDataFrame(
+        {"kind": "basin", "capacity_m3": 3000}, geometry=lines.interpolate(0.2, True), index=lines.index
+    )
+
+    def project(basins, harvest=None):
+        basins.to_file(work / "basins.gpkg")
+        text = '[channels]\nexposures = "houses.gpkg"\nstructures = "basins.gpkg"\n'
+        if harvest is not None:
+            harvest.to_file(work / "harvest.gpkg")
+            text += '[land]\nharvest = "harvest.gpkg"'
+        (work / "project.toml").write_text(text)
+        return [work / "project.toml", *options]
+
+    def with_basin(k):
+        return basins.iloc[[0, 1, 2, k]]
+
+    def harvest(k):
+        square = shapely.buffer(basins.geometry[k], 50e4**0.5 / 2, cap_style="square")
+        return gpd.GeoDataFrame({"years_since": [5]}, geometry=[square], crs=basins.crs)
+
+    def from_python(**keys):
+        start, case = time.perf_counter(), site.case(**keys)
+        _ = case.exposures, case.structures, case.channels
+        return time.perf_counter() - start
+
+    def from_command(*changed):
+        return program.run([*project(*changed), "--only", "risk"], out, fresh=False).seconds
+
+    full_s, seconds = program.best(project(basins[:3]), out).seconds, {}
+    with hazardmap.Site(work / "project.toml", out=out, dem=options[1], soils=options[3]) as site:
+        _ = site.case().exposures
+        seconds["basin"] = [from_python(channels={"structures": with_basin(k)}) for k in (3, 4, 5)]
+        seconds["harvest"] = [from_python(land={"harvest": harvest(k)}) for k in (6, 7, 8)]
+    seconds["basin_command"] = [from_command(with_basin(k)) for k in (9, 10, 11)]
+    seconds["harvest_command"] = [from_command(basins[:3], harvest(k)) for k in (12, 13, 14)]
+    print(f"A full run: {full_s:.1f} s;", {key: np.round(each, 1).tolist() for key, each in seconds.items()})
+    return {key: np.median(each) / full_s for key, each in seconds.items()}
 
 
 def threads(program, work):
@@ -60,13 +123,13 @@ def threads(program, work):
 
 
 def region(program, work, side=4000):
-    found = program.run([*landscape.write(work, side), "--workers", "2"], work / "out")
+    timing = program.run([*landscape.write(work, side), "--workers", "2"], work / "out")
     disk = sum(file.stat().st_size for file in (work / "out").rglob("*"))
     print(
-        f"{side**2 / 1e6:.0f} million cells on 2 workers: {found.seconds:.0f} s, {found.main_share:.0%} in the main "
-        f"process, {found.peak_bytes / 1e9:.1f} GB of memory, {disk / 1e9:.1f} GB of disk; {found.stages_s}"
+        f"{side**2 / 1e6:.0f} million cells on 2 workers: {timing.seconds:.0f} s, {timing.main_share:.0%} in the main "
+        f"process, {timing.peak_bytes / 1e9:.1f} GB of memory, {disk / 1e9:.1f} GB of disk; {timing.stages_s}"
     )
-    return {"main": 100 * found.main_share}
+    return {"main": 100 * timing.main_share}
 
 
 def channels(program, work):
@@ -78,21 +141,20 @@ def channels(program, work):
         drawn = lines[lines.length > 30].sample(count, random_state=0)
         gpd.GeoDataFrame({"name": [f"C{i}" for i in range(count)]}, geometry=drawn.values).to_file(work / "drawn.gpkg")
         (work / "drawn.toml").write_text('[channels]\nlines = "drawn.gpkg"')
-        found = program.best([work / "drawn.toml", *options], work / "out")
-        print(f"{count} channels: {found.seconds:.1f} s; {found.stages_s}")
-        seconds.append(found.seconds)
+        timing = program.best([work / "drawn.toml", *options], work / "out")
+        print(f"{count} channels: {timing.seconds:.1f} s; {timing.stages_s}")
+        seconds.append(timing.seconds)
     return {"channels": seconds[1] / seconds[0]}
 
 
 def landlab(program, work):
-    """The median of three, since ours take milliseconds. The first release runs its own script for the same problem."""
+    """The median of three, since ours take milliseconds."""
 
     def ratios():
-        if program is NOW:
-            return [kernels.pf(), kernels.water()]
-        printed = program.start(["benchmarks/run.py", "pf", "water"], subprocess.PIPE).communicate()[0].decode()
-        print(printed, end="")
-        return [float(each) for each in re.findall(r"(\d+) times", printed.replace(",", ""))]
+        script = "import sys; sys.path.append('benchmarks'); import kernels; print(kernels.pf(), kernels.water())"
+        *printed, figures = program.start(["-c", script], subprocess.PIPE).communicate()[0].decode().splitlines()
+        print(*printed, sep="\n")
+        return [float(each) for each in figures.split()]
 
     return dict(zip(("pf", "water"), np.median([ratios() for _ in range(3)], axis=0), strict=True))
 
@@ -117,9 +179,10 @@ def cells(work):
     out = work / "out"
     for cell_m in (30, 10, 5, 2, 1):
         options = landscape.write(work, 1800 // cell_m, cell_m)
-        found, mean = NOW.run(options, out), json.loads((out / "run.json").read_text())["summary"]["mean_micro_pf"]
+        timing, mean = NOW.run(options, out), json.loads((out / "run.json").read_text())["summary"]["mean_micro_pf"]
         print(
-            f"{cell_m} m: {found.seconds:.1f} s, groundwater {found.stages_s['groundwater']:.2f} s, mean Pf {mean:.3f}"
+            f"{cell_m} m: {timing.seconds:.1f} s, groundwater {timing.stages_s['groundwater']:.2f} s, "
+            f"mean Pf {mean:.3f}"
         )
         if cell_m < 10:
             coarse = read(out / "micro_pf.tif")
@@ -136,14 +199,20 @@ def county(work):
     region(NOW, work, 10_000)
 
 
-# By figure: its row, its format, and its goal. A goal of None is the first release's figure.
+# By figure: its row, its format, and its goal. A goal of None is the latest release's figure.
 ROWS = {
     "whole": (
         "Whole default run, 4 million cells, against pyflwdir's fill and routing",
         "{:.1f} times",
         operator.le,
-        7,
+        None,
     ),
+    "only_pf": ("`--only pf`, against the same", "{:.1f} times", operator.le, 6),
+    "unchanged": ("Re-run with nothing changed, against a full run", "{:.2f}", operator.le, 0.15),
+    "basin": ("The risk with another basin, from Python, against a full run", "{:.2f}", operator.le, 0.15),
+    "basin_command": ("The same by `--only risk`", "{:.2f}", operator.le, 0.15),
+    "harvest": ("The risk with a 50 ha harvest, from Python, against a full run", "{:.2f}", operator.le, 0.15),
+    "harvest_command": ("The same by `--only risk`", "{:.2f}", operator.le, 0.15),
     "memory": ("Its peak memory", "{:.0f} bytes a cell", operator.lt, 300),
     "first": ("First demo, compiling included, against the first release's", "{:.2f}", operator.le, 0.5),
     "again": ("Re-run after a change of soil strength, against a full run", "{:.2f}", operator.le, 0.25),
@@ -158,8 +227,8 @@ ROWS = {
 
 def table(before, now):
     if "first" in now:
-        now["first"], before["first"] = now["first"] / before.get("first", np.nan), 1
-    yield f"| Measured side by side in one run | `{FIRST_RELEASE}` | Now | Goal |\n|---|---|---|---|"
+        now["first"], before["first"] = now["first"] / before.get("first", np.nan), np.nan
+    yield f"| Measured side by side in one run | `{LATEST_RELEASE}` | Now | Goal |\n|---|---|---|---|"
     for key, (title, shape, meets, goal) in ROWS.items():
         if key in now:
             old = before.get(key, np.nan)
@@ -170,23 +239,24 @@ def table(before, now):
 
 
 def main(names):
-    compared = {each.__name__: each for each in (first, whole, threads, region, channels, landlab)}
+    compared = {each.__name__: each for each in (first, whole, cases, threads, region, channels, landlab)}
     others, before, now = {each.__name__: each for each in (form, rain, cells, county)}, {}, {}
     if not set(names) <= {*compared, *others}:
         sys.exit(f"The parts are {', '.join([*compared, *others])}.")
-    with tempfile.TemporaryDirectory() as checkout:
-        old = Program.at(FIRST_RELEASE, Path(checkout))
-        programs = [(FIRST_RELEASE, old, before)] * bool(old) + [("Now", NOW, now)]
+    with tempfile.TemporaryDirectory() as checkouts:
+        earlier = {commit: Program.at(commit, Path(checkouts, commit)) for commit in (FIRST_RELEASE, LATEST_RELEASE)}
         with tempfile.TemporaryDirectory() as folder:  # so that nothing is compiled while it is timed
-            for _, program, _ in programs:
+            for program in filter(None, (earlier[LATEST_RELEASE], NOW)):
                 program.run([*landscape.write(Path(folder), 600), "--piece-cells", "550"], Path(folder, "out"))
                 program.run([], Path(folder, "out"), command="demo")
         for name in names or compared:
-            for label, program, found in programs if name in compared else programs[-1:]:
+            commit = FIRST_RELEASE if name == "first" else LATEST_RELEASE
+            programs = [(commit, earlier[commit], before)] * bool(earlier[commit] and name in compared)
+            for label, program, figures in [*programs, ("Now", NOW, now)]:
                 print(f"\n{label}:", flush=True)
                 with tempfile.TemporaryDirectory() as folder:
                     try:
-                        found |= compared[name](program, Path(folder)) if name in compared else {}
+                        figures |= compared[name](program, Path(folder)) if name in compared else {}
                     except ChildProcessError as error:
                         if program is NOW:
                             raise

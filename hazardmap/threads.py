@@ -16,13 +16,13 @@ _NAME = "hazardmap"
 
 
 def count() -> int:
-    """One on a thread of the pool, since its fellows are busy too."""
+    """How many threads the caller may use. That is one on a thread of the pool, since the others are busy too."""
     return 1 if threading.current_thread().name.startswith(_NAME) else numba.get_num_threads()
 
 
 @cache
 def _pool(size: int, process: int) -> ThreadPoolExecutor:
-    """A forked process needs its own."""
+    """The pool of this process, since a forked one needs its own."""
     return ThreadPoolExecutor(size, _NAME)
 
 
@@ -42,6 +42,16 @@ def each(work: Callable[[T], R], items: Sequence[T], ahead: int = 2) -> Iterator
             yield waiting.popleft().result()
     finally:  # after an error, nothing may go on writing
         wait([future for future in waiting if not future.cancel()])
+
+
+def together(side: Callable[[], T], main: Callable[[], R]) -> tuple[T, R]:
+    """The results of both, with `side` on a thread of its own so that it fills the cores that `main` leaves idle."""
+    if count() == 1:
+        return side(), main()
+    with ThreadPoolExecutor(1) as beside:
+        waiting = beside.submit(side)
+        result = main()
+        return waiting.result(), result
 
 
 def in_parts(work: Callable[..., Any], size: int, least: int, *arguments: Any) -> None:

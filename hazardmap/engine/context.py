@@ -75,15 +75,14 @@ class Context:
         """The entry for these inputs, which `build` fills if the cache does not hold it."""
 
         def checked_build(entry: Kind) -> dict[str, Any] | None:
+            if name not in self.computed:
+                self.computed.append(name)
             facts = build(entry)
             if self.check_files:
                 self.check_files()
             return facts
 
-        entry, built = self.store.get(name, fingerprint(self.grid, self.pieces, *depends_on), checked_build, kind)
-        if built and name not in self.computed:
-            self.computed.append(name)
-        return entry
+        return self.store.get(name, fingerprint(self.grid, self.pieces, *depends_on), checked_build, kind)[0]
 
     def map(
         self, work: Callable[[Window, *Ts], T], *arguments: *Ts, pieces: list[Window] | None = None

@@ -1,11 +1,15 @@
 """Convert between vector shapes and grid cells."""
 
+import threading
+
 import numpy as np
 import shapely
 from rasterio import features
 
 from hazardmap.arrays import Array
 from hazardmap.gis.grid import Grid
+
+_RASTERIZING = threading.Lock()  # rasterio changes the filters of warnings meanwhile, and all threads share those
 
 
 def burn(shapes: Array, values: Array, grid: Grid, all_touched: bool = False, in_order: bool = False) -> Array:
@@ -17,9 +21,10 @@ def burn(shapes: Array, values: Array, grid: Grid, all_touched: bool = False, in
     pairs = list(zip(shapes[order], values[order].tolist(), strict=True))
     if not pairs:
         return np.zeros((grid.rows, grid.cols), np.int32)
-    return features.rasterize(
-        pairs, (grid.rows, grid.cols), transform=grid.transform, all_touched=all_touched, dtype="int32"
-    )
+    with _RASTERIZING:
+        return features.rasterize(
+            pairs, (grid.rows, grid.cols), transform=grid.transform, all_touched=all_touched, dtype="int32"
+        )
 
 
 def cells_under(shape: shapely.Geometry, grid: Grid) -> Array:

@@ -97,7 +97,7 @@ def _estimates(table: Table, key: str, accept_unusual: bool, blank: Array) -> li
             low[(low == 0) & (spread["max"] > 0)] = np.nan
         high[np.isnan(low)] = np.nan
     to_si = units.factor(measure.unit or "1", measure.kind)
-    problems = Problems()
+    problems, stated_cov = Problems(), np.nan_to_num(spread["cov"])
     estimates: list[Estimate | None] = []
     for row in range(len(table)):
         ends = (spread["min"][row], spread["max"][row]) if not high[row] > low[row] else (low[row], high[row])
@@ -117,7 +117,7 @@ def _estimates(table: Table, key: str, accept_unusual: bool, blank: Array) -> li
             )
         elif math.isnan(ends[0]) != math.isnan(ends[1]) or ends[0] > ends[1]:
             what = "a range needs both ends, the low one first"
-        elif not 0 <= np.nan_to_num(spread["cov"][row]) <= _largest_cov(key, low[row]) or spread["sd"][row] < 0:
+        elif not 0 <= stated_cov[row] <= _largest_cov(key, low[row]) or spread["sd"][row] < 0:
             what = "its COV must be a fraction such as 0.2, and no spread can be negative"
         elif given:
             estimate = Estimate(float(low[row])) if math.isnan(ends[0]) else from_range(*ends, geometric=key == "ks")

@@ -25,7 +25,7 @@ FAMILIES = (*_SCIPY_NAMES, "gamma", "uniform")
 def scipy_family(family: str) -> Any:
     """Return the scipy.stats distribution for one of FAMILIES.
 
-    scipy.stats takes half a second to load, so this module reaches it only here, and a plain map never needs it.
+    scipy.stats takes half a second to load, so this module reaches it only here, and a map never needs it.
     """
     return getattr(scipy.stats, _SCIPY_NAMES.get(family, family))
 
@@ -38,6 +38,9 @@ def _unit_moments(family: str, shapes: tuple[Value, ...]) -> tuple[Value, Value]
             return known["gumbel"]
         first, second = math.gamma(1 + shape), math.gamma(1 + 2 * shape)
         return (1 - first) / shape, (second - first**2) / shape**2
+    if family == "frechet" and np.all(np.greater(shapes[0], 2)):
+        first, second = special.gamma(1 - 1 / shapes[0]), special.gamma(1 - 2 / shapes[0])
+        return first, second - first**2
     return known.get(family) or scipy_family(family).stats(*shapes)
 
 
@@ -63,6 +66,8 @@ class Distribution:
             reduced = -np.log(-special.log_ndtr(np.clip(u, -37, 37)))
             shape = self.shapes[0] if self.shapes else 0.0
             return self.loc + self.scale * reduced * special.exprel(-shape * reduced)
+        if self.family == "frechet":
+            return self.loc + self.scale * (-special.log_ndtr(np.minimum(u, 37))) ** (-1 / self.shapes[0])
         law, tail = scipy_family(self.family), special.ndtr(-np.abs(u))
         return self.loc + self.scale * np.where(u > 0, law.isf(tail, *self.shapes), law.ppf(tail, *self.shapes))
 
@@ -78,6 +83,9 @@ class Distribution:
         """Return the probability of exceeding `x`."""
         if np.all(self.scale == 0):
             return np.asarray(x < self.loc, float)
+        if self.family == "frechet":
+            with np.errstate(divide="ignore", over="ignore"):
+                return -np.expm1(-(np.maximum((x - self.loc) / self.scale, 0.0) ** -self.shapes[0]))
         return scipy_family(self.family).sf(x, *self.shapes, loc=self.loc, scale=self.scale)
 
     @property
@@ -117,7 +125,7 @@ def from_moments(family: str, mean: Value, sd: Value, shape: float = 0.0) -> Dis
         if family == "lognormal":
             return Distribution(family, 0.0, mean / np.sqrt(1 + cov**2), (np.sqrt(np.log1p(cov**2)),))
         power = cov**-2.0 if family == "gamma" else _power(family, float(cov))
-        return Distribution(family, 0.0, mean / scipy_family(family).mean(power), (power,))
+        return Distribution(family, 0.0, mean / _unit_moments(family, (power,))[0], (power,))
     if family == "gev" and shape <= -0.5:
         raise ValueError("a GEV shape of -0.5 or less has no variance")
     shapes = (shape,) if family == "gev" else ()

@@ -93,13 +93,17 @@ def f_n_curve(threats: Threats, chance: Array, is_shared: Array) -> Array:
     # The damping keeps large tolls from wrapping round in the FFT.
     damping = 1e-5 ** (np.arange(4 * most_deaths) / (4 * most_deaths))
     generating, separate = np.ones((*chance.shape[1:], 2 * most_deaths + 1), complex), []
+    factor = np.empty_like(generating)
     for rows in np.split(order := np.argsort(threats.source), np.flatnonzero(np.diff(threats.source[order])) + 1):
         if rows.size:
             source = threats.source[rows[0]]
             toll = _toll(take(threats, rows), is_shared[source])[: 4 * most_deaths]
             change = np.fft.rfft(toll * damping[: toll.size], 4 * most_deaths) - toll.sum()
             if is_shared[source]:
-                generating *= 1 + chance[source][..., None] * change
+                # generating *= 1 + chance × change, with no new array and with real arithmetic where that will do
+                np.multiply(chance[source][..., None], change.view(float), out=factor.view(float))
+                factor.real += 1
+                generating *= factor
             else:
                 separate.append((source, change))
     if separate:

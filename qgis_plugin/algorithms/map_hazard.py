@@ -13,7 +13,7 @@ from ..compat import ANY_SHAPE, LINES, POLYGONS
 from ..layers import Inputs, file_of
 from ..process import Failure
 from .base import AS_STATED
-from .mapping import Mapping
+from .mapping import ONLY_HELP, Mapping
 
 RAIN_UNITS = (AS_STATED, "mm", "cm", "in", "mm/h", "in/h", "l/s/ha")
 LEGENDS = (AS_STATED, "nlcd", "worldcover", "corine", "corine_grid")
@@ -32,6 +32,7 @@ class MapHazard(Mapping):
         "<b>Places</b> may have people.\n"
         "<b>Harvest units</b> give a scenario to set against the standing forest, and a summary by unit. They may "
         "have cut_year or years_since, and removed (0 to 1).\n"
+        f"{ONLY_HELP}\n"
         f"A project file that repeats the run is saved in the output folder, under {project_file.RUNS}."
     )
 
@@ -49,6 +50,7 @@ class MapHazard(Mapping):
         self.add_layer("HARVEST", "Harvest units", POLYGONS)
         self.add_number("YEARS_SINCE", "Years after the cut, for units with no date", 5, whole=True)
         self.add_number("YEAR", "Year to map, for units with a cut_year", whole=True)
+        self.add_only()
         self.add_load()
         self.add(core.QgsProcessingParameterString("TITLE", "Title", optional=True), advanced=True)
         self.add_layer("AREA", "Map only within", POLYGONS, advanced=True)

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 
 from hazardmap.gis import rasters
 from hazardmap.report import columns, styles
-from hazardmap.report.qgis import labels, layout, symbols
+from hazardmap.report.qgis import labels, symbols
 from hazardmap.report.qgis.elements import CORNERS, add, add_crs, document, identity, literal
 from hazardmap.report.styles import MapLayer
 
@@ -59,6 +59,9 @@ def _subject_first(layer: MapLayer, record: dict[str, Any]) -> str:
 
 
 def write(folder: Path, record: dict[str, Any], layers: list[MapLayer] | None = None) -> None:
+    """The QGIS project, and the layers' styles."""
+    from hazardmap.report.qgis import layout  # it loads Matplotlib's drawing, which the styles alone do not need
+
     grid = rasters.grid_of(folder / "hillshade.tif", record["grid"]["unit_m"])
     root = Element("qgis", version=_VERSION, projectname=record["title"])
     add(root, "title", record["title"])

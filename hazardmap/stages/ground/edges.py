@@ -36,7 +36,7 @@ def run(ctx: Context, terrain: Terrain, soil: SoilGrid, climate: Climate) -> Arr
     job = terrain.elevation, soil.zones, reach_m
 
     def build(entry: _CutOff) -> None:
-        by_piece = ctx.map(_cut_off, ctx.grid, *job)
+        by_piece = ctx.map(_cut_off, ctx.grid, *job, pieces=ctx.tiles if ctx.grid.cell_m >= 5 else None)
         entry.table.save(_CutOffCells(np.sort(np.concatenate([cells for _, cells in by_piece]))))
 
     return ctx.cached("edges", job, build, _CutOff).table.load().cells

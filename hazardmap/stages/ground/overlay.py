@@ -71,11 +71,14 @@ def overlay(ctx: Context, name: str, terrain: Terrain, layers: Sequence[Zones]) 
             if zones.shapes is not None and zones.shapes.size:  # so that each piece loads only its own polygons
                 entry.shapes(i).save(zones.shapes.size, [(np.arange(zones.shapes.size), zones.shapes)])
             entry.layer(i).save(_Layer(zones.numbers, zones.shapes is not None, zones.in_order))
-        by_piece = ctx.paint(entry, _burn, ctx.grid, entry, [zones.classes for zones in layers], terrain.catchment_map)
+        # Tiles go to threads, but each would have to open the rasters anew.
+        classes = [zones.classes for zones in layers]
+        pieces = ctx.pieces if any(classes) else ctx.tiles
+        by_piece = ctx.paint(entry, _burn, ctx.grid, entry, classes, terrain.catchment_map, pieces=pieces)
         stacked = np.concatenate([each.combinations for each in by_piece])
         combinations, numbers = np.unique(stacked, axis=0, return_inverse=True)
         start = 0
-        for piece, local in zip(ctx.pieces, by_piece, strict=True):
+        for piece, local in zip(pieces, by_piece, strict=True):
             renumbered = np.append(numbers.ravel()[start : start + len(local.combinations)], 0)
             entry.index.writable[piece.slices] = renumbered[entry.index.read(piece)]
             _, combination, _ = local.cells.T

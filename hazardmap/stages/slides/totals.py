@@ -1,4 +1,7 @@
-"""Totals: Pf and the rate summed over the mapped area, for the whole map and by catchment."""
+"""Totals: Pf and the rate summed over the mapped area, for the whole map and by catchment.
+
+They are summed on this machine, since a worker would have to send back arrays of every catchment for each strip.
+"""
 
 import operator
 from functools import reduce
@@ -6,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hazardmap import threads
 from hazardmap.arrays import Array
 from hazardmap.engine.context import Context, stage
 from hazardmap.engine.fields import RecordField, StoredGrid
@@ -72,7 +76,7 @@ def of_pf(ctx: Context, terrain: Terrain, area: MappedArea, hazard: Hazard) -> P
     )
 
     def build(entry: _Totals) -> None:
-        by_strip = ctx.each(_pf_of_strip, ctx.grid.strips(), *job)
+        by_strip = threads.each(lambda strip: _pf_of_strip(strip, *job), ctx.grid.strips(), 1)
         entry.pf.save(reduce(_added, by_strip))
 
     return ctx.cached("pf_totals", job, build, _Totals).pf.load()
@@ -83,7 +87,7 @@ def of_rate(ctx: Context, terrain: Terrain, area: MappedArea, rates: SlideRates)
     job = _where(terrain, area), rates.entry.rate, rates.job.scenario_year.slopes.table.depth
 
     def build(entry: _Totals) -> None:
-        by_strip = ctx.each(_rate_of_strip, ctx.grid.strips(), *job)
+        by_strip = threads.each(lambda strip: _rate_of_strip(strip, *job), ctx.grid.strips(), 1)
         entry.rate.save(reduce(_added, by_strip))
 
     return ctx.cached("rate_totals", job, build, _Totals).rate.load()
