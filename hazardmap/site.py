@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar
-from weakref import WeakSet, WeakValueDictionary, finalize
+from weakref import WeakSet, WeakValueDictionary, finalize, proxy
 
 import geopandas as gpd
 import pandas as pd
@@ -138,6 +138,11 @@ class Site:
         if inputs.scenario or "land" in changes:
             baseline = self._without(changes, "land", inputs.name)
             return SiteCase(self, inputs, store, baseline=baseline, rated_like=rated_like or baseline)
+        if "storm" in changes and inputs.climate.long_run.typical != self._inputs.climate.long_run.typical:
+            inputs.notes.warn(
+                "The slopes are taken to have always had these storms, which have already stripped the weakest, so the "
+                "rates differ little from the project's. For a climate that has just changed, use storm_factor."
+            )
         is_anchored_elsewhere = inputs.project.inventory and "storm" in changes and "inventory" not in changes
         return SiteCase(
             self, inputs, store, anchor=self._without(changes, "storm", inputs.name) if is_anchored_elsewhere else None
@@ -231,7 +236,7 @@ class SiteCase(Case):
 
     def __init__(self, site: Site, inputs: Inputs, store: Store, **leaned_on: Case | None) -> None:
         super().__init__(site._context(inputs, store), inputs, **leaned_on)
-        self._site, self._tables, self._has_warned = site, Tables(self), False
+        self._site, self._tables, self._has_warned = site, Tables(proxy(self)), False  # so that it is freed at once
 
     def raster(self, name: str) -> "DataArray":
         """Any raster of a run, by the name of its file, such as "water_ratio"."""

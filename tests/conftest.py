@@ -9,6 +9,9 @@ from helpers import HOSTILE, ROOT, at, rerun, rough_terrain, write_dem, write_fe
 
 import hazardmap
 
+# These run only inside QGIS, so they cannot be imported in search of doctests.
+collect_ignore = ["qgis_driver.py", "qgis_session", "report/qgis_layout.py"]
+
 
 @pytest.fixture(autouse=True)
 def undrawn(request, monkeypatch):

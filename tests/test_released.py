@@ -87,3 +87,43 @@ def test_a_stored_project_runs_again_into_its_folder(stored):
     np.testing.assert_allclose(raster(stored / "out", "macro_pf"), before, atol=0.02)  # its wetting front was smeared
     for name, heading in headings.items():
         assert set(heading.split(",")) <= set((stored / "out" / name).read_text("utf-8-sig").split()[0].split(","))
+
+
+def test_a_stored_project_gives_the_micro_pf_of_the_latest_release(stored):
+    """The map in the stored folder differs a little from it, because the models were corrected after it was written."""
+    hazardmap.run(stored / "project.toml", only="pf")
+    pinned = np.load(ROOT / "tests/fixtures/format_1_micro_pf.npy")
+    np.testing.assert_allclose(raster(stored / "out"), pinned, atol=1e-4)
+    assert 0.01 < np.nanmean(pinned) < 0.9
+
+
+def test_the_released_loop_and_writers_still_give_a_runs_results(clean, tmp_path):
+    from hazardmap.gis.store import Store
+
+    from hazardmap import stages
+    from hazardmap.stages import channels, context, inputs, layers, maps, outputs, planning, runout, workers
+
+    given = inputs.load(None, {"dem": {"path": clean / "dem.tif"}, "soils": {"path": clean / "soils.gpkg"}})
+    ctx = context.Context(
+        given.project, given.name, given.dem.grid, given.notes, Store(tmp_path / "c"), workers.in_process
+    )
+    results, period = stages.run(ctx, given, inputs.hashes(given)), given.climate.period
+    for folder in (whole := tmp_path / "whole", parts := tmp_path / "parts"):
+        folder.mkdir()
+    assert outputs.write(ctx, whole, given, results, inputs.hashes(given))["period"] == period
+    for job in maps.jobs(ctx, parts, results, period):
+        job()
+    maps.write_hillshade(ctx, parts, results)
+    table = layers.catchment_table(ctx, results, maps.tally(ctx, results, results.base)[1], period)
+    layers.write_catchments(ctx, parts, results, table)
+    layers.write_streams(ctx, parts, results, period)
+    layers.write_channels(ctx, parts, results)
+    assert planning.write_map_units(ctx, parts, results, period)["high"] > 0
+    for name in ("micro_pf.tif", "impact.tif", "hillshade.tif", "catchments.csv", "channels.csv"):
+        assert (whole / name).read_bytes() == (parts / name).read_bytes() == (clean / "out" / name).read_bytes()
+    base, stands = results.base, results.cases[""].stands
+    flows, reached = runout.run(
+        ctx, results.terrain, stands, base.storm.mean_m, base.water, base.hazard, results.delivery
+    )
+    risk = channels.run(results.layout, flows, reached, given.climate, np.ones(len(results.layout.channels), bool))
+    assert list(risk.channels) == channels.COLUMNS and risk.channels["chance"].equals(base.risk.channels["chance"])

@@ -3,14 +3,14 @@
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from functools import wraps
+from dataclasses import dataclass, field, replace
+from functools import partial, wraps
 from typing import Any, Concatenate, Generic, NamedTuple, ParamSpec, TypeVar, TypeVarTuple
 
 import numpy as np
 from rich.console import Console
 
-from hazardmap import progress
+from hazardmap import progress, threads
 from hazardmap.arrays import Array
 from hazardmap.engine.fingerprints import fingerprint
 from hazardmap.engine.store import Entry, Kind, Store
@@ -71,18 +71,31 @@ class Context:
         depends_on: Sequence[Any],
         build: Callable[[Kind], dict[str, Any] | None],
         kind: type[Kind] = Entry,  # type: ignore[assignment]
+        part_of: str = "",
     ) -> Kind:
-        """The entry for these inputs, which `build` fills if the cache does not hold it."""
+        """The entry for these inputs, which `build` fills if the cache does not hold it.
+
+        An entry that is built is listed in `computed`, under its name or under that of the result it is `part_of`.
+        """
 
         def checked_build(entry: Kind) -> dict[str, Any] | None:
-            if name not in self.computed:
-                self.computed.append(name)
+            self._note_computed(part_of or name)
             facts = build(entry)
             if self.check_files:
                 self.check_files()
             return facts
 
         return self.store.get(name, fingerprint(self.grid, self.pieces, *depends_on), checked_build, kind)[0]
+
+    def _note_computed(self, *names: str) -> None:
+        self.computed.extend(name for name in names if name not in self.computed)
+
+    def together(self, side: Callable[["Context"], T], main: Callable[["Context"], Item]) -> tuple[T, Item]:
+        """The results of two steps that run at once. Each is handed a context, and only `main` shows its progress."""
+        of_side, of_main = replace(self, computed=[]), replace(self, computed=[])
+        results = threads.together(partial(side, of_side), partial(main, of_main))
+        self._note_computed(*of_side.computed, *of_main.computed)
+        return results
 
     def map(
         self, work: Callable[[Window, *Ts], T], *arguments: *Ts, pieces: list[Window] | None = None

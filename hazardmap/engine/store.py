@@ -190,9 +190,9 @@ class Store:
         return self._is_whole(entry)
 
     def recent(self, name: str, kind: type[Kind], most: int) -> list[Kind]:
-        """Up to `most` whole entries of one name, the last used first."""
+        """Up to `most` whole entries of one name that this version of the program built, the last used first."""
         paths = sorted(self.path.glob(f"{name}-{'?' * 24}"), key=_last_used, reverse=True)
-        return [entry for entry in map(kind, paths[:most]) if self._is_whole(entry)]
+        return [entry for entry in map(kind, paths[:most]) if self._is_whole(entry) and _useful_bytes(entry)]
 
     @staticmethod
     def _is_whole(entry: Entry) -> bool:

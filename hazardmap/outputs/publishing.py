@@ -63,7 +63,8 @@ def write(
         state = fingerprint(basis, hashes, products, case.ctx.project.compute.piece_cells)
         if is_same_basis and written.state == state and _is_intact(folder, earlier, written, case):
             settings = case.ctx.project.model_dump(mode="json")
-            run = earlier | {"settings": settings, "warnings": written.warnings, "stage_times_s": {}, "computed": []}
+            run = earlier | {"created": record.now(), "settings": settings, "warnings": written.warnings}
+            run |= {"stage_times_s": {}, "computed": []}
             folder.restate(run)
             return run
         with working():

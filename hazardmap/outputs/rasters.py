@@ -23,14 +23,14 @@ from hazardmap.stages.slides.stability import WATER, Slopes
 from hazardmap.terrain.surface import hillshade
 
 
-class Raster(NamedTuple):
+class OutputRaster(NamedTuple):
     values: Callable[[Window], Array]  # a `partial`, so that it can be hashed and sent to a worker
     description: str
     unit: str = "probability"
     nodata: float = rasters.FLOAT_NODATA
 
 
-def write(folder: Path, name: str, grid: Grid, raster: Raster) -> None:
+def write(folder: Path, name: str, grid: Grid, raster: OutputRaster) -> None:
     rasters.write_cog(folder / f"{name}.tif", grid, raster.values, [(raster.description, raster.unit)], raster.nodata)
 
 
@@ -42,27 +42,27 @@ def _clipped(area: MappedArea, grid: StoredGrid, window: Window, nodata: float =
     return values
 
 
-def _stored(case: Case, grid: StoredGrid, description: str, unit: str = "probability") -> Raster:
-    return Raster(partial(_clipped, case.area, grid), description, unit)
+def _stored(case: Case, grid: StoredGrid, description: str, unit: str = "probability") -> OutputRaster:
+    return OutputRaster(partial(_clipped, case.area, grid), description, unit)
 
 
-def _classes(case: Case, grid: StoredGrid, description: str, nodata: int) -> Raster:
-    return Raster(partial(_clipped, case.area, grid, nodata=nodata), description, "class", nodata)
+def _classes(case: Case, grid: StoredGrid, description: str, nodata: int) -> OutputRaster:
+    return OutputRaster(partial(_clipped, case.area, grid, nodata=nodata), description, "class", nodata)
 
 
-def _pf(kind: str, case: Case) -> Raster:
+def _pf(kind: str, case: Case) -> OutputRaster:
     grid = case.hazard.pf.micro_pf if kind == "micro" else case.hazard.pf.macro_pf
     return _stored(case, grid, f"Probability of failure in {case.period.name}, {kind} map")
 
 
-def _classified(area: MappedArea, pf: Raster, breaks: list[float], window: Window) -> Array:
+def _classified(area: MappedArea, pf: OutputRaster, breaks: list[float], window: Window) -> Array:
     return classify(pf.values(window), breaks) * ~area.water(window)
 
 
-def _pf_class(kind: str, case: Case) -> Raster:
+def _pf_class(kind: str, case: Case) -> OutputRaster:
     breaks = case.ctx.project.stability.breaks
     values = partial(_classified, case.area, _pf(kind, case), breaks)
-    return Raster(values, f"Class of Pf in {case.period.name}, breaks at {breaks}", "class", 0)
+    return OutputRaster(values, f"Class of Pf in {case.period.name}, breaks at {breaks}", "class", 0)
 
 
 def _flagged(area: MappedArea, flags: StoredGrid, cut_off: Array, width: int, window: Window) -> Array:
@@ -72,9 +72,11 @@ def _flagged(area: MappedArea, flags: StoredGrid, cut_off: Array, width: int, wi
     return values
 
 
-def _flags(case: Case) -> Raster:
+def _flags(case: Case) -> OutputRaster:
     values = partial(_flagged, case.area, case.hazard.fosm.flags, case.cut_off, case.ctx.grid.cols)
-    return Raster(values, "1 fails even when dry, 2 rock, 3 water, 4 below a slope that the DEM cuts", "class", 255)
+    return OutputRaster(
+        values, "1 fails even when dry, 2 rock, 3 water, 4 below a slope that the DEM cuts", "class", 255
+    )
 
 
 def reached(area: MappedArea, impact: Impact, window: Window, depth: int = 0) -> Array:
@@ -82,9 +84,9 @@ def reached(area: MappedArea, impact: Impact, window: Window, depth: int = 0) ->
     return np.where(area.inside(window) | area.water(window), impact.chance(window, depth), np.nan)
 
 
-def _impact(case: Case) -> Raster:
+def _impact(case: Case) -> OutputRaster:
     description = f"Chance of being reached by a slide or flow in {case.period.trial_name}"
-    return Raster(partial(reached, case.area, case.impact_map), description)
+    return OutputRaster(partial(reached, case.area, case.impact_map), description)
 
 
 def _shade(grid: Grid, elevation: Elevation, window: Window) -> Array:
@@ -92,22 +94,22 @@ def _shade(grid: Grid, elevation: Elevation, window: Window) -> Array:
     return hillshade(elevation.z.read(outer), grid.dx_m, grid.dy_m)[window.within(outer)]
 
 
-def shaded_relief(grid: Grid, elevation: Elevation) -> Raster:
-    return Raster(partial(_shade, grid, elevation), "Hillshade", "brightness", 0)
+def shaded_relief(grid: Grid, elevation: Elevation) -> OutputRaster:
+    return OutputRaster(partial(_shade, grid, elevation), "Hillshade", "brightness", 0)
 
 
-def _difference(one: Raster, other: Raster, window: Window) -> Array:
+def _difference(one: OutputRaster, other: OutputRaster, window: Window) -> Array:
     return one.values(window) - other.values(window)
 
 
-def pf_change(case: Case, base: Case) -> Raster:
+def pf_change(case: Case, base: Case) -> OutputRaster:
     periods = f"from the base's in {base.period.name}" if case.period != base.period else "from the base"
     values = partial(_difference, _pf("micro", case), _pf("micro", base))
-    return Raster(values, f"Change in micro Pf in {case.period.name} {periods}")
+    return OutputRaster(values, f"Change in micro Pf in {case.period.name} {periods}")
 
 
 # By the stem of its file.
-RASTERS: dict[str, Callable[[Case], Raster]] = {
+RASTERS: dict[str, Callable[[Case], OutputRaster]] = {
     "micro_pf": partial(_pf, "micro"),
     "micro_class": partial(_pf_class, "micro"),
     "macro_pf": partial(_pf, "macro"),

@@ -24,6 +24,10 @@ from hazardmap.units import DAY_S, HECTARE_M2, HOUR_S
 _WITHOUT_RATES = {"pf", "water", "inputs", "qgis"}  # the products that do not rest on the refill time
 
 
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
 def gather(
     products: Sequence[str], main: Tables, scenarios: Mapping[str, Tables], written: dict[str, Any]
 ) -> tuple[dict[str, Any], Notes]:
@@ -35,7 +39,7 @@ def gather(
     water_ha = round(case.terrain.elevation.findings.load().water * grid.cell_m2 / HECTARE_M2, 2)
     record = {
         "hazardmap_version": hazardmap.__version__,
-        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "created": now(),
         "title": case.ctx.project.title,
         "products": list(products),
         "understated": understated,

@@ -37,7 +37,7 @@ class Pressure(Protocol):
         """The term's arrays, each of which has one value to a pixel."""
 
 
-class WaterTable(NamedTuple):
+class WaterTablePressure(NamedTuple):
     """The peak height hw of the water table, which is taken to rise in a line with the storm's depth."""
 
     level: Array  # the first three are its Head in the design storm

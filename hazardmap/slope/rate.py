@@ -26,7 +26,7 @@ from hazardmap.arrays import Array, fused, kernel, take
 from hazardmap.elementary import series
 from hazardmap.reliability.years import SOIL_NODES, SOIL_WEIGHTS, STORM_NODES, STORM_WEIGHTS
 from hazardmap.slope import pressure
-from hazardmap.slope.pressure import Pressure, WaterTable
+from hazardmap.slope.pressure import Pressure, WaterTablePressure
 from hazardmap.slope.stability import Ground, evaluate
 from hazardmap.soils.properties import Strengths
 
@@ -88,7 +88,10 @@ def margins(
         depth_cov: By row of that table, the COV of the soil's depth.
         added_pressures: Terms of the water pressure besides the water table, for the same pixels.
     """
-    pressures = [WaterTable(ground.level, ground.level_cov, ground.depth_elasticity, storm_cov), *added_pressures]
+    pressures = [
+        WaterTablePressure(ground.level, ground.level_cov, ground.depth_elasticity, storm_cov),
+        *added_pressures,
+    ]
 
     def in_storm(pixels: Ground, terms: Sequence[Pressure], deviate: float) -> tuple[Array, Array]:
         head = pressure.total([each.in_storm(deviate) for each in terms])

@@ -13,9 +13,9 @@ _EACH = {
     "rate": 15,
     "channels": 1,
     "impact": 16,
+    "screening": 3,
     "thresholds": 8,
     "outlines": 2,
-    "screening": 3,
     "totals": 1,
 }
 

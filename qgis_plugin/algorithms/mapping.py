@@ -12,7 +12,7 @@ from .base import Algorithm
 
 # As `hazardmap run --only` takes them. The layers are loaded from the product `qgis`, so that is always added.
 PRODUCTS = (
-    "pf", "water", "inputs", "rate", "runout", "impact", "channels", "risk", "screening", "thresholds", "catchments",
+    "pf", "water", "inputs", "rate", "runout", "impact", "screening", "channels", "risk", "thresholds", "catchments",
     "summaries", "scenarios", "charts", "explain", "sheet", "report",
 )  # fmt: skip
 ONLY_HELP = (

@@ -15,6 +15,7 @@ from helpers import ROOT, command
 import hazardmap
 from hazardmap.commands.qgis_plugin import installed_from
 from hazardmap.inputs import rain_units
+from hazardmap.products import PRODUCTS
 from hazardmap.project.schema import LandCover, SheetSettings
 from hazardmap.report import sheet
 
@@ -56,6 +57,7 @@ def choices(module, name):
 
 
 def test_the_dialogs_offer_the_choices_that_hazardmap_has():
+    assert choices("mapping", "PRODUCTS") | {"qgis"} == set(PRODUCTS)
     assert choices("sheet", "LAYERS") == set(sheet.LAYERS)
     assert choices("sheet", "PAPERS") == set(SheetSettings.model_json_schema()["properties"]["paper"]["enum"])
     legends = LandCover.model_json_schema()["properties"]["legend"]["anyOf"][0]["enum"]

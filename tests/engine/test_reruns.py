@@ -77,7 +77,8 @@ def test_only_what_changed_is_recomputed_and_nothing_stale_is_served(clean, tmp_
     write_dem(dem, rough_terrain())
     os.utime(dem, ns=(stamp.st_atime_ns, stamp.st_mtime_ns))
     assert "routing" in computed(storm={"life_years": 50})
-    next((out / ".hazardmap/cache").glob("stability*/micro_pf.npy")).write_bytes(b"damaged")
+    for file in (out / ".hazardmap/cache").glob("stability*/micro_pf.npy"):
+        file.write_bytes(b"damaged")
     assert computed(storm={"life_years": 50}) == ["stability"]
 
 

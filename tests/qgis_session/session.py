@@ -128,6 +128,11 @@ def again(given):
     seen["my_opacity"] = mine.renderer().opacity()
 
 
+def only_pf(given):
+    arguments = {"DEM": given["DEM"], "ONLY": ["pf"], "OUT": str(HERE / "only pf")}
+    seen["only_pf"] = run("map", **arguments) | state()
+
+
 def others(given):
     scratch = project().addMapLayer(core.QgsVectorLayer(f"Point?crs={UTM}&field=volume_m3:double", "drawn", "memory"))
     drawn(scratch, "Point (500200 5199800)", volume_m3=750)
@@ -194,6 +199,7 @@ def main():
     for layer in project().mapLayers().values():
         if layer.isEditable():
             layer.rollBack()
+    only_pf(given)
     script()
     seen["unloaded"] = utils.unloadPlugin("hazardmap_qgis") and registry.providerById("hazardmap") is None
     seen["imported"] = [name for name in sys.modules if name.split(".")[0] in ("hazardmap", "numba")]

@@ -109,6 +109,9 @@ def test_the_plugin_in_qgis(here, seen, tmp_path):
     a_click_explains_its_pixel(here, seen)
     a_cancelled_or_failed_run_changes_nothing(seen)
     the_saved_project_repeats_the_run(here, seen, tmp_path)
+    assert seen["only_pf"]["worked"] and "REPORT" not in seen["only_pf"]["outputs"]
+    assert (here / "only pf/micro_pf.tif").exists() and not (here / "only pf/rate.tif").exists()
+    assert "Landslide hazard (only pf)" in seen["only_pf"]["top"] and not seen["only_pf"]["invalid"]
     runout_validation_and_sheet(here, seen)
     progress_shows_and_cancel_stops_every_process(here, seen["stand_in"])
     a_missing_environment_is_offered_and_made(seen)

@@ -50,7 +50,7 @@ def combined(ctx: Context, flows: Inundated, slides: Overrun) -> Impact:
     def build(entry: _CoveredCells) -> None:
         entry.cells.save(Covered.by(flows.swaths.load(), flows.groups.load()))
 
-    return Impact(ctx.cached("covered", [flows], build, _CoveredCells), slides)
+    return Impact(ctx.cached("covered", [flows], build, _CoveredCells, part_of="impact"), slides)
 
 
 class _SlideRules(NamedTuple):

@@ -39,7 +39,7 @@ def run(ctx: Context, terrain: Terrain, soil: SoilGrid, climate: Climate) -> Arr
         by_piece = ctx.map(_cut_off, ctx.grid, *job, pieces=ctx.tiles if ctx.grid.cell_m >= 5 else None)
         entry.table.save(_CutOffCells(np.sort(np.concatenate([cells for _, cells in by_piece]))))
 
-    return ctx.cached("edges", job, build, _CutOff).table.load().cells
+    return ctx.cached("edges", job, build, _CutOff, part_of="stability").table.load().cells
 
 
 def _cut_off(window: Window, grid: Grid, elevation: Elevation, zones: Zoning, reach_m: Array) -> Array:

@@ -233,9 +233,11 @@ def save_outlines(ctx: Context, entry: Entry, catchment_map: CatchmentMap, group
 def catchment_outlines(ctx: Context, terrain: Terrain) -> Outlined:
     """The outline of every catchment."""
     labels, area_m2 = terrain.catchment_map, terrain.catchments.area_m2
-    return ctx.cached(
-        "outlines", [labels], lambda to: save_outlines(ctx, to, labels, np.arange(area_m2.size), area_m2), Outlined
-    )
+
+    def build(entry: Outlined) -> None:
+        save_outlines(ctx, entry, labels, np.arange(area_m2.size), area_m2)
+
+    return ctx.cached("outlines", [labels], build, Outlined, part_of="catchments")
 
 
 def _delineate(ctx: Context, entry: CatchmentMap, routed: Routing) -> None:

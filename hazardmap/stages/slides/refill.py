@@ -129,7 +129,7 @@ def _anchored(ctx: Context, job: RateJob, inventory: MappedInventory) -> Refill 
         return {"years": matching, "storm_cov": storm_cov, "most": totals[0], "fewest": totals[-1]}
 
     searched = inventory.area, inventory.zones, inventory.is_searched
-    fitted = ctx.cached("refill", [job, searched, count, years, slides_per_cell], fit, Entry).facts
+    fitted = ctx.cached("refill", [job, searched, count, years, slides_per_cell], fit, Entry, part_of="rate").facts
     counted = f"the {count:,} slides of {slides.path.name} in " + (f"{years:g} years" if slides.years else "the storm")
     if fitted["years"] is None:
         ctx.notes.warn(
@@ -158,4 +158,4 @@ def band(ctx: Context, job: RateJob, area: MappedArea, refill_time: Refill) -> B
         totals = job.at(where, np.outer(refill_time.factors, job.refill_years)).chances().rate.sum(axis=1)
         return {"factors": (totals / totals[0]).tolist() if totals[0] > 0 else [1.0] * 3}
 
-    return Band(*ctx.cached("band", [job, area, refill_time.factors], build, Entry).facts["factors"])
+    return Band(*ctx.cached("band", [job, area, refill_time.factors], build, Entry, part_of="rate").facts["factors"])

@@ -79,7 +79,7 @@ def of_pf(ctx: Context, terrain: Terrain, area: MappedArea, hazard: Hazard) -> P
         by_strip = threads.each(lambda strip: _pf_of_strip(strip, *job), ctx.grid.strips(), 1)
         entry.pf.save(reduce(_added, by_strip))
 
-    return ctx.cached("pf_totals", job, build, _Totals).pf.load()
+    return ctx.cached("pf_totals", job, build, _Totals, part_of="stability").pf.load()
 
 
 @stage("totals")
@@ -90,7 +90,7 @@ def of_rate(ctx: Context, terrain: Terrain, area: MappedArea, rates: SlideRates)
         by_strip = threads.each(lambda strip: _rate_of_strip(strip, *job), ctx.grid.strips(), 1)
         entry.rate.save(reduce(_added, by_strip))
 
-    return ctx.cached("rate_totals", job, build, _Totals).rate.load()
+    return ctx.cached("rate_totals", job, build, _Totals, part_of="rate").rate.load()
 
 
 def _added(total: Any, more: Any) -> Any:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hazardmap import threads
 from hazardmap.arrays import Array, Value
 from hazardmap.climate.storms import Climate
 from hazardmap.engine.context import Context, Grids, stage
@@ -251,9 +250,9 @@ def run(ctx: Context, terrain: Terrain, soils: Soils, storm: Storm, climate: Cli
 
     of_catchments = [terrain.catchment_map, local.by_catchment, regional.by_catchment, weather]
     of_pixels = [local.water_inputs, weather, ctx.project.stability.water_cell_m]
-    spread, solved = threads.together(
-        lambda: ctx.cached("lumped", of_catchments, lumped, LumpedGrids),
-        lambda: ctx.cached("water_table", of_pixels, table, WaterTableGrids),
+    spread, solved = ctx.together(
+        lambda own: own.cached("lumped", of_catchments, lumped, LumpedGrids),
+        lambda own: own.cached("water_table", of_pixels, table, WaterTableGrids),
     )
     saved = spread.micro.load()
     return Water(solved, spread, Moments(saved.mean, dict(zip(INPUTS, saved.effects, strict=True))))

@@ -1,0 +1,107 @@
+"""A second source of flows and a second term of the water pressure, each added to a case as the manual describes."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pytest
+import shapely
+from helpers import CRS, at, box, soil_arrays
+
+from hazardmap import Site
+from hazardmap.debris import flows
+from hazardmap.reliability.years import STORM_NODES, WEIGHTS, Band
+from hazardmap.slope import rate
+from hazardmap.slope.pressure import Head
+from hazardmap.slope.stability import Ground
+from hazardmap.stages.flows.sources import Supply
+
+CHANNELS = {
+    "exposures": gpd.GeoDataFrame({"people": [4]}, geometry=[box(370, 540, 410, 570)], crs=CRS),
+    "structures": gpd.GeoDataFrame(
+        {"kind": ["basin"], "capacity_m3": 4000}, geometry=[shapely.Point(at(390, 450))], crs=CRS
+    ),
+    "scour_m3_per_m": 0,
+}
+
+
+def new_case(clean, **keys):
+    return Site(dem=clean / "dem.tif", soils=clean / "soils.gpkg", channels=CHANNELS, **keys).case()
+
+
+@dataclass
+class DamBreak:
+    """Flows of 8,000 m³ from one cell, whatever the storm."""
+
+    cell: int
+    per_year: float
+
+    def supply(self, sections):
+        count = np.zeros((sections.ends.size, *WEIGHTS.shape))
+        count[sections.at(np.array([self.cell]))] = self.per_year
+        volume_m3 = np.full(sections.ends.size, 8000.0)
+        return Supply(flows.from_slides(count, volume_m3, 0.1), count, count[:, 0, 0] * volume_m3, Band(1, 0.5, 2))
+
+
+def test_a_second_source_reaches_channels_structures_zones_and_people(clean):
+    slides, dam, both = (new_case(clean) for _ in range(3))
+    reaches = slides.terrain.reaches
+    source = DamBreak(reaches.last_cell[slides.layout.reach_at(30 * 80 + 39)], 0.02)
+    dam.flow_sources, both.flow_sources = [source], [both.slide_source, source]
+    basin = dam.structures.iloc[0]
+    assert basin["chance_annual"] == pytest.approx(1 - np.exp(-0.02)) and basin["chance"] == pytest.approx(
+        1 - np.exp(-0.2)
+    )
+    assert basin["event_volume_m3"] == pytest.approx(8000, 0.02) and basin["pf_annual"] == pytest.approx(0.0198, 0.02)
+    assert basin["pf_annual_high"] == pytest.approx(1 - np.exp(-0.04), 0.02)
+    assert dam.reach_chance.max() == pytest.approx(1 - np.exp(-0.2))
+    # The dam is independent of the storm, so the chances of no flow multiply.
+    assert 1 - both.structures["chance_annual"][0] == pytest.approx(
+        (1 - slides.structures["chance_annual"][0]) * np.exp(-0.02)
+    )
+    assert both.exposures["life_loss_annual"][0] > slides.exposures["life_loss_annual"][0]
+    assert both.impact.sum() > slides.impact.sum() and both.rate.equals(slides.rate)
+
+
+class Spring(NamedTuple):
+    """A head that is known exactly, and that comes only in storms above the design storm's mean."""
+
+    level: np.ndarray
+
+    def in_design_storm(self):
+        return Head(self.level, 0 * self.level, 0 * self.level)
+
+    def in_storm(self, deviate):
+        return Head(self.level * (deviate >= 0), 0 * self.level, 0 * self.level)
+
+
+@dataclass(frozen=True)
+class SpringsInTheWest:
+    def at(self, where):
+        columns = np.broadcast_to(np.arange(80), (70, 80))[where.slices]
+        return Spring(np.float32(0.3) * (columns < 40))
+
+
+@pytest.mark.parametrize("stability", [{}, {"method": "monte_carlo", "samples": 10}])
+def test_an_added_pressure_raises_pf_and_the_rate_only_where_it_acts(clean, stability):
+    plain, wetter = new_case(clean, stability=stability), new_case(clean, stability=stability)
+    wetter.added_pressures = lambda rain, climate: [SpringsInTheWest()]
+    for name in ("micro_pf", "macro_pf", "rate"):
+        before, after = (getattr(case, name).to_numpy() for case in (plain, wetter))
+        np.testing.assert_allclose(after[:, 40:], before[:, 40:], 1e-3, 1e-9)
+        assert after[:, :40].mean() > 1.03 * before[:, :40].mean()
+
+
+def test_an_added_pressure_need_not_rise_in_a_line_with_the_storm():
+    _, strengths = soil_arrays(friction=33.0, cohesion=2e3, root=3e3)
+
+    def margins(level, *added):
+        ground = Ground(*np.array([[0.75], [0], [1.5], [3e3], [0], [level], [0], [0]]))
+        return rate.margins(ground, np.zeros(1), STORM_NODES, strengths, np.zeros(1), added).threshold[:, 0]
+
+    switched = margins(0.4, Spring(np.array([0.3])))
+    assert switched[[0, 2]] == pytest.approx(margins(0.4)[[0, 2]]) and switched[4:] == pytest.approx(
+        margins(0.7)[4:], 1e-5
+    )
+    assert switched[0] > switched[-1] + 0.5
