@@ -33,21 +33,23 @@ class ChannelFlows(NamedTuple):
 def flows_in(
     ctx: Context, layout: ChannelLayout, routed: RoutedFlows, is_reported: Array, period: Period
 ) -> dict[int, ChannelFlows]:
-    """By its number in the layout, the flows of each reported channel that lies on a flow path."""
+    """The flows of each reported channel that lies on a flow path, by the channel's number in the layout."""
     channels = {k: each for k, each in enumerate(layout.channels) if is_reported[k] and each.cells.size}
     stems = [routed.sections.at(each.cells).tolist() for each in channels.values()]
-    along, loads = [network.along_each(stems) for network in routed.networks], []
+    along, channel_flows = [network.along_each(stems) for network in routed.networks], []
     for row, (channel, stem) in enumerate(zip(channels.values(), stems, strict=True)):
         by_band = [take(each, row) for each in along]
-        loads.append(ChannelFlows(by_band, size_factor(routed, channel, stem[-1], by_band[0]), routed.above(stem[-1])))
-    batches = [loads[k : k + _BATCH_CHANNELS] for k in range(0, len(loads), _BATCH_CHANNELS)]
+        channel_flows.append(
+            ChannelFlows(by_band, size_factor(routed, channel, stem[-1], by_band[0]), routed.above(stem[-1]))
+        )
+    batches = [channel_flows[k : k + _BATCH_CHANNELS] for k in range(0, len(channel_flows), _BATCH_CHANNELS)]
     return dict(
         zip(channels, (each for batch in ctx.each(_with_curves, batches, period) for each in batch), strict=True)
     )
 
 
-def _with_curves(loads: list[ChannelFlows], period: Period) -> list[ChannelFlows]:
-    return [each._replace(curve=curve(each.by_band, each.size, period)) for each in loads]
+def _with_curves(channel_flows: list[ChannelFlows], period: Period) -> list[ChannelFlows]:
+    return [each._replace(curve=curve(each.by_band, each.size, period)) for each in channel_flows]
 
 
 @stage("impact")
@@ -71,7 +73,7 @@ def losses_below(layout: ChannelLayout, exposed: Exposed | None, period: Period)
     """The expected deaths from each channel that has a structure or reaches a place, by its number in the layout."""
     count = len(layout.channels)
     channel = exposed.sources.channel[exposed.hits.source] if exposed else np.zeros(0, int)
-    none = period.yearly(np.zeros((count, 3)))
-    losses = exposed.losses(channel, count, period) if exposed else Losses(np.zeros(count), none, none)
+    no_losses = period.yearly(np.zeros((count, 3)))
+    losses = exposed.losses(channel, count, period) if exposed else Losses(np.zeros(count), no_losses, no_losses)
     threatens = np.bincount(channel[channel >= 0], minlength=count) > 0
     return {k: take(losses, k) for k, each in enumerate(layout.channels) if each.structures or threatens[k]}

@@ -1,4 +1,4 @@
-"""Places: the flows and slides that reach each, from the impact under its footprint."""
+"""Places: the flows and slides that reach each exposed place, from the impact under its footprint."""
 
 import numpy as np
 
@@ -46,6 +46,7 @@ def run(
 def _from_flows(
     layout: ChannelLayout, routed: RoutedFlows, inundated: Inundated, parts: PlaceParts, part: Array, cells: Array
 ) -> tuple[Hits, EventSources]:
+    """The hits by debris flows, and the groups of flows that they come from."""
     covered, groups = inundated.swaths.load(), inundated.groups.load()
     roads, is_area = np.flatnonzero(parts.is_road), ~parts.is_road[part]
     part, cells = np.append(part[is_area], roads), np.append(cells[is_area], layout.labels.size + roads)
@@ -60,7 +61,7 @@ def _from_flows(
     mean = by_group(pair, by_cell, pairs.size) / np.bincount(part)[hit_part, None]
     used, source = np.unique(group, return_inverse=True)
 
-    # A channel comes before the path below another.
+    # A cell in one channel, and also on the path below another, belongs to the channel that it is in.
     owner = {cell: k for k, each in reversed(list(enumerate(layout.channels))) for cell in each.path.tolist()}
     owner |= {cell: k for k, each in reversed(list(enumerate(layout.channels))) for cell in each.cells.tolist()}
     cut, section = routed.sections, groups.section[used]
@@ -87,17 +88,19 @@ def _from_slopes(
 ) -> tuple[Hits, EventSources]:
     """The hits by slides on the open slope. A slide takes its own width out of a road, so a long road meets many."""
     chance, count = overrun.chance.flat[cells].astype(float), parts.place.size
-    worst, sizes = by_group(part, chance, count, np.maximum), np.bincount(part, minlength=count)
-    mean = by_group(part, chance, count) / np.maximum(sizes, 1)
-    along = mean[parts.is_road] * road_m / slides.ctx.project.stability.slide_m
-    worst[parts.is_road] = mean[parts.is_road] = np.maximum(worst[parts.is_road], along)
+    worst, cell_counts = by_group(part, chance, count, np.maximum), np.bincount(part, minlength=count)
+    mean = by_group(part, chance, count) / np.maximum(cell_counts, 1)
+    hits_along_road = mean[parts.is_road] * road_m / slides.ctx.project.stability.slide_m
+    worst[parts.is_road] = mean[parts.is_road] = np.maximum(worst[parts.is_road], hits_along_road)
     catchment = by_group(part, np.where(chance == worst[part], layout.labels[cells], 0), count, np.maximum).astype(int)
     used, source = np.unique(np.where(parts.is_road, -1, catchment), return_inverse=True)
     by_node = slides.rates.entry.delivered.load().by_node
     whole_map = by_node.sum(axis=0) + 1e-30 * np.ones(WEIGHTS.shape)
-    shape = np.where((used >= 0)[:, None, None], by_node[used], 0) + 1e-9 * whole_map / expected(whole_map)
-    shape = (shape / expected(shape)[:, None, None])[:, None] * np.array(slides.band)[:, None, None]
+    storm_factors = np.where((used >= 0)[:, None, None], by_node[used], 0) + 1e-9 * whole_map / expected(whole_map)
+    storm_factors = (storm_factors / expected(storm_factors)[:, None, None])[:, None] * np.array(slides.band)[
+        :, None, None
+    ]
     return (
         Hits(np.arange(count), source, np.outer(worst, SLIDE_DEPTHS), np.outer(mean, SLIDE_DEPTHS)),
-        EventSources(shape, np.zeros(used.size, bool), np.full(used.size, -1), np.full(used.size, "", object)),
+        EventSources(storm_factors, np.zeros(used.size, bool), np.full(used.size, -1), np.full(used.size, "", object)),
     )

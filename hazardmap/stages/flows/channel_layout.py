@@ -21,29 +21,31 @@ from hazardmap.stages.ground.terrain import Terrain, catchment_outlines
 from hazardmap.terrain import routing
 
 FAN_M = 1000.0  # how far below its end a channel's structures and flows are sought
-_LEAST_GAP_M = 5.0  # ends of a line this near, or a cell apart, are taken to meet
-_APPROACH_M = 100.0  # a flow meets a structure at the gradient of this much channel
+_LEAST_GAP_M = 5.0  # ends of lines are taken to meet if they are within this distance or one cell
+_APPROACH_M = 100.0  # the length of channel above a structure over which its gradient is measured
 
 
 @dataclass
 class Channel:
+    """A channel as cells on the DEM's flow paths, with the structures that stand on it."""
+
     name: str
     cells: Array  # upstream first; empty if a drawn line would not snap
     drawn: DrawnChannel | None = None
     snapped: snapping.Snapped | None = None
-    structures: list[tuple[int, int]] = field(default_factory=list)  # which structure, and where along `path`
-    exposures: list[tuple[int, int]] = field(default_factory=list)  # a released argument; a run leaves it empty
-    path: Array = field(default_factory=lambda: np.zeros(0, int))  # `cells`, and on to the next larger stream
+    structures: list[tuple[int, int]] = field(default_factory=list)  # (number in the inputs, index in `path`)
+    exposures: list[tuple[int, int]] = field(default_factory=list)  # kept for compatibility; a run leaves it empty
+    path: Array = field(default_factory=lambda: np.zeros(0, int))  # `cells`, continued to the next larger stream
 
 
 def _as_drawn(course: shapely.LineString, parts: list[shapely.LineString]) -> shapely.LineString:
-    """A course, running the way that most of it was drawn."""
+    """Return `course`, reversed if need be to run in the direction in which most of its `parts` were drawn."""
     start, end = (shapely.line_locate_point(course, shapely.get_point(parts, at)) for at in (0, -1))
     return course if np.sum(end - start) >= 0 else course.reverse()
 
 
 def _order(structure: DrawnStructure) -> tuple[object, ...]:
-    """By place; and at one place a flow meets a basin, then a barrier, then a bank, whatever the file's order."""
+    """A sort key by position. At one position a flow meets a basin, then a barrier, then a bank, in any file order."""
     return (
         pieces.place(structure.shape),
         KINDS.index(structure.structure.kind),
@@ -65,7 +67,7 @@ class ChannelLayout:
             self._attach()
 
     def __getstate__(self) -> dict[str, object]:
-        """A worker maps the grids from disk itself."""
+        """Leave the grids out of a pickled copy, since a worker maps them from disk itself."""
         return {name: x for name, x in vars(self).items() if name not in ("_d8", "_drained", "_filled_m", "labels")}
 
     @cached_property
@@ -87,26 +89,27 @@ class ChannelLayout:
         return np.where(on_grid, self._filled_m[(rows * grid.cols + cols) * on_grid], np.nan)
 
     def _whole_lines(self) -> list[DrawnChannel]:
-        """The pieces of each name, and all that have none, joined into courses and ordered by where they lie."""
-        drawn, whole = self.inputs.lines, []
+        """Join the drawn lines of each name, and likewise all the unnamed ones, into channels sorted by position."""
+        drawn, channels = self.inputs.lines, []
         gap = max(self.ctx.grid.cell_m, _LEAST_GAP_M) / self.ctx.grid.unit_m
         for rows in pieces.members(pieces.numbered([line.is_named and line.name.casefold() for line in drawn])):
-            shapes, used = np.array([drawn[i].shape for i in rows], object), Counter[str]()
+            shapes, name_counts = np.array([drawn[i].shape for i in rows], object), Counter[str]()
             tree = shapely.STRtree(shapely.line_interpolate_point(shapes, 0.5, normalized=True))
             for course in sorted(lines.courses(shapes, self._heights_m, gap), key=lambda each: -each.length):
                 near = np.sort(tree.query(course, "dwithin", gap / 2))
-                own = [drawn[i] for i in rows[near if near.size else [tree.nearest(course)]]]
-                used[own[0].name] += 1
-                name = own[0].name + f" ({used[own[0].name]})" * (used[own[0].name] > 1)
-                if used[own[0].name] == 2 and own[0].is_named:
+                members = [drawn[i] for i in rows[near if near.size else [tree.nearest(course)]]]
+                name_counts[members[0].name] += 1
+                name = members[0].name + f" ({name_counts[members[0].name]})" * (name_counts[members[0].name] > 1)
+                if name_counts[members[0].name] == 2 and members[0].is_named:
                     self.ctx.notes.warn(
-                        f"'{own[0].name}' forks or has a gap, so is more than one channel, as '{name}'."
+                        f"'{members[0].name}' forks or has a gap, so is more than one channel, as '{name}'."
                     )
-                volume_m3 = float(np.fmax.reduce([each.volume_m3 for each in own]))
-                whole.append(DrawnChannel(name, _as_drawn(course, [each.shape for each in own]), volume_m3))
-        return sorted(whole, key=lambda line: (pieces.place(line.shape), line.name))
+                volume_m3 = float(np.fmax.reduce([each.volume_m3 for each in members]))
+                channels.append(DrawnChannel(name, _as_drawn(course, [each.shape for each in members]), volume_m3))
+        return sorted(channels, key=lambda line: (pieces.place(line.shape), line.name))
 
     def _snap(self, line: DrawnChannel) -> Channel:
+        """Move a drawn line onto the flow paths. If it follows none, the channel has no cells."""
         grid, notes = self.ctx.grid, self.ctx.notes
         parts = shapely.get_parts(shapely.line_merge(shapely.clip_by_rect(line.shape, *grid.bounds), directed=True))
         on_map = max(parts, key=shapely.length, default=line.shape)
@@ -136,7 +139,11 @@ class ChannelLayout:
         return Channel(f"Reach {reach + 1}", np.concatenate([reaches.cells_of(each) for each in stem[::-1]]))
 
     def _derive(self) -> list[Channel]:
-        """Each largest watershed under the size limit, and the stream of any structure that is on none of them."""
+        """Derive the channels from the DEM.
+
+        They are the main stem of each largest watershed under the size limit, and the stream of any structure that
+        stands on none of those.
+        """
         reaches, grid = self.terrain.reaches, self.ctx.grid
         small = reaches.area_m2 <= self.ctx.project.channels.largest_watershed_km2 * 1e6
         channels = [
@@ -155,18 +162,21 @@ class ChannelLayout:
         return [channel for channel in channels if channel.cells.size > 1]
 
     def reach_at(self, cell: int) -> int:
+        """The reach that a cell drains to, or -1 if it drains off the map."""
         return int(self.terrain.catchments.reach[self.labels[cell]])
 
     @cached_property
     def labels(self) -> Array:
+        """Each cell's catchment, as a flat array."""
         return self.terrain.catchment_map.labels.flat
 
     @cached_property
     def catchment_bounds(self) -> Array:
-        """Left, top, right and bottom, in cells."""
+        """The left, top, right and bottom of each catchment, in cells."""
         return catchment_outlines(self.ctx, self.terrain).outlines.bounds.astype(int)
 
     def _attach(self) -> None:
+        """Extend each channel's path below its end, and put each structure on the nearest channel."""
         grid, d8, drained = self.ctx.grid, self._d8.ravel(), self._drained.ravel()
         placed = [channel for channel in self.channels if channel.cells.size]
         for channel in placed:
@@ -196,14 +206,17 @@ class ChannelLayout:
 
     @property
     def cuts(self) -> Array:
-        """Every cell at which the flows must be known."""
+        """The cells at which flows must be known: the ends of channels, the structures and the mouths of gullies."""
         ends = [each.cells[-1:] for each in self.channels]
         at_structures = [each.path[at : at + 1] for each in self.channels for _, at in each.structures]
         mouths = [each.path[matches(each.path, self.gullies)[0][-1:]] for each in self.channels if each.drawn]
         return np.concatenate([np.zeros(0, int), *ends, *at_structures, *mouths])
 
     def _distances_m(self, structure: DrawnStructure, placed: list[Channel], paths: Array) -> Array:
-        """To each channel's flow path or, if nearer, to the line as drawn; infinite if the structure names another."""
+        """The distance from a structure to each channel's flow path or, if it is nearer, to the line as drawn.
+
+        The distance to a drawn channel is infinite if the structure names another.
+        """
         away = np.minimum(
             shapely.distance(paths, structure.shape),
             [each.drawn.shape.distance(structure.shape) if each.drawn else np.inf for each in placed],
@@ -213,25 +226,30 @@ class ChannelLayout:
         return np.where(allowed, away * self.ctx.grid.unit_m, np.inf)
 
     def length_and_gradient(self, cells: Array) -> tuple[float, float]:
+        """The length in metres of a path of cells, and its fall over that length."""
         grid = self.ctx.grid
         length_m = float(np.hypot(*np.diff(grid.centres(cells), axis=0).T).sum() * grid.unit_m)
         return length_m, float(self._filled_m[cells[0]] - self._filled_m[cells[-1]]) / max(length_m, 1e-9)
 
     def gradient_above(self, channel: Channel, at: int) -> float:
+        """The gradient at which a flow approaches the index `at` of a channel's path."""
         span = max(2, round(_APPROACH_M / self.ctx.grid.cell_m))
         return self.length_and_gradient(channel.path[max(at - span, 0) : max(at, span) + 1])[1]
 
     def above(self, cell: int) -> tuple[Array | None, Array]:
-        """The watershed of a cell, as loose cells and the whole reaches that flow into them."""
+        """The watershed of a cell, as single cells plus the whole reaches that flow into them."""
         return self.terrain.drainage.above(cell, self._d8.ravel(), self.offsets)
 
     def whole_reaches(self, cells: Array) -> Array:
+        """The reaches whose lower end is among `cells`."""
         return self.terrain.drainage.whole_reaches(cells)
 
     def catchments_above(self, reaches: Array) -> list[int]:
+        """The catchments that drain to `reaches`, or to any reach upstream of them."""
         return self.terrain.drainage.catchments_above(reaches)
 
 
 @stage("terrain")
 def run(ctx: Context, terrain: Terrain, inputs: ChannelInputs) -> ChannelLayout:
+    """Place the channels and their structures on the flow paths."""
     return ChannelLayout(ctx, terrain, inputs)

@@ -18,7 +18,7 @@ _NO_VOLUMES = np.full(RETURN_YEARS.size, math.nan)
 
 
 class Curve(NamedTuple):
-    """The volume that is passed once in each of RETURN_YEARS. A named storm has only NaN."""
+    """The volume that is exceeded once in each of RETURN_YEARS. A named storm has only NaN."""
 
     volume_m3: Array = _NO_VOLUMES
     volume_low_m3: Array = _NO_VOLUMES
@@ -36,6 +36,9 @@ def curve(by_band: Sequence[Flow], size: float, period: Period) -> Curve:
 
 
 def size_factor(routed: RoutedFlows, channel: Channel, section: int, flow: Flow) -> float:
-    """The factor on the volumes at one point, from the user's own figure for a flow there, or else from a fire."""
+    """The factor on the volumes of `flow` in a section.
+
+    It scales the mean flow to the user's own volume for the channel, if one was given. Otherwise it allows for fire.
+    """
     known_m3 = channel.drawn.volume_m3 if channel.drawn else math.nan
     return known_m3 / flow.event_m3 if known_m3 > 0 and flow.event_m3 > 0 else routed.above(section).burn_factor

@@ -32,11 +32,12 @@ class RoutedFlows(NamedTuple):
     band: Array  # by (section, band): the factors on the number of flows
 
     def above(self, section: int) -> Watershed:
+        """The sums over all the land that drains to the end of a section."""
         return Watershed(*self.sums[section].tolist())
 
 
 def land_of(terrain: Terrain, stands: Stands, storm_m: Array) -> Array:
-    """By catchment: its burned share, that times the years since the fire, and the storm's depth."""
+    """A row for each catchment: its burned share, that share times the years since the fire, and the storm's depth."""
     area_m2 = terrain.catchments.area_m2
     return np.column_stack([stands.burned_m2 / area_m2, stands.burned_m2_years / area_m2, storm_m])
 
@@ -64,23 +65,29 @@ def reach_chance(ctx: Context, terrain: Terrain, sources: Sequence[FlowSource], 
 def route(
     ctx: Context, terrain: Terrain, sources: Sequence[FlowSource], cells: Array, pf: StoredGrid, land: Array
 ) -> RoutedFlows:
-    """The flows at the end of every reach and at each of `cells`.
+    """Route the flows to the end of every reach and to each of `cells`.
 
-    The micro `pf` and the `land` of `land_of` only describe the watershed above each section.
+    `pf` is the micro map, and `land` comes from `land_of`. They only describe the watershed above each section, and do
+    not change the flows.
     """
     cut = _cut(ctx, terrain, cells)
     stops = cut.is_reach_end & ~np.append(carries_on(ctx, terrain), False)[cut.reach]
     onward, supplies = np.where(stops, -1, cut.down), [each.supply(cut) for each in sources]
-    past, bed_m3 = [accumulated(each.long_run, onward) for each in supplies], _full_beds_m3(ctx, terrain, cut)
+    long_run_counts, bed_m3 = (
+        [accumulated(each.long_run, onward) for each in supplies],
+        _full_beds_m3(ctx, terrain, cut),
+    )
 
-    def network(end: int) -> Network:
-        starting = reduce(Flow.plus, (each.flows.times(each.band[end]) for each in supplies))
-        in_the_past = reduce(np.add, (count * each.band[end] for count, each in zip(past, supplies, strict=True)))
-        return Network.of(starting, onward, flows.bed_stock_m3(bed_m3, expected(-np.expm1(-in_the_past))))
+    def network(band_index: int) -> Network:
+        starting = reduce(Flow.plus, (each.flows.times(each.band[band_index]) for each in supplies))
+        long_run_count = reduce(
+            np.add, (count * each.band[band_index] for count, each in zip(long_run_counts, supplies, strict=True))
+        )
+        return Network.of(starting, onward, flows.bed_stock_m3(bed_m3, expected(-np.expm1(-long_run_count))))
 
-    own = np.column_stack([_own_land(ctx, terrain, cut, pf, land), sum(each.delivered_m3 for each in supplies)])
-    networks = [network(end) for end in range(len(Band._fields))]
-    return RoutedFlows(cut, networks, cut.watershed(own), _band(supplies, onward))
+    own_land = np.column_stack([_own_land(ctx, terrain, cut, pf, land), sum(each.delivered_m3 for each in supplies)])
+    networks = [network(band_index) for band_index in range(len(Band._fields))]
+    return RoutedFlows(cut, networks, cut.watershed(own_land), _band(supplies, onward))
 
 
 def _band(supplies: list[Supply], onward: Array) -> Array:
@@ -90,7 +97,7 @@ def _band(supplies: list[Supply], onward: Array) -> Array:
 
 
 def _full_beds_m3(ctx: Context, terrain: Terrain, cut: Sections) -> Array:
-    """By section, the debris that a flow would scour from a bed that has refilled."""
+    """The debris that a flow would scour from each section's bed if it had fully refilled."""
     reaches = terrain.reaches
     steep_m = flows.scoured_length_m(reaches.length_m, reaches.gradient)
     per_cell_m = np.append(steep_m / np.diff(reaches.first), 0)[cut.reach]
@@ -99,12 +106,13 @@ def _full_beds_m3(ctx: Context, terrain: Terrain, cut: Sections) -> Array:
 
 
 def _own_land(ctx: Context, terrain: Terrain, cut: Sections, pf: StoredGrid, land: Array) -> Array:
-    """By section: its area, its unstable area, and each column of `land` times area."""
+    """A row for each section's own land: its area, its unstable area, and each column of `land` times area."""
     labels, area_m2 = terrain.catchment_map.labels, terrain.catchments.area_m2
-    cell_m2, least = ctx.grid.cell_m2, ctx.project.stability.unstable_pf
+    cell_m2, unstable_pf = ctx.grid.cell_m2, ctx.project.stability.unstable_pf
     unstable = sum(
-        np.bincount(labels.read(strip)[pf.read(strip) >= least], minlength=area_m2.size) for strip in ctx.grid.strips()
+        np.bincount(labels.read(strip)[pf.read(strip) >= unstable_pf], minlength=area_m2.size)
+        for strip in ctx.grid.strips()
     )
     whole = np.column_stack([area_m2, unstable * cell_m2, land * area_m2[:, None]])
-    loose = [np.ones(cut.loose.size), pf.flat[cut.loose] >= least, *land[labels.flat[cut.loose]].T]
+    loose = [np.ones(cut.loose.size), pf.flat[cut.loose] >= unstable_pf, *land[labels.flat[cut.loose]].T]
     return cut.shared_out(terrain.drainage.by_reach(whole), np.column_stack(list(map(cut.summed, loose))) * cell_m2)

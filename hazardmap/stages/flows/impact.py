@@ -19,10 +19,13 @@ from hazardmap.stages.ground.terrain import CURVATURE_CELL_M, Routing
 from hazardmap.stages.slides.rate import RateGrids
 from hazardmap.terrain import scales
 
-SLIDE_DEPTHS = np.array([1, 1, 0, 0], np.float32)  # a slide on the open slope is taken as 0.5 to 1 m deep
+# Whether a slide on the open slope reaches each of DEPTHS_M. It is taken as 0.5 to 1 m deep.
+SLIDE_DEPTHS = np.array([1, 1, 0, 0], np.float32)
 
 
 class Overrun(Entry):
+    """The cache entry of the ground that slides cover on the open slope."""
+
     chance = GridField()  # that a slide starts on a cell or passes over it
 
 
@@ -32,6 +35,8 @@ class _CoveredCells(Entry):
 
 @dataclass(frozen=True)
 class Impact:
+    """The ground that is reached by flows out of the channels and by slides on the open slope."""
+
     flows: _CoveredCells
     slides: Overrun
 
@@ -54,7 +59,7 @@ def combined(ctx: Context, flows: Inundated, slides: Overrun) -> Impact:
 
 
 class _SlideRules(NamedTuple):
-    stream_cells: float  # that drain to a cell that counts as a channel
+    stream_cells: float  # a cell counts as a channel if at least this many cells drain through it
     slide_m: float
     volume_m3: float
 

@@ -25,7 +25,7 @@ from hazardmap.terrain import sections
 from hazardmap.units import HECTARE_M2
 
 _BYPASS_M = (50.0, 120.0)  # how far below a structure flows that have gone round it are looked for
-_YEARLY_EFFORT, _STORM_EFFORT = 1000.0, 400.0  # flows to run from a section that is sure to have one
+_YEARLY_EFFORT, _STORM_EFFORT = 1000.0, 400.0  # how many flows to simulate from a section that is sure to have one
 
 
 class Groups(NamedTuple):
@@ -35,53 +35,60 @@ class Groups(NamedTuple):
     onward: Array  # the next group, or -1
     flows: Array  # by (group, storm, soil error): −ln of the chance of none
 
-    chance: Array  # of any flow
+    chance: Array  # by group: the chance of any flow
 
 
 class Covered(NamedTuple):
-    """The cells that flows reach, in order."""
+    """The sorted cells that flows reach, and the chance that each is reached to each depth."""
 
     cell: Array
     chance: Array  # by (cell, DEPTHS_M)
 
     @staticmethod
     def by(rows: Swaths, groups: Groups) -> "Covered":
-        """The chance that any group's flows reach each cell. `rows` holds every row of the cells that it has."""
+        """The chance that any group's flows reach each cell. `rows` must include all the rows of any cell in it."""
         share = swaths.counted_once(rows, groups.chance, groups.onward)
         return Covered(*swaths.any_of(rows.cell, share * groups.chance[rows.group, None]))
 
     def within(self, window: Window, width: int) -> tuple[tuple[Array, Array], Array]:
-        """Where the cells of a window lie in it, and their chances. The grid is `width` cells wide."""
+        """Return the (rows, columns) in a window of the cells that lie in it, and their chances.
+
+        `width` is the number of columns in the whole grid.
+        """
         cells, which = window.locate(self.cell, width)
         return cells, self.chance[which]
 
 
 class Inundated(Entry):
+    """The cache entry of the ground that each group of flows covers."""
+
     swaths = ColumnsField(Swaths)  # sorted by cell, then group
     groups = ColumnsField(Groups)
     launched = RecordField(Launched)
 
 
 def ground(grid: Grid, routing: Routing) -> spreading.FlowSurface:
+    """The surface that flows are run over."""
     return spreading.FlowSurface(routing.filled.whole, routing.d8.whole, routing.drained.whole, grid.dx_m, grid.dy_m)
 
 
 def rules(ctx: Context) -> spreading.Rules:
-    least = math.tan(math.radians(ctx.project.channels.deposition_deg))
-    return spreading.Rules(ctx.project.terrain.stream_area_ha * HECTARE_M2 / ctx.grid.cell_m2, least)
+    """The project's rules for where streams begin and for the gradient at which flows deposit."""
+    deposition_gradient = math.tan(math.radians(ctx.project.channels.deposition_deg))
+    return spreading.Rules(ctx.project.terrain.stream_area_ha * HECTARE_M2 / ctx.grid.cell_m2, deposition_gradient)
 
 
 def _flow(
-    batch: ensembles.Batch, grid: Grid, routing: Routing, laws: spreading.Rules, roads: Roads
+    batch: ensembles.Batch, grid: Grid, routing: Routing, flow_rules: spreading.Rules, roads: Roads
 ) -> tuple[Swaths, Array]:
-    return batch.run(ground(grid, routing), laws, roads)
+    return batch.run(ground(grid, routing), flow_rules, roads)
 
 
 @stage("impact")
 def run(
     ctx: Context, layout: ChannelLayout, routed: RoutedFlows, loads: StructureLoads, roads: Roads, period: Period
 ) -> Inundated:
-    """Run each section's flows over the terrain, unless an earlier entry has run the very same."""
+    """Run each section's flows over the terrain, copying any that an earlier cache entry has already run."""
     terrain, network = layout.terrain, routed.networks[0]
     paths = terrain.routing.d8.flat, terrain.routing.drained.flat, layout.offsets
     launcher = ensembles.Launcher(
@@ -129,9 +136,10 @@ def _reused(earlier: list[Inundated], keys: Array) -> list[Swaths]:
 def _warn_of_bypass(
     ctx: Context, layout: ChannelLayout, routed: RoutedFlows, loads: StructureLoads, inundated: Inundated
 ) -> None:
+    """Warn of each basin or barrier below which flows reach the ground more often than its failures explain."""
     if not loads.placed:
         return
-    grid, z_m, every, groups = (
+    grid, z_m, all_swaths, groups = (
         ctx.grid,
         layout.terrain.routing.filled.whole,
         inundated.swaths.load(),
@@ -141,7 +149,7 @@ def _warn_of_bypass(
         placed, outcome = loads.placed[k], loads.loadings[0].met[k]
         row, col = divmod(int(routed.sections.ends[placed.section]), grid.cols)
         window = grid.grown(Window(row, col, row + 1, col + 1), math.ceil(_BYPASS_M[1] / grid.cell_m))
-        covered = Covered.by(take(every, window.locate(every.cell, grid.cols)[1]), groups)
+        covered = Covered.by(take(all_swaths, window.locate(all_swaths.cell, grid.cols)[1]), groups)
         rows, cols = np.divmod(covered.cell, grid.cols)
         away_m = np.hypot((rows - row) * grid.dy_m, (cols - col) * grid.dx_m)
         is_below = (away_m > _BYPASS_M[0]) & (away_m <= _BYPASS_M[1]) & (z_m[rows, cols] < z_m[row, col])
@@ -154,7 +162,7 @@ def _warn_of_bypass(
 
 
 def _sizes(layout: ChannelLayout, routed: RoutedFlows) -> Array:
-    """By section, the factor on its volumes from a fire, or from the user's own figure for its channel."""
+    """The factor on each section's volumes, from a fire or from the user's own volume for its channel."""
     size = np.ones(routed.sections.ends.size)
     for section in np.flatnonzero(routed.sums[:, 2] > 0).tolist():
         size[section] = routed.above(section).burn_factor

@@ -18,6 +18,8 @@ from hazardmap.stages.ground.terrain import Terrain
 
 
 class SlideRunout(NamedTuple):
+    """One known slide, the centre of its source, and the simulated runs of its debris."""
+
     source: KnownSlide
     middle_m: Array
     runs: ensembles.Runs
@@ -27,7 +29,7 @@ class SlideRunout(NamedTuple):
 def run(
     ctx: Context, terrain: Terrain, sources: list[KnownSlide], file: str
 ) -> tuple[list[SlideRunout], inundation.Covered]:
-    """Each slide on the ground, and the chance of being reached if all of them happen."""
+    """Return the runout of each slide, and the chance that each cell is reached if all of them happen."""
     settings, ground = ctx.project.channels, inundation.ground(ctx.grid, terrain.routing)
     rules = inundation.rules(ctx)._replace(scour_m3_per_m=settings.scour_m3_per_m)
 
@@ -49,17 +51,19 @@ def run(
 
     under = [cells_under(each.shape, ctx.grid) for each in sources]
     jobs = [(each, cells[~np.isnan(ground.z_m.ravel()[cells])]) for each, cells in zip(sources, under, strict=True)]
-    if off := [each.name for each, cells in jobs if not cells.size]:
-        if len(off) == len(jobs):
+    if off_ground := [each.name for each, cells in jobs if not cells.size]:
+        if len(off_ground) == len(jobs):
             raise InputError(f"{file}: all of its slides lie on voids or water in the DEM. Check its CRS, and the DEM.")
-        ctx.notes.warn(f"Left out, as off the DEM's ground: {len(off)} of the slides. The first is '{off[0]}'.")
+        ctx.notes.warn(
+            f"Left out, as off the DEM's ground: {len(off_ground)} of the slides. The first is '{off_ground[0]}'."
+        )
     jobs = [job for job in jobs if job[1].size]
     runouts = list(progress.counted(threads.each(slide, jobs), len(jobs)))
-    if left := [each.source.name for each in runouts if each.runs.has_left.mean() > 0.1]:
+    if escaped := [each.source.name for each in runouts if each.runs.has_left.mean() > 0.1]:
         ctx.notes.warn(
-            f"Flows of {len(left)} of the slides run off the DEM or into water, which cuts them short. The first is "
-            f"'{left[0]}'."
+            f"Flows of {len(escaped)} of the slides run off the DEM or into water, which cuts them short. The first "
+            f"is '{escaped[0]}'."
         )
-    every = Swaths.joined([each.runs.swaths for each in runouts])
-    every = take(every, np.lexsort((every.share[:, 0], every.cell)))
-    return runouts, inundation.Covered(*swaths.any_of(every.cell, every.share))
+    all_swaths = Swaths.joined([each.runs.swaths for each in runouts])
+    all_swaths = take(all_swaths, np.lexsort((all_swaths.share[:, 0], all_swaths.cell)))
+    return runouts, inundation.Covered(*swaths.any_of(all_swaths.cell, all_swaths.share))

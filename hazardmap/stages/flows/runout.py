@@ -15,12 +15,16 @@ from hazardmap.terrain import routing
 
 
 class Delivery(Entry):
+    """The cache entry of where a slide from each pixel ends."""
+
     delivery = GridField()  # STOPS, DELIVERS or LEAVES_MAP
-    chance = GridField()  # that a slide goes as far as that
+    chance = GridField()  # that a slide travels as far as the stream or the map's edge
     bar = GridField()  # scratch
 
 
 class RunoutGrid(Entry):
+    """The cache entry of the chance of debris along paths that are one cell wide."""
+
     runout = GridField()
     line = GridField()  # scratch
 
@@ -32,7 +36,7 @@ def _settings(ctx: Context) -> tuple[Array, float]:
 
 
 def slide_m3(ctx: Context) -> float:
-    """The volume that sets how far a slide goes. It is taken as 1 m deep, since depth changes that little."""
+    """The volume that sets how far a slide travels. The slide is taken as 1 m deep, since depth has little effect."""
     return ctx.project.stability.slide_m**2 * 1.0
 
 
@@ -73,7 +77,7 @@ def delivery(ctx: Context, terrain: Terrain) -> Delivery:
 
 @stage("channels")
 def reached(ctx: Context, terrain: Terrain, hazard: Hazard, in_reaches: Array) -> RunoutGrid:
-    """The largest Pf of the slides that reach each cell; or in a stream, the chance `in_reaches` if that is more."""
+    """The largest Pf of the slides that reach each cell or, in a stream, its reach's `in_reaches` if that is more."""
     offsets, gradient = _settings(ctx)
 
     def build(entry: RunoutGrid) -> None:

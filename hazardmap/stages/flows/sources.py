@@ -24,7 +24,7 @@ class Supply(NamedTuple):
     """
 
     flows: Flow  # their number and volume by (section, storm, soil error); `debris.flows.from_slides` makes one
-    long_run: Array  # their number in a year of the past, in the same shape, which has set how full the beds are
+    long_run: Array  # their number in a year of the baseline, in the same shape; it sets how full the beds are
     delivered_m3: Array  # by section: the expected volume that reaches the stream, as a flow or not
     band: Band  # factors on the number of flows: 1, and those at the low and high ends of its band
 
@@ -49,19 +49,20 @@ class SlideSource:
 
     @property
     def slides_per_cell(self) -> float:
+        """The area of a cell over the area of one slide."""
         return self.ctx.grid.cell_m2 / self.ctx.project.stability.slide_m**2
 
     def supply(self, sections: Sections) -> Supply:
         settings = self.ctx.project
         flows_per_cell = self.slides_per_cell * settings.channels.flow_share
-        present = self._delivered(self.rates, sections)
+        delivered = self._delivered(self.rates, sections)
         is_steady = self.baseline_rates.entry == self.rates.entry
-        past = present if is_steady else self._delivered(self.baseline_rates, sections)
-        slide_m3 = settings.stability.slide_m**2 * present.depth_m / np.maximum(expected(present.by_node), 1e-300)
+        baseline = delivered if is_steady else self._delivered(self.baseline_rates, sections)
+        slide_m3 = settings.stability.slide_m**2 * delivered.depth_m / np.maximum(expected(delivered.by_node), 1e-300)
         return Supply(
-            flows.from_slides(present.by_node * flows_per_cell, slide_m3, settings.channels.volume_cov),
-            past.by_node * flows_per_cell,
-            present.depth_m * self.ctx.grid.cell_m2,
+            flows.from_slides(delivered.by_node * flows_per_cell, slide_m3, settings.channels.volume_cov),
+            baseline.by_node * flows_per_cell,
+            delivered.depth_m * self.ctx.grid.cell_m2,
             self.band,
         )
 
@@ -71,6 +72,7 @@ class SlideSource:
         return -np.expm1(-slides) * (self.terrain.catchments.reach >= 0)[:, None, None]
 
     def _delivered(self, rates: SlideRates, sections: Sections) -> Tally:
+        """The slides that reach a stream from each section's own land."""
         arrives = self.delivery.chance.flat[sections.loose]
         loose = rate.tally(self.ctx, rates.job, sections.loose, sections.of_loose, arrives, sections.ends.size)
         whole = map(self.terrain.drainage.by_reach, rates.entry.delivered.load())

@@ -23,10 +23,13 @@ class StructureLoads:
     placed: list[PlacedStructure]
     place: dict[int, int]  # the index in `placed`, by a structure's number in the inputs
     loadings: list[Loading]
-    if_all_hold: list[Loading]
+    if_all_hold: list[Loading]  # the loadings if no structure upstream fails
 
     def any_fails(self, channel: Channel) -> list[Array]:
-        """For each end of the band, the probability that any structure of a channel fails, by (storm, soil error)."""
+        """The probability that any of a channel's structures fails, by (storm, soil error).
+
+        The list has the best estimate, then the low and high ends of its band.
+        """
         on_channel = [self.place[i] for i, _ in channel.structures]
         return [
             structure_loading.any_fails(*([each.met[k].fails for k in on_channel] for each in pair))

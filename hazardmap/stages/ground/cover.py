@@ -22,36 +22,39 @@ _SOURCED = ("root", "surcharge")
 
 @dataclass(frozen=True)
 class StandZoning(Zoning):
-    """Stands that know where their values came from. That is for `explain`, and no result depends on it."""
+    """A zoning of stands with the source of each value. Only `explain` uses the sources; no result depends on them."""
 
     grid: Grid
     texts: list[str]
-    source: Array  # by (stand, one of _SOURCED): a place in `texts`
+    source: Array  # by (stand, one of _SOURCED): an index into `texts`
     has_rasters: bool
 
 
 @dataclass(frozen=True)
 class Stands:
+    """The cover of each stand in the year that is mapped, and the ground that has burned."""
+
     zones: Zoning
     cover: Cover  # by row of `zones`
     burned_m2: Array  # by catchment
-    burned_m2_years: Array  # area times years since the latest fire
-    burns: tuple[tuple[float, float], ...] = ()  # the years since its latest fire and the area in m², of each part
+    burned_m2_years: Array  # by catchment: the burned area times the years since its latest fire
+    burns: tuple[tuple[float, float], ...] = ()  # for each burned part: (years since its latest fire, area in m²)
 
     def burned_within_m2(self, years: float) -> float:
+        """The area that has burned in the last `years`."""
         return sum(area_m2 for years_since, area_m2 in self.burns if years_since <= years)
 
 
 class StandMap(NamedTuple):
-    """Rasters split each combination of the zones into several stands."""
+    """The stands on the grid. Rasters of cover may split one combination of zones into several stands."""
 
     entry: StandZoning
     zones: Overlay
-    combination: Array  # by stand
+    combination: Array  # by stand: its row in `zones.combinations`
 
 
 class History(NamedTuple):
-    """The mature cover by stand, and what has befallen it by (disturbance, stand)."""
+    """The mature cover by stand, with the age and severity of each harvest and burn by (disturbance, stand)."""
 
     stands: StandMap
     mature: Cover
@@ -70,38 +73,40 @@ def history(ctx: Context, terrain: Terrain, inputs: CoverInputs) -> History:
 
 
 def _mature(ctx: Context, terrain: Terrain, inputs: CoverInputs) -> tuple[StandMap, Cover]:
-    laid = overlay(ctx, "stands", terrain, [inputs.zones, *(each.zones for each in inputs.disturbances)])
-    _note_gaps(ctx, inputs, laid)
-    entry, combination, stated = laid.entry, np.arange(len(laid.combinations)), {}
+    """Lay the stands on the grid, and return them with their cover before any harvest or burn."""
+    overlaid = overlay(ctx, "stands", terrain, [inputs.zones, *(each.zones for each in inputs.disturbances)])
+    _note_gaps(ctx, inputs, overlaid)
+    entry, combination, raster_values = overlaid.entry, np.arange(len(overlaid.combinations)), {}
     if inputs.rasters:
         placed = raster_rows.place(ctx, "cover_rasters", terrain, inputs.rasters, "the cover or defaults stand")
         # The bins ignore the zones, so that a harvest changes nothing outside it.
         fields = raster_rows.Fields(placed, {key: COVER_SCALES[key] for key in placed.names})
         bins = raster_rows.refine(ctx, "cover_bins", terrain, [], fields)
-        entry = crossed = raster_rows.refine(ctx, "cover_rows", terrain, [laid.entry, bins], None)
+        entry = crossed = raster_rows.refine(ctx, "cover_rows", terrain, [overlaid.entry, bins], None)
         combination, row = crossed.rows.load().zones
-        stated = dict(zip(placed.names, bins.rows.load().means[:, row], strict=True))
-    zone = laid.combinations[combination, 0]
+        raster_values = dict(zip(placed.names, bins.rows.load().means[:, row], strict=True))
+    zone = overlaid.combinations[combination, 0]
     mature = take(inputs.stands, zone)
-    for key, values in stated.items():
+    for key, values in raster_values.items():
         getattr(mature, _FIELDS[key])[~np.isnan(values)] = values[~np.isnan(values)]
     texts, source = {"": 0}, np.zeros((zone.size, len(_SOURCED)), np.int32)
     for column, key in zip(source.T, _SOURCED, strict=True):
         if key in inputs.sources:
             column[:] = np.array([texts.setdefault(text, len(texts)) for text in inputs.sources[key]])[zone]
-        if key in stated:
-            column[~np.isnan(stated[key])] = texts.setdefault(f"raster {inputs.rasters.files(key)}", len(texts))
+        if key in raster_values:
+            column[~np.isnan(raster_values[key])] = texts.setdefault(f"raster {inputs.rasters.files(key)}", len(texts))
     has_rasters = bool(inputs.rasters or inputs.zones.classes)
-    return StandMap(StandZoning(entry.path, ctx.grid, list(texts), source, has_rasters), laid, combination), mature
+    return StandMap(StandZoning(entry.path, ctx.grid, list(texts), source, has_rasters), overlaid, combination), mature
 
 
-def _note_gaps(ctx: Context, inputs: CoverInputs, laid: Overlay) -> None:
-    cells = laid.cells.sum(axis=0)
-    if inputs.zones.classes and (gap := cells[laid.combinations[:, 0] == 0].sum()):
+def _note_gaps(ctx: Context, inputs: CoverInputs, overlaid: Overlay) -> None:
+    """Warn of any land to which the raster of cover gives no class."""
+    cells = overlaid.cells.sum(axis=0)
+    if inputs.zones.classes and (gap_cells := cells[overlaid.combinations[:, 0] == 0].sum()):
         name = inputs.zones.classes.band.path.name
         ctx.notes.warn(
-            f"{name}: there is no class on {gap * ctx.grid.cell_m2 / HECTARE_M2:,.2f} ha "
-            f"({gap / cells.sum():.1%} of the land), which is taken for mature forest."
+            f"{name}: there is no class on {gap_cells * ctx.grid.cell_m2 / HECTARE_M2:,.2f} ha "
+            f"({gap_cells / cells.sum():.1%} of the land), which is taken for mature forest."
         )
 
 

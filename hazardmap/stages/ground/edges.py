@@ -30,7 +30,7 @@ class _CutOff(Entry):
 
 @stage("edges")
 def run(ctx: Context, terrain: Terrain, soil: SoilGrid, climate: Climate) -> Array:
-    """The cells, in order, that water from beyond the edge would reach during the storm and in the day after it."""
+    """The sorted cells that water from beyond the DEM's edge would reach during the storm or in the day after it."""
     hydraulics = soil.hydraulics
     reach_m = edges.inflow_reach_m(hydraulics.lateral_ks_m_s, hydraulics.drainable, climate.rain.duration_s + DAY_S)
     job = terrain.elevation, soil.zones, reach_m
@@ -43,6 +43,7 @@ def run(ctx: Context, terrain: Terrain, soil: SoilGrid, climate: Climate) -> Arr
 
 
 def _cut_off(window: Window, grid: Grid, elevation: Elevation, zones: Zoning, reach_m: Array) -> Array:
+    """The flat indices of a window's cells that lie within `reach_m` below a slope that the edge cuts."""
     factor = scales.factor_for(grid.cell_m, _CELL_M)
     outer = grid.grown(window, int((reach_m.max() + 50) / grid.cell_m) + 4 * factor, factor)
     z_m, cell_m = scales.coarsen(elevation.z.read(outer), factor), (grid.dx_m * factor, grid.dy_m * factor)

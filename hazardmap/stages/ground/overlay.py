@@ -27,32 +27,38 @@ class _Layer(NamedTuple):
 
 
 class _Counts(NamedTuple):
-    """The combinations that occur, and rows of (catchment, combination, cells)."""
+    """The combinations of zones that occur, and a table with rows of (catchment, combination, number of cells)."""
 
     combinations: Array
     cells: Array
 
 
 class Zoning(Entry):
+    """The cache entry that gives each cell the number of its combination of zones."""
+
     index = GridField()  # absent when the whole map is one combination
     table = RecordField(_Counts)
 
     def layer(self, i: int) -> StoredRecord[_Layer]:
+        """The zone numbers of layer `i`, stored for the workers to read."""
         return StoredRecord(self, f"layer{i}", _Layer)
 
     def shapes(self, i: int) -> StoredShapes:
+        """The polygons of layer `i`, stored for the workers to read."""
         return StoredShapes(self, f"shapes{i}")
 
 
 @dataclass(frozen=True)
 class Overlay:
+    """A zoning, with the zones that make up each combination and its extent in each catchment."""
+
     entry: Zoning
-    combinations: Array  # (combination, layer): the zone number, or 0 outside every polygon
-    cells: sparse.csr_array  # (catchment, combination)
+    combinations: Array  # by (combination, layer): the zone number, or 0 outside every polygon
+    cells: sparse.csr_array  # the number of cells, by (catchment, combination)
 
 
 def index_in(entry: Entry, window: Where) -> Array:
-    """The combination of each cell."""
+    """The number of each cell's combination of zones, on a window or on scattered cells."""
     index = Zoning(entry.path).index
     return index.read(window) if index.exists else np.zeros(window.shape, np.int32)
 
@@ -71,7 +77,7 @@ def overlay(ctx: Context, name: str, terrain: Terrain, layers: Sequence[Zones]) 
             if zones.shapes is not None and zones.shapes.size:  # so that each piece loads only its own polygons
                 entry.shapes(i).save(zones.shapes.size, [(np.arange(zones.shapes.size), zones.shapes)])
             entry.layer(i).save(_Layer(zones.numbers, zones.shapes is not None, zones.in_order))
-        # Tiles go to threads, but each would have to open the rasters anew.
+        # Tiles can run on threads, but each would have to reopen the rasters, so rasters use the larger pieces.
         classes = [zones.classes for zones in layers]
         pieces = ctx.pieces if any(classes) else ctx.tiles
         by_piece = ctx.paint(entry, _burn, ctx.grid, entry, classes, terrain.catchment_map, pieces=pieces)
@@ -96,6 +102,7 @@ def overlay(ctx: Context, name: str, terrain: Terrain, layers: Sequence[Zones]) 
 def _burn(
     window: Window, grid: Grid, entry: Zoning, rasters: list[Classes | None], catchment_map: CatchmentMap
 ) -> PieceResult[_Counts]:
+    """Rasterise the layers on one piece. Its combinations are numbered within that piece only."""
     labels, part = catchment_map.labels.read(window), grid.part(window)
     inside = labels >= 0
     index, combinations = np.zeros(np.count_nonzero(inside), np.int64), np.zeros((1, 0), np.int64)
@@ -125,7 +132,10 @@ def _burn(
 
 
 def _numbered(codes: Array) -> tuple[Array, Array]:
-    """Each code's rank among the distinct codes, and those. Maps run in long stretches, so only changes are sorted."""
+    """Return each code's rank among the distinct codes, and the distinct codes.
+
+    A map has long runs of one code, so only the first code of each run is sorted.
+    """
     starts = np.flatnonzero(np.diff(codes, prepend=-1))
     distinct, rank = np.unique(codes[starts], return_inverse=True)
     return np.repeat(rank, np.diff(starts, append=codes.size)), distinct

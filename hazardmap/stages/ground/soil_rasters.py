@@ -1,4 +1,4 @@
-"""Soils that rasters vary within their polygons: each row's soil, and the averages over catchments."""
+"""Soils whose properties rasters vary within each polygon: the soil of each row, and its averages by catchment."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -18,7 +18,7 @@ from hazardmap.stages.ground.overlay import Overlay, Zoning, index_in
 from hazardmap.stages.ground.raster_rows import Fields, PlacedRasters
 from hazardmap.stages.ground.terrain import Terrain
 
-SOURCE = "raster "  # how the source of a raster's value begins
+SOURCE = "raster "  # the prefix of the source text of any value that comes from a raster
 MOST_SOILS = 64  # rasters with no more combinations than this are a map of separate soils, as polygons are
 # A large map can afford more rows than raster_rows.MOST_ROWS, and one of many polygons needs more.
 _CELLS_PER_ROW, _ROWS_OF_LARGE_MAPS, _ROWS_PER_ZONE = 64, 16_384, 4
@@ -27,25 +27,26 @@ _PER_CELL = ("depth", "root")
 
 @dataclass(frozen=True)
 class RasterSoils:
-    """By row of `zones`."""
+    """The soils that the rasters give. The arrays and the list have one item for each row of `zones`."""
 
     placed: PlacedRasters
     zones: Zoning
-    combination: Array  # of the polygons
-    stated: list[Soil]  # by the rasters
+    combination: Array  # the combination of polygons that the row lies in
+    stated: list[Soil]  # only the properties that the rasters give
     cells: Array
     deepest_m: Array
     is_continuous: bool
 
 
 def run(ctx: Context, terrain: Terrain, properties: PropertyRasters, polygons: Overlay) -> RasterSoils:
+    """Lay the soil rasters over the soil polygons, and group like cells into rows that each have one soil."""
     placed = raster_rows.place(ctx, "soil_rasters", terrain, properties, "the polygons or defaults stand")
     names = placed.names
     fields = Fields(placed, {name: binning.soil_scale(name) for name in names})
     land_cells = round(terrain.catchments.area_m2.sum() / ctx.grid.cell_m2)
-    most = max(raster_rows.MOST_ROWS, min(land_cells // _CELLS_PER_ROW, _ROWS_OF_LARGE_MAPS))
-    most += _ROWS_PER_ZONE * len(polygons.combinations)
-    zones = raster_rows.refine(ctx, "soil_rows", terrain, [polygons.entry], fields, most)
+    max_rows = max(raster_rows.MOST_ROWS, min(land_cells // _CELLS_PER_ROW, _ROWS_OF_LARGE_MAPS))
+    max_rows += _ROWS_PER_ZONE * len(polygons.combinations)
+    zones = raster_rows.refine(ctx, "soil_rows", terrain, [polygons.entry], fields, max_rows)
     rows = zones.rows.load()
     files = {key: SOURCE + properties.files(key) for key in properties.keys}
     spreads = {each.key: each.band.path.name for each in properties.given if each.part in ("sd", "cov")}
@@ -58,13 +59,14 @@ def run(ctx: Context, terrain: Terrain, properties: PropertyRasters, polygons: O
             f"The soil rasters have too many values to take one by one, so each cell has the mean of one of "
             f"{len(stated):,} groups of like cells for: {', '.join(binned).replace('_', ' ')}."
         )
-    kinds = np.unique(np.nan_to_num(rows.means, nan=-1), axis=1).shape[1]
+    distinct_soils = np.unique(np.nan_to_num(rows.means, nan=-1), axis=1).shape[1]
     deepest_m = rows.most[names.index("depth")] if "depth" in names else np.full(len(stated), np.nan)
-    is_continuous = bool(kinds > MOST_SOILS or rows.is_mixed.any())
+    is_continuous = bool(distinct_soils > MOST_SOILS or rows.is_mixed.any())
     return RasterSoils(placed, zones, rows.zones[0], stated, rows.cells, deepest_m, is_continuous)
 
 
 def _stated(means: dict[str, float], mixed: dict[str, bool], files: dict[str, str], spreads: dict[str, str]) -> Soil:
+    """The soil that one row's raster values describe. A NaN mean is left out, and a depth of 0 means rock."""
     soil = Soil()
     for key, source in files.items():
         mean, cov = means[key], means.get(f"{key}_cov", np.nan)
@@ -82,17 +84,20 @@ def _stated(means: dict[str, float], mixed: dict[str, bool], files: dict[str, st
 
 
 def under(mapped: Soil, stated: Soil) -> Soil:
-    """Mapped rock and water stay so, since a raster often runs over them."""
+    """Overlay the rasters' `stated` values on a `mapped` soil.
+
+    Mapped rock and water are left as they are, since a raster often runs over them.
+    """
     return mapped.overlaid(stated) if mapped.surface == "soil" else mapped
 
 
 def gives(key: str, soils: list[Soil]) -> Array:
-    """Whether each soil has a property from a raster."""
+    """Whether each soil takes the property `key` from a raster."""
     return np.array([soil.surface == "soil" and soil.sources[key].startswith(SOURCE) for soil in soils])
 
 
 class _PartSums(NamedTuple):
-    pairs: Array  # catchment and soil, as one number
+    pairs: Array  # each (catchment, soil) pair, encoded as one number
     sums: Array  # by (pair, column)
 
 
@@ -103,9 +108,9 @@ class _Parts(Entry):
 def parts_of_catchments(
     ctx: Context, terrain: Terrain, zones: Zoning, rows: Hydraulics, soil: Array, weight: Array
 ) -> tuple[Hydraulics, sparse.csr_array]:
-    """The mean of each soil in each catchment, and its weight by (catchment, mean).
+    """Return the mean hydraulics of each soil within each catchment, and the weights by (catchment, mean).
 
-    `soil` numbers the rows that share one systematic error, which must not average away between them.
+    `soil` gives one number to all the rows that share a systematic error, which must not average away between them.
     """
     is_log = np.array([name.endswith("ks_m_s") for name in Hydraulics._fields])
     columns = np.column_stack(rows)

@@ -20,11 +20,11 @@ from hazardmap.stages.ground.raster_rows import PlacedRasters
 from hazardmap.stages.ground.terrain import Terrain
 from hazardmap.units import HECTARE_M2, YEAR_S
 
-_THINNEST_M = 0.01  # as for any other soil
+_THINNEST_M = 0.01  # a raster's depth has the same lower limit as any other soil's
 
 
 class FromRasters(NamedTuple):
-    """The rows whose cells each have a depth or roots of their own."""
+    """The soil rasters, with a mask by row of the soils whose depth or root strength they give cell by cell."""
 
     placed: PlacedRasters
     depth: Array
@@ -33,7 +33,7 @@ class FromRasters(NamedTuple):
 
 @dataclass(frozen=True)
 class SoilGrid:
-    """`zones` gives each pixel its row in the other fields, all but `by_catchment`."""
+    """Soil properties on the grid. `zones` gives each pixel its row in all the other fields but `by_catchment`."""
 
     zones: Zoning
     surface: Array
@@ -45,12 +45,12 @@ class SoilGrid:
 
     @property
     def water_inputs(self) -> tuple[object, ...]:
-        """All that groundwater depends on."""
+        """Every field that the groundwater depends on, for its cache key."""
         return self.zones, self.surface, self.hydraulics, self.relief_cov, self.by_catchment, self.rasters
 
     @property
     def for_workers(self) -> "SoilGrid":
-        """Without the catchment averages, which are large and which no piece reads."""
+        """A copy without the catchment averages, which are large and which no piece reads."""
         return replace(self, by_catchment=take(self.by_catchment, slice(0)))
 
     def rows(self, index: Array) -> Array:
@@ -67,6 +67,8 @@ class SoilGrid:
 
 @dataclass(frozen=True)
 class Soils:
+    """The local soils of the micro map and the regional soils of the macro map."""
+
     local: SoilGrid
     regional: SoilGrid
     units: list[Soil]  # the rows of `local`
@@ -75,7 +77,7 @@ class Soils:
 
     @property
     def refill_years(self) -> Array:
-        """By row of `local`; NaN where a soil has none of its own."""
+        """The refill time of each row of `local`, or NaN where a soil has none of its own."""
         return np.array([soil.values.get("refill", [np.nan])[0] / YEAR_S for soil in self.units])
 
 
@@ -109,9 +111,9 @@ def run(ctx: Context, terrain: Terrain, inputs: SoilInputs) -> Soils:
         polygons = overlay(ctx, name, terrain, [soil_map.zones, *overrides])
 
         def unit(combination: int, stated: Soil | None = None) -> Soil:
-            a, b, c = polygons.combinations[combination]
-            soil = soil_rasters.under(soil_map.soils[a], stated) if stated else soil_map.soils[a]
-            return soil.overlaid(measured[b]).overlaid(inputs.measured.soils[c]).completed()
+            map_zone, catchment_zone, measured_zone = polygons.combinations[combination]
+            soil = soil_rasters.under(soil_map.soils[map_zone], stated) if stated else soil_map.soils[map_zone]
+            return soil.overlaid(measured[catchment_zone]).overlaid(inputs.measured.soils[measured_zone]).completed()
 
         rows, cell_ha = np.arange(len(polygons.combinations)), ctx.grid.cell_m2 / HECTARE_M2
         mapped = [unit(row) for row in range(rows.size)]
@@ -124,20 +126,25 @@ def run(ctx: Context, terrain: Terrain, inputs: SoilInputs) -> Soils:
         return _Laid(polygons, mapped, varied, varied.combination, units, varied.cells * cell_ha)
 
     local = laid_out("soil_zones", inputs.local, bool(inputs.rasters))
-    wide = laid_out("regional_zones", inputs.regional, False) if inputs.regional else local
-    surveyed = wide.polygons.combinations[wide.combination, 1:].sum(axis=1) == 0
-    pooled = averaging.by_association(wide.units, wide.area_ha * surveyed)
-    wide_units = [a if from_survey else b for a, b, from_survey in zip(pooled, wide.units, surveyed, strict=True)]
-    is_pooled = np.array([a is not b for a, b in zip(wide_units, wide.units, strict=True)])
+    regional = laid_out("regional_zones", inputs.regional, False) if inputs.regional else local
+    surveyed = regional.polygons.combinations[regional.combination, 1:].sum(axis=1) == 0
+    pooled = averaging.by_association(regional.units, regional.area_ha * surveyed)
+    regional_units = [
+        mixed if from_survey else own for mixed, own, from_survey in zip(pooled, regional.units, surveyed, strict=True)
+    ]
+    is_pooled = np.array([used is not own for used, own in zip(regional_units, regional.units, strict=True)])
     zone = local.polygons.combinations[local.combination, 0]
     hectares = _account(ctx, inputs.local, zone, local.units, local.area_ha)
     survey_units = [inputs.local.soils[each].completed() for each in np.unique(zone)]
-    grids = _grid(ctx, terrain, local, None), _grid(ctx, terrain, wide._replace(units=wide_units), is_pooled)
+    grids = _grid(ctx, terrain, local, None), _grid(ctx, terrain, regional._replace(units=regional_units), is_pooled)
     return Soils(*grids, local.units, survey_units, hectares)
 
 
 def _sharing_error(laid: _Laid, hydraulics: Hydraulics, is_pooled: Array) -> Array:
-    """A number for each row's soil. Rasters that vary smoothly do so within the mapped soils, and make no new ones."""
+    """Number the rows so that those which share one soil, and so one systematic error, have the same number.
+
+    A raster that varies smoothly is taken to vary within the mapped soils, and so makes no new ones.
+    """
     columns = np.column_stack(hydraulics)
     if laid.varied and laid.varied.is_continuous:
         columns = np.where(is_pooled[:, None], columns, np.column_stack(as_arrays(laid.mapped)[0])[laid.combination])
@@ -145,7 +152,7 @@ def _sharing_error(laid: _Laid, hydraulics: Hydraulics, is_pooled: Array) -> Arr
 
 
 def _grid(ctx: Context, terrain: Terrain, laid: _Laid, is_pooled: Array | None) -> SoilGrid:
-    """The local grid, or with `is_pooled` by row the regional one."""
+    """Build the local grid or, if `is_pooled` is given for each row, the regional one."""
     settings, units, is_local = ctx.project.soils, laid.units, is_pooled is None
     hydraulics, strengths = as_arrays(units, settings.pumice_ks_m_s)
     for soil in units:
@@ -164,8 +171,8 @@ def _grid(ctx: Context, terrain: Terrain, laid: _Laid, is_pooled: Array | None) 
     cell_m2, rasters = np.where(surface == SOIL, 1, 1e-9) * ctx.grid.cell_m2, None
     if varied := laid.varied:
         is_pooled = np.zeros(len(units), bool) if is_pooled is None else is_pooled
-        zones, same = varied.zones, _sharing_error(laid, hydraulics, is_pooled)
-        parts, area_m2 = soil_rasters.parts_of_catchments(ctx, terrain, zones, hydraulics, same, cell_m2)
+        zones, soil_numbers = varied.zones, _sharing_error(laid, hydraulics, is_pooled)
+        parts, area_m2 = soil_rasters.parts_of_catchments(ctx, terrain, zones, hydraulics, soil_numbers, cell_m2)
         rasters = FromRasters(
             varied.placed, *(soil_rasters.gives(key, units) & ~is_pooled for key in ("depth", "root"))
         )
@@ -184,7 +191,8 @@ def _grid(ctx: Context, terrain: Terrain, laid: _Laid, is_pooled: Array | None) 
     follows = [settings.depth_follows_terrain and "field measurement" not in soil.sources["depth"] for soil in units]
     relief_cov = averaging.relief_cov(hydraulics.depth_cov) * follows
     if varied and rasters:
-        # A raster's depth is not adjusted. This spread only tells the solver's time step how deep its row gets.
+        # A raster's depth is not adjusted. This spread only tells the solver how deep the row's soil gets, which
+        # sets its time step.
         relief_cov = np.where(
             rasters.depth, np.maximum(varied.deepest_m / hydraulics.depth_m - 1, 0) / 3**0.5, relief_cov
         )
@@ -208,7 +216,7 @@ def _named(ctx: Context, soil: Soil, *keys: str) -> str:
 
 
 def _account(ctx: Context, soil_map: SoilMap, zone: Array, units: list[Soil], area_ha: Array) -> dict[str, float]:
-    """Hectares by kind of surface, with a note of each default and how much land it covers."""
+    """Return the hectares of each kind of surface, and note each default with the area that it covers."""
     hectares = {name: float(area_ha[[soil.surface == name for soil in units]].sum()) for name in SURFACES}
     has_raster = [any(each.startswith(soil_rasters.SOURCE) for each in soil.sources.values()) for soil in units]
     is_bare = np.array([soil.surface != "soil" for soil in units]) & bool(ctx.project.soils.rasters)

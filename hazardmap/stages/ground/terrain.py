@@ -27,22 +27,24 @@ from hazardmap.terrain.network import Reaches
 from hazardmap.units import HECTARE_M2
 
 WIDEST_VOID_M = 200.0
-CURVATURE_CELL_M = 10.0  # for slope too: a slide does not feel bumps much smaller than itself
+CURVATURE_CELL_M = 10.0  # also used for slope, since bumps much smaller than a slide do not affect it
 _FEW = 4
 _READ_CELLS = 2048  # fixed, because GDAL's warping depends a little on the window
 
 
 class Findings(NamedTuple):
-    """Counts of cells, and what else reading the DEM showed."""
+    """The numbers of measured, bridged and water cells in the DEM, and examples of its faults."""
 
     measured: int
     bridged: int
     water: int
     undeclared: Array  # a few of the values that were taken as nodata
-    spikes: Array  # a few of the cells
+    spikes: Array  # a few of the cells that stand at sheer steps
 
 
 class Elevation(Entry):
+    """The cache entry of the DEM on the grid, with masks of its measured cells and its open water."""
+
     z = GridField()  # metres, with small voids bridged
     measured = GridField()
     water = GridField()
@@ -50,20 +52,26 @@ class Elevation(Entry):
 
 
 class Routing(Entry):
-    slope = GridField()  # its tangent
-    concavity = GridField()  # of the contour
+    """The cache entry of the ground's shape and flow directions."""
+
+    slope = GridField()  # the tangent of the slope angle
+    concavity = GridField()  # the curvature of the contour, per metre
     filled = GridField()
     d8 = GridField()
-    drained = GridField()  # cells
-    rim = GridField()  # scratch, as is the next
-    waiting = GridField()
+    drained = GridField()  # the number of cells that drain through each cell
+    rim = GridField()  # scratch space for filling depressions in pieces
+    waiting = GridField()  # scratch space for accumulating flow
 
 
 class Outlined(Entry):
+    """The cache entry of the outlines of catchments, or of groups of them."""
+
     outlines = ShapesField()  # in (column, row) coordinates
 
 
 class CatchmentMap(Entry):
+    """The cache entry of the streams and their catchments."""
+
     labels = GridField()  # each cell's catchment, or -1
     distance = GridField()  # metres along the flow to a stream or the edge
     reaches = RecordField(Reaches)
@@ -72,6 +80,8 @@ class CatchmentMap(Entry):
 
 @dataclass(frozen=True)
 class Terrain:
+    """Everything that is derived from the DEM alone."""
+
     elevation: Elevation
     routing: Routing
     catchment_map: CatchmentMap
@@ -95,19 +105,22 @@ def run(ctx: Context, dem: Dem, hashes: dict[str, str]) -> Terrain:
             raise InputError(
                 f"{dem.name}: it has no ground in the area to map, only voids or water. Check the DEM, and [area]."
             )
-        few = (np.unique(np.concatenate(each))[:_FEW] for each in (undeclared, spikes))
-        entry.findings.save(Findings(sum(measured), sum(bridged), sum(water), *few))
+        examples = (np.unique(np.concatenate(each))[:_FEW] for each in (undeclared, spikes))
+        entry.findings.save(Findings(sum(measured), sum(bridged), sum(water), *examples))
 
     elevation = ctx.cached("elevation", [dem, [hashes[file] for file in dem.files]], read, Elevation)
     _tell(ctx, elevation.findings.load(), dem)
-    routed = ctx.cached("routing", [elevation, settings.routing], lambda to: _route(ctx, to, elevation), Routing)
+    routed = ctx.cached(
+        "routing", [elevation, settings.routing], lambda new_entry: _route(ctx, new_entry, elevation), Routing
+    )
     catchment_map = ctx.cached(
-        "catchments", [routed, dict(settings)], lambda to: _delineate(ctx, to, routed), CatchmentMap
+        "catchments", [routed, dict(settings)], lambda new_entry: _delineate(ctx, new_entry, routed), CatchmentMap
     )
     return Terrain(elevation, routed, catchment_map, catchment_map.reaches.load(), catchment_map.catchments.load())
 
 
 def _tell(ctx: Context, findings: Findings, dem: Dem) -> None:
+    """Warn of the faults that reading the DEM showed."""
     if findings.undeclared.size:
         values = ", ".join(f"{value:g}" for value in findings.undeclared)
         ctx.notes.warn(
@@ -133,6 +146,7 @@ def _tell(ctx: Context, findings: Findings, dem: Dem) -> None:
 
 
 def _read(window: Window, dem: Dem) -> PieceResult[Findings]:
+    """Read one piece of the DEM, smoothing any steps and bridging small voids."""
     widest = min(max(3, math.ceil(WIDEST_VOID_M / dem.grid.cell_m)), 200)
     outer = dem.grid.grown(window, widest + 2 + 2 * repair.SMOOTHING_PASSES)
     (raw, water, undeclared), inner = dem.ground(outer), window.within(outer)
@@ -150,6 +164,7 @@ def _read(window: Window, dem: Dem) -> PieceResult[Findings]:
 
 
 def _shape(window: Window, grid: Grid, elevation: Elevation) -> Grids:
+    """The slope and contour curvature of one piece."""
     factor = scales.factor_for(grid.cell_m, CURVATURE_CELL_M)
     outer = grid.grown(window, 3 * factor, factor)
     z, inner = elevation.z.read(outer), window.within(outer)
@@ -158,6 +173,7 @@ def _shape(window: Window, grid: Grid, elevation: Elevation) -> Grids:
 
 
 def _fill(window: Window, grid: Grid, elevation: Elevation) -> PieceResult[Array] | Grids:
+    """Fill one piece's depressions. Unless it is the whole grid, also return the passes that join it to the others."""
     outer = window._replace(bottom=min(window.bottom + 1, grid.rows), right=min(window.right + 1, grid.cols))
     filled, d8 = fill.fill(elevation.z.read(outer))
     if window == grid.whole:
@@ -195,7 +211,7 @@ def _route(ctx: Context, entry: Routing, elevation: Elevation) -> None:
 
 
 def _outline(window: Window, grid: StoredGrid, group: Array) -> tuple[Array, Array]:
-    """The groups present in a piece, and the WKB of each one's part."""
+    """Return the groups that are present in a piece, and each one's outline within it as WKB."""
     labels = np.append(group, -1).astype(np.int32)[grid.read(window)]
     polygons, owners = outlines(labels, labels >= 0, window.top, window.left)
     order = np.argsort(owners, kind="stable")
@@ -206,25 +222,26 @@ def _outline(window: Window, grid: StoredGrid, group: Array) -> tuple[Array, Arr
 def traced(
     pieces: list[Window], labels: StoredGrid, group: Array, cells: Array, mapper: Mapper = in_process
 ) -> Iterator[tuple[Array, Array]]:
-    """Batches of groups of labels and their outlines, in (column, row) coordinates.
+    """Yield batches of (group numbers, outlines), in (column, row) coordinates.
 
-    `group` is by label. A group is given once the pieces so far hold all its `cells`.
+    `group` gives the group of each label, and `cells` the number of cells in each group. A group is yielded as soon as
+    the pieces traced so far hold all of its cells.
     """
-    missing, begun = cells.astype(float), defaultdict(list)
-    for numbers, data in progress.counted(mapper(_outline, pieces, (labels, group)), len(pieces)):
-        shapes = shapely.from_wkb(data)
-        missing[numbers] -= shapely.area(shapes)
-        whole = missing[numbers] < 0.5
+    cells_left, partial_outlines = cells.astype(float), defaultdict(list)
+    for numbers, wkb in progress.counted(mapper(_outline, pieces, (labels, group)), len(pieces)):
+        shapes = shapely.from_wkb(wkb)
+        cells_left[numbers] -= shapely.area(shapes)
+        is_complete = cells_left[numbers] < 0.5
         for i, number in enumerate(numbers.tolist()):
-            if not whole[i]:
-                begun[number].append(shapes[i])
-            elif number in begun:
-                shapes[i] = joined([*begun.pop(number), shapes[i]])
-        yield numbers[whole], shapes[whole]
+            if not is_complete[i]:
+                partial_outlines[number].append(shapes[i])
+            elif number in partial_outlines:
+                shapes[i] = joined([*partial_outlines.pop(number), shapes[i]])
+        yield numbers[is_complete], shapes[is_complete]
 
 
 def save_outlines(ctx: Context, entry: Entry, catchment_map: CatchmentMap, group: Array, area_m2: Array) -> None:
-    """Save each group of catchments' outline. Groups count from 0; -1 is none."""
+    """Save the outline of each group of catchments. `group` numbers them from 0, with -1 for a catchment in none."""
     cells = np.bincount(group[group >= 0], area_m2[group >= 0]) / ctx.grid.cell_m2
     Outlined(entry.path).outlines.save(cells.size, traced(ctx.pieces, catchment_map.labels, group, cells, ctx.mapper))
 

@@ -16,11 +16,14 @@ from hazardmap.stages.ground.overlay import index_in
 from hazardmap.stages.slides.rate import RateJob, sample
 from hazardmap.stages.slides.refill import Refill
 
-_MOST_CELLS = 20_000  # more are sampled
+_MOST_CELLS = 20_000  # if more cells than this have changed, a sample of them is used
 
 
 class ExtraSlides(NamedTuple):
-    """Slides beyond those under the long-run cover, until the roots are back; by each of `Refill.factors`."""
+    """The number and volume of slides beyond those under the long-run cover, until the roots have grown back.
+
+    Each array has one value for each of `Refill.factors`.
+    """
 
     extra: Array = np.zeros(3)
     extra_m3: Array = np.zeros(3)
@@ -28,7 +31,10 @@ class ExtraSlides(NamedTuple):
 
 @stage("rate")
 def run(ctx: Context, recovered: RateJob, history: History, area: MappedArea, refill: Refill) -> ExtraSlides:
-    """`recovered` has the scenario's cover once it has grown back, and `history` has its harvests and burns."""
+    """Sum the extra slides over the years of recovery.
+
+    `recovered` has the scenario's cover once it has grown back, and `history` has its harvests and burns.
+    """
     zones, mature = history.stands.entry, recovered.scenario_year
     is_changed = np.logical_or(history.removed.sum(axis=0) > 0, not recovered.is_steady)
 
@@ -47,8 +53,10 @@ def run(ctx: Context, recovered: RateJob, history: History, area: MappedArea, re
         for middle, years in zip(*recovery_spells(history.years_since), strict=True)
         for cover in [aged(history.mature, history.years_since + middle, history.removed)]
     ]
-    past, refill_years = recovered.baseline.at(where).margins(), recovered.refill_years[recovered.soil_rows(where)]
-    extra = np.array([np.subtract(*slides_while_ageing(past, spells, refill_years * x)) for x in refill.factors])
+    baseline, refill_years = recovered.baseline.at(where).margins(), recovered.refill_years[recovered.soil_rows(where)]
+    extra = np.array(
+        [np.subtract(*slides_while_ageing(baseline, spells, refill_years * factor)) for factor in refill.factors]
+    )
     area_m2, slide_m2 = weight * ctx.grid.cell_m2, ctx.project.stability.slide_m**2
     return ExtraSlides(
         extra.sum(axis=1) * area_m2 / slide_m2, extra @ np.nan_to_num(slopes.table.depth.read(where)) * area_m2

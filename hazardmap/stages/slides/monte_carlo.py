@@ -24,7 +24,7 @@ from hazardmap.stages.slides.stability import Hazard, PfMaps, Slopes
 from hazardmap.stages.water import groundwater
 from hazardmap.stages.water.storm import Storm
 
-STRENGTH_DRAWS = 32  # for each run of the groundwater models, which cost far more
+STRENGTH_DRAWS = 32  # draws of strength for each run of the groundwater models, which cost far more
 
 
 class _Spreads(NamedTuple):
@@ -33,7 +33,9 @@ class _Spreads(NamedTuple):
 
 
 class SampledPf(PfMaps):
-    macro_levels = GridField()  # (sample, catchment)
+    """The cache entry of both maps of Pf by Monte Carlo."""
+
+    macro_levels = GridField()  # the macro map's water level, by (sample, catchment)
     spreads = RecordField(_Spreads)
 
 
@@ -47,7 +49,7 @@ def run(
     water: groundwater.Water,
     hazard: Hazard,
 ) -> Hazard:
-    """The `hazard` with its maps of Pf sampled, in place of FOSM's."""
+    """A copy of `hazard` with sampled maps of Pf in place of FOSM's."""
     settings = ctx.project.stability
 
     def build(entry: SampledPf) -> None:
@@ -57,19 +59,19 @@ def run(
         strengths = latin_normals(settings.samples * STRENGTH_DRAWS, 3, settings.seed + 1).reshape(
             -1, STRENGTH_DRAWS, 3
         )
-        added = [
+        added_draws = [
             latin_normals(len(draws), 1, settings.seed + 2 + k) for k, _ in enumerate(hazard.slopes.added_pressures)
         ]
         micro = groundwater.hillsides(terrain, soils.local, storm, climate, plane=False)
         macro = groundwater.hillsides(terrain, soils.regional, storm, climate, plane=True)
         levels = entry.macro_levels.create((len(draws), storm.mean_m.size), np.float32)
         progress.step("sampling catchments", ctx.spans.get("sampling catchments"))
-        for row, u in progress.counted(zip(levels, draws, strict=True), len(draws)):
-            row[:] = macro_level(macro.sample(u))
+        for row, draw in progress.counted(zip(levels, draws, strict=True), len(draws)):
+            row[:] = macro_level(macro.sample(draw))
         entry.spreads.save(_Spreads(micro.fracture_cov(water.micro.mean), micro.start_cov))
         job = groundwater.water_table_job(ctx, terrain, soils.local, storm, climate)
         progress.step("sampling", ctx.spans.get("sampling"))
-        ctx.paint(entry, _sample, job, hazard.slopes, terrain.catchment_map, entry, draws, strengths, added)
+        ctx.paint(entry, _sample, job, hazard.slopes, terrain.catchment_map, entry, draws, strengths, added_draws)
 
     return replace(
         hazard, pf=ctx.cached("monte_carlo", [hazard.fosm, settings.samples, settings.seed], build, SampledPf)
@@ -86,18 +88,21 @@ def _sample(
     strengths: Array,
     added_draws: list[Array],
 ) -> Grids:
+    """Both maps of Pf on one piece, as the share of the draws in which each pixel fails."""
     patches, soil = job.started(window)[0], slopes.local.hydraulics
     spreads = groundwater.blended(patches[0].outer, job.grid, catchment_map, np.array(entry.spreads.load()))
     covs = [[np.nan_to_num(each.lattice.of(field)) for field in spreads] for each in patches]
     grounds = {PfMaps.micro_pf: slopes.ground(window), PfMaps.macro_pf: slopes.ground(window, macro=True)}
-    added = [each.at(window).in_design_storm() for each in slopes.added_pressures]
+    added_heads = [each.at(window).in_design_storm() for each in slopes.added_pressures]
     totals = {name: ground.tan_slope * 0 for name, ground in grounds.items()}
-    for n, (u, normals) in progress.counted(enumerate(zip(draws, strengths, strict=True)), len(draws)):
-        drawn = varied(soil, u["ks"], centred(soil.drainable_cov, u["porosity"]), centred(soil.depth_cov, u["depth"]))
-        recharge_m = job.columns.respond(**job.columns.deviates(u)).recharge_m
+    for n, (draw, normals) in progress.counted(enumerate(zip(draws, strengths, strict=True)), len(draws)):
+        drawn_soil = varied(
+            soil, draw["ks"], centred(soil.drainable_cov, draw["porosity"]), centred(soil.depth_cov, draw["depth"])
+        )
+        recharge_m = job.columns.respond(**job.columns.deviates(draw)).recharge_m
         solved = [
-            job.level(patch, drawn, recharge_m, lognormal_factor(start_cov, u["level"]))
-            * lognormal_factor(fracture_cov, u["fractures"])
+            job.level(patch, drawn_soil, recharge_m, lognormal_factor(start_cov, draw["level"]))
+            * lognormal_factor(fracture_cov, draw["fractures"])
             for patch, (fracture_cov, start_cov) in zip(patches, covs, strict=True)
         ]
         levels = (
@@ -105,8 +110,8 @@ def _sample(
             groundwater.blended(window, job.grid, catchment_map, entry.macro_levels.whole[n : n + 1])[0],
         )
         for (name, ground), grid, ratio in zip(grounds.items(), (slopes.local, slopes.regional), levels, strict=True):
-            depth_m = ground.depth_m * lognormal_factor(grid.hydraulics.depth_cov, u["depth"])[ground.soil]
-            for head, drawn_normals in zip(added, added_draws, strict=True):
+            depth_m = ground.depth_m * lognormal_factor(grid.hydraulics.depth_cov, draw["depth"])[ground.soil]
+            for head, drawn_normals in zip(added_heads, added_draws, strict=True):
                 by_depth = (depth_m / np.maximum(ground.depth_m, 1e-9)) ** head.depth_elasticity
                 ratio = ratio + head.level * lognormal_factor(head.level_cov, drawn_normals[n, 0]) * by_depth
             totals[name] += failing_share(

@@ -22,7 +22,7 @@ from hazardmap.stages.ground.overlay import index_in
 from hazardmap.stages.ground.terrain import CatchmentMap, Terrain
 from hazardmap.stages.slides.stability import Slopes
 
-BATCH_CELLS = 1 << 15  # each has a value at every node
+BATCH_CELLS = 1 << 15  # cells are taken in batches, since each has a value for every (storm, soil error)
 
 
 @dataclass(frozen=True)
@@ -30,9 +30,10 @@ class SlopesUnderStorms:
     """Slopes under one cover, and the storms that they meet."""
 
     slopes: Slopes
-    storms: Array  # by node, in standard deviations from the storm that set their water
+    storms: Array  # each size of storm, in standard deviations from the storm that their water was solved for
 
     def at(self, where: Where) -> CellsUnderStorms:
+        """The model's inputs on a window or on scattered cells."""
         storm_cov = self.slopes.lumped.storm_cov.read(where).ravel()
         return CellsUnderStorms(self.slopes.at(where).with_own_soils().flat(), storm_cov, self.storms)
 
@@ -44,7 +45,7 @@ class RateJob:
     scenario_year: SlopesUnderStorms
     baseline: SlopesUnderStorms  # the mature cover in the long run, which has set how many slopes still hold soil
     refill_years: Array  # by row of the soils
-    without_storm: SlopesUnderStorms | None = None  # for a named storm: what fails without it is not its doing
+    without_storm: SlopesUnderStorms | None = None  # for a named storm, to discount slopes that fail without it
 
     @cached_property
     def is_steady(self) -> bool:
@@ -52,24 +53,25 @@ class RateJob:
         return fingerprint(self.scenario_year) == fingerprint(self.baseline)
 
     def soil_rows(self, where: Where) -> Array:
+        """Each cell's row in the local soils, as a flat array."""
         return index_in(self.scenario_year.slopes.local.zones, where).ravel()
 
     def at(self, where: Where, refill_years: Array | None = None) -> SlidingCells:
         """The model's inputs, with the job's own refill times or with each row of `refill_years`."""
-        present = self.scenario_year.at(where)
-        past = None if self.is_steady else self.baseline.at(where)
-        if past and fingerprint(past) == fingerprint(present):  # the change lies elsewhere
-            past = None
+        scenario_year = self.scenario_year.at(where)
+        baseline = None if self.is_steady else self.baseline.at(where)
+        if baseline and fingerprint(baseline) == fingerprint(scenario_year):  # the change lies elsewhere
+            baseline = None
         years = (self.refill_years[None] if refill_years is None else refill_years).astype(np.float32)
         without_storm = self.without_storm.at(where) if self.without_storm else None
-        return SlidingCells(present, past, without_storm, years[:, self.soil_rows(where)])
+        return SlidingCells(scenario_year, baseline, without_storm, years[:, self.soil_rows(where)])
 
 
 class Tally(NamedTuple):
-    """Sums over groups of cells."""
+    """The slides in each of several groups of cells."""
 
     by_node: Array  # the expected number of cells that slide, by (group, storm, soil error)
-    depth_m: Array  # each cell's rate times its depth
+    depth_m: Array  # by group: the sum of each cell's rate times its soil depth
 
 
 class _Started(NamedTuple):
@@ -77,12 +79,16 @@ class _Started(NamedTuple):
 
 
 class RateGrids(Entry):
+    """The cache entry of each pixel's rate and each catchment's slides."""
+
     rate = GridField()
-    delivered = RecordField(Tally)  # by catchment: what does not stop on the slope
-    started = RecordField(_Started)  # by catchment: all of them
+    delivered = RecordField(Tally)  # by catchment: the slides that do not stop on the slope
+    started = RecordField(_Started)  # by catchment: all the slides, wherever they stop
 
 
 class SlideRates(NamedTuple):
+    """The stored rates, with the job that can compute them again on any cells."""
+
     job: RateJob
     entry: RateGrids
 
@@ -114,7 +120,10 @@ def _add(total: Tally, groups: Array, more: Tally) -> None:
 
 
 def _summed(cells: SlidingCells, part: slice, weights: sparse.csc_array) -> tuple[Array, Tally, rate.Chances]:
-    """The groups that `part` touches, their sums with `weights` by (group, cell), and the cells' own chances."""
+    """Return the groups that the cells in `part` belong to, those groups' sums, and the cells' own chances.
+
+    `weights` is by (group, cell).
+    """
     chances, touched = cells.chances(part), np.flatnonzero(np.bincount(weights.indices))
     weights = weights[touched]
     by_node = (weights @ chances.by_node.reshape(-1, WEIGHTS.size)).reshape(-1, *WEIGHTS.shape)
@@ -123,7 +132,7 @@ def _summed(cells: SlidingCells, part: slice, weights: sparse.csc_array) -> tupl
 
 
 def _by_storm(by_node: Array, groups: Array, count: int) -> Array:
-    """Sums over every cell of each group."""
+    """Average each cell's chances over the soil errors, and sum them by (group, storm)."""
     by_storm = (by_node.reshape(-1, SOIL_WEIGHTS.size) @ SOIL_WEIGHTS.astype(np.float32)).reshape(groups.size, -1)
     return sparse.csc_array((np.ones(groups.size), groups, np.arange(groups.size + 1)), (count, groups.size)) @ by_storm
 
@@ -142,33 +151,38 @@ def _fetch(window: Window, job: RateJob, catchment_map: CatchmentMap, delivery: 
 def _rate(tile: _RateTile) -> PieceResult[tuple[Array, ...]]:
     """The tile's rates, with the catchments that are present, their `Tally`, and their slides by storm."""
     labels = tile.catchment_map.labels.read(tile.window).ravel()
-    arrives = tile.delivery.chance.read(tile.window).ravel()
-    present = np.flatnonzero(np.bincount(labels[labels >= 0]))
-    started = np.zeros((present.size + 1, STORM_NODES.size))  # the first row is for cells in no catchment
-    rates, total, width = np.empty(labels.size, np.float32), _nothing(present.size), tile.window.shape[1]
+    delivery_chance = tile.delivery.chance.read(tile.window).ravel()
+    catchments = np.flatnonzero(np.bincount(labels[labels >= 0]))
+    started = np.zeros((catchments.size + 1, STORM_NODES.size))  # the first row is for cells in no catchment
+    rates, total, width = np.empty(labels.size, np.float32), _nothing(catchments.size), tile.window.shape[1]
     step = -(-BATCH_CELLS // width) * width
     for start in range(0, labels.size, step):
         part = slice(start, start + step)
-        sends = np.flatnonzero((labels[part] >= 0) & (arrives[part] > 0))
-        rows = np.searchsorted(present, labels[part], "right")
+        delivering = np.flatnonzero((labels[part] >= 0) & (delivery_chance[part] > 0))
+        rows = np.searchsorted(catchments, labels[part], "right")
         weights = sparse.csc_array(
-            (arrives[part][sends].astype(float), (rows[sends] - 1, sends)), (present.size, rows.size)
+            (delivery_chance[part][delivering].astype(float), (rows[delivering] - 1, delivering)),
+            (catchments.size, rows.size),
         )
         touched, sums, chances = _summed(tile.cells, part, weights)
         _add(total, touched, sums)
         rates[part] = chances.rate[0]
         started += _by_storm(chances.by_node, rows, len(started))
     rates = np.where(labels >= 0, rates, np.float32("nan")).reshape(tile.window.shape)
-    return PieceResult({RateGrids.rate: rates}, (present, *total, started[1:]))
+    return PieceResult({RateGrids.rate: rates}, (catchments, *total, started[1:]))
 
 
 def batches(grid: Grid, cells: Array, size: int = BATCH_CELLS) -> Iterator[tuple[slice, Cells]]:
+    """Split `cells` into batches, and yield each one's slice of `cells` with its positions on the grid."""
     for start in range(0, cells.size, size):
         yield slice(start, start + size), grid.cells(cells[start : start + size])
 
 
 def tally(ctx: Context, job: RateJob, cells: Array, groups: Array, weight: Array, count: int) -> Tally:
-    """Sums over any cells, which may each be in several groups."""
+    """Sum the slides of `count` groups of cells.
+
+    `cells`, `groups` and `weight` have one item for each cell of each group, so a cell may be in several groups.
+    """
     distinct, column = np.unique(cells, return_inverse=True)
     weights = sparse.csc_array((weight.astype(float), (groups, column)), (count, distinct.size))
     total = _nothing(count)
@@ -177,16 +191,16 @@ def tally(ctx: Context, job: RateJob, cells: Array, groups: Array, weight: Array
     return total
 
 
-def _batch(cells: tuple[Cells, sparse.csc_array], job: RateJob) -> tuple[Array, Tally]:
-    return _summed(job.at(cells[0]), slice(None), cells[1])[:2]
+def _batch(batch: tuple[Cells, sparse.csc_array], job: RateJob) -> tuple[Array, Tally]:
+    return _summed(job.at(batch[0]), slice(None), batch[1])[:2]
 
 
 def sample(grid: Grid, chosen: Callable[[Window], Array], most: int) -> tuple[Array, float]:
-    """Up to `most` of the chosen cells, evenly spread, and how many each stands for."""
+    """Return up to `most` of the chosen cells, evenly spread, and the number of cells that each stands for."""
     counts = [np.count_nonzero(chosen(strip)) for strip in grid.strips()]
     total, starts = sum(counts), np.cumsum([0, *counts])
     size = min(total, most)
-    # One from each run of cells, at a place that moves so that it cannot keep step with the rows.
+    # One cell is taken from each equal run. Its offset in the run varies, so that it cannot line up with the rows.
     ranks = ((np.arange(size) + np.arange(size) * 0.6180339887 % 1) * (total / max(size, 1))).astype(np.int64)
     by_strip = [
         np.flatnonzero(chosen(strip))[ranks[(ranks >= start) & (ranks < stop)] - start] + strip.top * grid.cols

@@ -26,9 +26,11 @@ _ANCHOR_CELLS, _BAND_CELLS = 200_000, 30_000  # a larger map is sampled
 
 @dataclass(frozen=True)
 class Refill:
-    years: float  # where a soil has none of its own
+    """The time that a slope takes to regain its soil after a slide, and where that figure came from."""
+
+    years: float  # for the soils that have no refill time of their own
     source: str
-    anchored_band: float | None = None  # the factor either way on every rate
+    anchored_band: float | None = None  # if fitted to an inventory, the factor up and down on every rate
 
     @property
     def factors(self) -> Array:
@@ -36,19 +38,21 @@ class Refill:
         return (self.anchored_band or refill.BAND) ** np.array([0.0, 1, -1])
 
     def by_soil(self, own_years: Array) -> Array:
+        """Each soil's refill time: its own, or `years` where `own_years` is NaN."""
         return np.where(np.isnan(own_years), self.years, own_years)
 
 
 class MappedInventory(NamedTuple):
-    """An inventory on the map."""
+    """An inventory of slides, with the ground that was searched for them."""
 
     slides: Slides
-    number: int  # of those on the searched ground
+    number: int  # of the slides that lie on the searched ground
     area: MappedArea
     zones: Zoning
     is_searched: Array  # by row of `zones`
 
     def searched(self, where: Where) -> Array:
+        """Whether each cell is both in the mapped area and on the searched ground."""
         return self.area.inside(where) & self.is_searched[index_in(self.zones, where)]
 
 
@@ -116,7 +120,10 @@ def _anchored(ctx: Context, job: RateJob, inventory: MappedInventory) -> Refill 
         weight *= slides_per_cell
 
         def expected(tried: Array) -> tuple[Array, Array]:
-            """The slides with each refill time, and one year's by (storm, soil error) with the first."""
+            """Return the expected number of slides for each refill time in `tried`.
+
+            The second result is one year's slides by (storm, soil error), for the first of those times.
+            """
             by_soil = np.where(np.isnan(job.refill_years), tried[:, None], job.refill_years)
             chances = (job.at(where, by_soil).chances() for _, where in batches(ctx.grid, cells))
             sums = ((each.rate.sum(axis=1), each.by_node.sum(axis=0, dtype=float)) for each in chances)
@@ -130,26 +137,30 @@ def _anchored(ctx: Context, job: RateJob, inventory: MappedInventory) -> Refill 
 
     searched = inventory.area, inventory.zones, inventory.is_searched
     fitted = ctx.cached("refill", [job, searched, count, years, slides_per_cell], fit, Entry, part_of="rate").facts
-    counted = f"the {count:,} slides of {slides.path.name} in " + (f"{years:g} years" if slides.years else "the storm")
+    target = f"the {count:,} slides of {slides.path.name} in " + (f"{years:g} years" if slides.years else "the storm")
     if fitted["years"] is None:
         ctx.notes.warn(
-            f"The rates are not anchored: no refill time gives {counted}. From 10 to a million years, the map gives "
+            f"The rates are not anchored: no refill time gives {target}. From 10 to a million years, the map gives "
             f"{fitted['most']:.3g} to {fitted['fewest']:.3g}. Check `years` and `within`, slide_m, the storm, and the "
             "soils' strengths and refill_years."
         )
         return None
     if not 100 <= fitted["years"] <= 10_000:
         ctx.notes.warn(
-            f"The refill time that gives {counted} is {fitted['years']:,.0f} years, far from the ages of soil in "
+            f"The refill time that gives {target} is {fitted['years']:,.0f} years, far from the ages of soil in "
             "hollows. Check that the inventory is complete, and check `years`, `within`, slide_m and the soils' "
             "strengths."
         )
-    return Refill(fitted["years"], f"anchored to {counted}", refill.anchored_band(count, years, fitted["storm_cov"]))
+    return Refill(fitted["years"], f"anchored to {target}", refill.anchored_band(count, years, fitted["storm_cov"]))
 
 
 @stage("rate")
 def band(ctx: Context, job: RateJob, area: MappedArea, refill_time: Refill) -> Band:
-    """The factors on every rate at the ends of its band: how the whole map's changes with slower or faster refill."""
+    """The factors on every rate at the ends of its band.
+
+    With an inventory they come from the fit. Otherwise they are the change in the whole map's rate when slopes refill
+    more slowly or more quickly.
+    """
     if refill_time.anchored_band:
         return Band(1.0, 1 / refill_time.anchored_band, refill_time.anchored_band)
 

@@ -19,11 +19,11 @@ from hazardmap.stages.slides.rate import RateGrids
 from hazardmap.stages.slides.stability import PfMaps
 from hazardmap.units import HECTARE_M2
 
-Breaks = tuple[float, float]  # from which ground is moderate, and high
+Breaks = tuple[float, float]  # the values at which the moderate and high ratings begin
 
 
 class UnitSums(NamedTuple):
-    """Over the cells of each unit."""
+    """Each map unit's rating and number of cells, and the sums of the other fields over those cells."""
 
     rating: Array
     cells: Array
@@ -39,6 +39,8 @@ class _Chosen(NamedTuple):
 
 
 class MapUnits(Entry):
+    """The cache entry of the screening ratings and of the map units that they form."""
+
     score = GridField()  # scratch
     rating = GridField()
     labels = GridField()
@@ -50,7 +52,7 @@ class MapUnits(Entry):
 def run(
     ctx: Context, area: MappedArea, delivery: Delivery, pf: PfMaps, rates: RateGrids, base: MapUnits | None = None
 ) -> MapUnits:
-    """Rate the ground and join it into map units. With a `base`, its breaks are used, so that the two compare."""
+    """Rate the ground and join it into map units. With a `base`, its breaks are used so that the two are comparable."""
     settings, grid = ctx.project.screening, ctx.grid
 
     def build(entry: MapUnits) -> None:
@@ -73,6 +75,7 @@ def run(
 
 
 def _pinned(settings: ScreeningSettings, fitted: Breaks) -> Breaks:
+    """The breaks that the user set, with the `fitted` ones for any that were not set, kept in order."""
     high = settings.high_rate or max(fitted[1], settings.moderate_rate or 0)
     return settings.moderate_rate or min(fitted[0], high), high
 

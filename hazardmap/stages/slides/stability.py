@@ -53,18 +53,18 @@ class Slopes:
         return SlopeCells(self._ground(where, macro), soil.strengths, soil.hydraulics.depth_cov, added)
 
     def ground(self, window: Where, macro: bool = False) -> Ground:
-        """The pixels in the design storm, with every term of the water pressure."""
+        """The pixels in the design storm, with every term of the water pressure included."""
         return self.at(window, macro).in_design_storm()
 
     def _ground(self, window: Where, macro: bool) -> Ground:
         soil = self.regional if macro else self.local
         index, stand = index_in(soil.zones, window), index_in(self.stands, window)
         root_pa = soil.by_cell("root", window, index, soil.strengths.root_pa.astype(np.float32)[index])
-        factor, own_pa, surcharge_pa = (
+        root_factor, stand_root_pa, surcharge_pa = (
             x.astype(np.float32)[stand] if x.size > 1 else np.float32(x[0])
             for x in (self.cover.root_factor, self.cover.root_pa, self.cover.surcharge_pa)
         )
-        root_pa = np.where(np.isnan(own_pa), root_pa, own_pa) * factor
+        root_pa = np.where(np.isnan(stand_root_pa), root_pa, stand_root_pa) * root_factor
         if macro:
             water = (
                 soil.by_cell("depth", window, index, soil.hydraulics.depth_m.astype(np.float32)[index]),
@@ -90,15 +90,19 @@ class Slopes:
 
 
 class PfMaps(Entry):
+    """The cache entry of the micro and macro maps of Pf, by either method."""
+
     micro_pf = GridField()
     macro_pf = GridField()
 
 
 class _Shares(NamedTuple):
-    of_variance: Array  # by SHARES, over the whole map
+    of_variance: Array  # the share of the variance from each of SHARES, over the whole map
 
 
 class Fosm(PfMaps):
+    """The cache entry of Pf by FOSM, with the water ratio, the shares of the variance and the flags."""
+
     water_ratio = GridField()
     water_share = GridField()
     flags = GridField()
@@ -107,14 +111,17 @@ class Fosm(PfMaps):
 
 @dataclass(frozen=True)
 class Hazard:
+    """The maps of Pf, with the slopes that they were computed from."""
+
     slopes: Slopes
     fosm: Fosm
-    pf: PfMaps  # by the chosen method
+    pf: PfMaps  # by the project's method: the same entry as `fosm`, or Monte Carlo's
 
 
 def slopes_of(
     terrain: Terrain, soils: Soils, stands: Stands, water: Water, added_pressures: Sequence[PressureSource] = ()
 ) -> Slopes:
+    """Gather the terrain, soils, cover and water into the inputs of the stability model."""
     grids = terrain.routing, water.table, water.lumped, soils.local.for_workers, soils.regional.for_workers
     return Slopes(*grids, stands.zones, stands.cover, tuple(added_pressures))
 
@@ -126,7 +133,7 @@ def run(ctx: Context, terrain: Terrain, soils: Soils, stands: Stands, water: Wat
 
 @stage("stability")
 def by_fosm(ctx: Context, slopes: Slopes) -> Hazard:
-    """Both maps of Pf, the water level, and the flags."""
+    """Compute both maps of Pf, the water ratio and the flags."""
 
     def build(entry: Fosm) -> None:
         by_tile = ctx.paint_changes(entry, _fetch, _evaluate, slopes, pieces=ctx.tiles)

@@ -26,19 +26,21 @@ from hazardmap.stages.water.storm import Storm
 from hazardmap.units import HOUR_S
 
 _DURATIONS_S = [hours * HOUR_S for hours in DURATIONS_H]
-_UNIT_CELLS, _UNIT_SHARE = 24, 0.01  # a unit is sampled at about this many cells, and this share of it more
+_UNIT_CELLS, _UNIT_SHARE = 24, 0.01  # a unit's sample is about this many cells, plus this share of its cells
 
 
 class Rainfall(NamedTuple):
-    """By channel or unit; NaN where there is no threshold."""
+    """The thresholds of each channel or map unit, with NaN where there is none."""
 
     area_m2: Array
     return_years: Array
-    storm_m: Array  # in the long-run storm's own course
-    steady_m: Array  # (channel or unit, DURATIONS_H)
+    storm_m: Array  # the depth, if the rain falls in the pattern of the long-run storm
+    steady_m: Array  # the depth of steady rain, by (channel or unit, DURATIONS_H)
 
 
 class Thresholds(Entry):
+    """The cache entry of one table of thresholds."""
+
     rainfall = RecordField(Rainfall)
 
 
@@ -68,7 +70,10 @@ class EquivalentRain(NamedTuple):
 
 @stage("thresholds")
 def equivalent_rain(ctx: Context, terrain: Terrain, soils: Soils, climate: Climate, storm: Storm) -> EquivalentRain:
-    """`climate` and `storm` are those of the long run. No strength of the soil or roots changes the result."""
+    """Find the steady rain that is equivalent to each size of storm.
+
+    `climate` and `storm` are those of the long run. The result does not depend on the strength of the soil or roots.
+    """
     hills = groundwater.hillsides(terrain, soils.local, storm, climate, plane=False)
     deviates = storm_deviates(climate.life_years, climate.shape)
 
@@ -92,13 +97,19 @@ def of_units(ctx: Context, terrain: Terrain, units: MapUnits, rain: EquivalentRa
 
 
 def _thresholds(
-    ctx: Context, rain: EquivalentRain, depends_on: list[Any], lands: Callable[[], tuple[SlidesByLand, Array]]
+    ctx: Context,
+    rain: EquivalentRain,
+    depends_on: list[Any],
+    slides_and_areas: Callable[[], tuple[SlidesByLand, Array]],
 ) -> Rainfall:
-    """`lands` gives the cells that slide in each watershed or unit, and the area of each."""
+    """Compute the thresholds of some watersheds or map units, or load them from the cache.
+
+    `slides_and_areas` returns the cells that slide in each of them, and the area of each.
+    """
     slide_m = ctx.project.stability.slide_m
 
     def build(entry: Thresholds) -> None:
-        storms_m, (parts, area_m2) = _storms_m(rain.hills, rain.deviates), lands()
+        storms_m, (parts, area_m2) = _storms_m(rain.hills, rain.deviates), slides_and_areas()
         parts = parts._replace(slides=parts.slides * ctx.grid.cell_m2 / slide_m**2)
         by_duration = [
             thresholds.least_rain(parts, area_m2, rain_m, equivalent.soaks_in_m(rain.hills, duration_s))
@@ -114,7 +125,7 @@ def _thresholds(
 def _parts(
     ctx: Context, terrain: Terrain, sliding: SlideRates, cells: Array, land: Array, weight: Array
 ) -> SlidesByLand:
-    """Cells that slide, summed by land and catchment."""
+    """The expected number of cells that slide, summed by catchment within each `land`: a watershed or a map unit."""
     count = terrain.catchments.area_m2.size
     pairs, part = np.unique(
         land.astype(np.int64) * count + terrain.catchment_map.labels.flat[cells], return_inverse=True
@@ -124,12 +135,13 @@ def _parts(
 
 
 def _watersheds(ctx: Context, layout: ChannelLayout, sliding: SlideRates, outlets: Array) -> tuple[SlidesByLand, Array]:
-    none = np.zeros(0, int)
-    above = [layout.above(cell) if cell >= 0 else (None, none) for cell in outlets.tolist()]
-    loose = [none if cells is None else cells for cells, _ in above]
+    """The slides and area of the watershed above each outlet, summed from whole catchments and single cells."""
+    empty = np.zeros(0, int)
+    above = [layout.above(cell) if cell >= 0 else (None, empty) for cell in outlets.tolist()]
+    loose = [empty if cells is None else cells for cells, _ in above]
     whole = [np.array(layout.catchments_above(reaches), int) for _, reaches in above]
     (cells, of_cell), (catchments, of_catchment) = (
-        (np.concatenate([none, *lists]), np.repeat(np.arange(outlets.size), [each.size for each in lists]))
+        (np.concatenate([empty, *lists]), np.repeat(np.arange(outlets.size), [each.size for each in lists]))
         for lists in (loose, whole)
     )
     of_whole = SlidesByLand(of_catchment, catchments, sliding.entry.started.load().by_storm[catchments])
@@ -153,16 +165,16 @@ def _units(ctx: Context, terrain: Terrain, sliding: SlideRates, units: MapUnits)
             cells = np.flatnonzero((labels >= 0) & (rates > 0))
             yield cells + strip.top * grid.cols, labels[cells], rates[cells]
 
-    total, roots = np.zeros((2, sizes.size))
+    total_rate, sqrt_total = np.zeros((2, sizes.size))
     for _, unit, rates in strips():
-        total += np.bincount(unit, rates, sizes.size)
-        roots += np.bincount(unit, np.sqrt(rates), sizes.size)
-    per_root, drawn = (_UNIT_CELLS + _UNIT_SHARE * sizes) / np.maximum(roots, 1e-30), []
+        total_rate += np.bincount(unit, rates, sizes.size)
+        sqrt_total += np.bincount(unit, np.sqrt(rates), sizes.size)
+    chance_per_sqrt, drawn = (_UNIT_CELLS + _UNIT_SHARE * sizes) / np.maximum(sqrt_total, 1e-30), []
     for cells, unit, rates in strips():
-        chance = np.minimum(np.sqrt(rates) * per_root[unit], 1)
+        chance = np.minimum(np.sqrt(rates) * chance_per_sqrt[unit], 1)
         rows, cols = np.divmod(cells, grid.cols)
-        kept = (rows * 0.7548776662 + cols * 0.5698402910) % 1 < chance  # evenly spread, both ways
+        kept = (rows * 0.7548776662 + cols * 0.5698402910) % 1 < chance  # spread evenly over rows and columns
         drawn.append((cells[kept], unit[kept], 1 / chance[kept]))
     parts = _parts(ctx, terrain, sliding, *map(np.concatenate, zip(*drawn, strict=True)))
-    scale = total / np.maximum(np.bincount(parts.land, parts.slides @ STORM_WEIGHTS, sizes.size), 1e-300)
+    scale = total_rate / np.maximum(np.bincount(parts.land, parts.slides @ STORM_WEIGHTS, sizes.size), 1e-300)
     return parts._replace(slides=parts.slides * scale[parts.land, None]), sizes * grid.cell_m2

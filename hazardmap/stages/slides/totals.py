@@ -30,13 +30,13 @@ class PfTotals(NamedTuple):
     cells: Array
     micro_pf: Array
     macro_pf: Array
-    unstable: Array  # cells
+    unstable: Array  # the number of cells
     water_ratio: Array
-    micro_classes: Array  # cells, by class of Pf
+    micro_classes: Array  # the number of cells in each class of Pf
     macro_classes: Array
-    by_row: Array  # cells
+    by_row: Array  # the number of cells in each row of the grid
     by_column: Array
-    fails_dry: int  # cells
+    fails_dry: int  # the number of cells
     saturated: int
     fosm_difference: float  # the sum of |FOSM − Monte Carlo|
     fosm_moved: int  # cells that FOSM puts in another class
@@ -46,7 +46,7 @@ class RateTotals(NamedTuple):
     """Sums over the cells in the mapped area."""
 
     rate: Array  # by catchment
-    eroded_m: float  # each cell's rate times its depth of soil
+    eroded_m: float  # the sum of each cell's rate times its depth of soil
 
 
 class _Totals(Entry):
@@ -66,6 +66,7 @@ def _where(terrain: Terrain, area: MappedArea) -> _Where:
 
 @stage("totals")
 def of_pf(ctx: Context, terrain: Terrain, area: MappedArea, hazard: Hazard) -> PfTotals:
+    """Sum Pf, its classes and the water ratio over the mapped area."""
     job = (
         _where(terrain, area),
         hazard.pf,
@@ -84,6 +85,7 @@ def of_pf(ctx: Context, terrain: Terrain, area: MappedArea, hazard: Hazard) -> P
 
 @stage("totals")
 def of_rate(ctx: Context, terrain: Terrain, area: MappedArea, rates: SlideRates) -> RateTotals:
+    """Sum the rate and the erosion over the mapped area."""
     job = _where(terrain, area), rates.entry.rate, rates.job.scenario_year.slopes.table.depth
 
     def build(entry: _Totals) -> None:

@@ -1,4 +1,4 @@
-"""Groundwater: the lumped model for each catchment's uncertainty, and the water table on the terrain for its mean."""
+"""Groundwater: the mean level from a water table on the terrain, and its spread from each catchment's lumped model."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -54,10 +54,12 @@ class Spreads(NamedTuple):
     macro_cov: Array
     macro_elasticity: Array
     macro_level: Array
-    storm_cov: Array  # the part of level_cov that the storm makes
+    storm_cov: Array  # the part of level_cov that is due to the storm
 
 
 class LumpedGrids(Entry):
+    """The cache entry of the lumped model's results, by catchment and blurred onto the grid."""
+
     level_cov = GridField()
     elasticity = GridField()
     macro_cov = GridField()
@@ -69,6 +71,8 @@ class LumpedGrids(Entry):
 
 
 class WaterTableGrids(Entry):
+    """The cache entry of the water table that is solved on the terrain."""
+
     level = GridField()  # mean peak hw / H, uncapped
     depth = GridField()  # of the soil, metres
     peak_hour = GridField()  # from the start of a named storm
@@ -76,6 +80,8 @@ class WaterTableGrids(Entry):
 
 @dataclass(frozen=True)
 class Water:
+    """The results of both groundwater models for one storm."""
+
     table: WaterTableGrids
     lumped: LumpedGrids
     micro: Moments  # h0 / H by catchment
@@ -91,7 +97,7 @@ def hillsides(terrain: Terrain, soil: SoilGrid, storm: Storm, climate: Climate, 
 
 
 def blended(window: Window, grid: Grid, catchment_map: Entry, values: Array) -> list[Array]:
-    """Rows of values by catchment, as smooth fields on a window."""
+    """Turn each row of `values`, which is by catchment, into a smooth field on a window."""
     factor = scales.factor_for(grid.cell_m, BLEND_M / 3)
     outer = grid.grown(window, int(3 * BLEND_M / grid.cell_m) + 3 * factor, factor)
     fields = scales.blend(values, CatchmentMap(catchment_map.path).labels.read(outer), factor, BLEND_M / grid.cell_m)
@@ -99,6 +105,7 @@ def blended(window: Window, grid: Grid, catchment_map: Entry, values: Array) -> 
 
 
 def pixel_depth_m(window: Window, routing: Routing, soil: SoilGrid, index: Array) -> Array:
+    """Each pixel's soil depth: a raster's if there is one, or else its soil's mean adjusted for curvature."""
     depth_m, relief = (
         x.astype(np.float32)[index] for x in (soil.hydraulics.depth_m * (soil.surface == SOIL), soil.relief_cov)
     )
@@ -118,10 +125,12 @@ class Patch(NamedTuple):
     lattice: Lattice = Lattice(1)
 
     def on_piece(self, field: Array) -> Array:
+        """Resample a field from the solver's grid onto the piece's own cells, without the margin."""
         return _woven([self], [field])
 
 
 def _woven(patches: Sequence[Patch], fields: Sequence[Array]) -> Array:
+    """Interpolate one field for each patch onto the piece's own cells."""
     inner = patches[0].window.within(patches[0].outer)
     if patches[0].factor == 1:
         return np.nan_to_num(fields[0][inner].astype(np.float32))
@@ -129,10 +138,10 @@ def _woven(patches: Sequence[Patch], fields: Sequence[Array]) -> Array:
 
 
 def ratio_on_piece(patches: Sequence[Patch], ratios: Sequence[Array], depth_m: Array) -> Array:
-    """hw / H in the piece's own cells.
+    """Resample hw / H from the solver's cells onto the piece's own.
 
-    On a fine DEM the solver's cells are laid in four places. Interpolating within one would wet the noses from the
-    hollows, and raise Pf by a fifth.
+    On a fine DEM the water table is solved on four staggered lattices of coarser cells. Interpolating within a single
+    lattice would spread water from the hollows onto the noses, and raise Pf by a fifth.
     """
     if patches[0].factor == 1:
         return _woven(patches, ratios)
@@ -151,24 +160,28 @@ class WaterTableJob:
     soil: SoilGrid
     factor: int
     storm_levels_m: Array  # the depths for which each soil's recharge is tabulated
-    column: Array  # which distinct soil each row is
+    column: Array  # for each row of the soils, the number of its distinct soil
     columns: Hillsides
     typical_storm_m: float
 
     def patch(self, window: Window) -> Patch:
+        """The piece with its margin, on the first lattice."""
         return self.started(window)[0][0]
 
     def started(self, window: Window) -> tuple[list[Patch], Start]:
-        """The piece on each lattice, with a margin so wide that it makes no difference what flows in from beyond.
+        """Return the piece on each lattice, and the water table at the start of the storm on the first lattice.
 
-        The start is that of the first.
+        The margin is doubled, at most twice, until water that flows in from beyond it makes no difference.
         """
         for margin_m in (MARGIN_M, 2 * MARGIN_M, 4 * MARGIN_M):
             patches = self._patches(window, margin_m)
             hillside = self._hillside(patches[0])
             start = hillside.start(self.soil.hydraulics)
-            cuts = [side != edge for side, edge in zip(patches[0].outer, self.grid.whole, strict=True)]
-            if not any(cuts) or patches[0].on_piece(hillside.flooded_rise_m(start, cuts)).max() < 1e-3:
+            is_inner_side = [side != edge for side, edge in zip(patches[0].outer, self.grid.whole, strict=True)]
+            if (
+                not any(is_inner_side)
+                or patches[0].on_piece(hillside.flooded_rise_m(start, is_inner_side)).max() < 1e-3
+            ):
                 break
         return patches, start
 
@@ -203,6 +216,7 @@ class WaterTableJob:
 
 
 def water_table_job(ctx: Context, terrain: Terrain, soil: SoilGrid, storm: Storm, climate: Climate) -> WaterTableJob:
+    """Gather what the workers need to solve the water table."""
     columns = soil_columns(soil.hydraulics, storm.range_m, storm.sd_m.sum() / max(storm.mean_m.sum(), 1e-9), climate)
     factor = scales.factor_for(ctx.grid.cell_m, ctx.project.stability.water_cell_m)
     return WaterTableJob(ctx.grid, terrain.elevation, terrain.routing, storm.entry, soil.for_workers, factor, *columns)
@@ -230,7 +244,7 @@ def run(ctx: Context, terrain: Terrain, soils: Soils, storm: Storm, climate: Cli
     weather = (storm.entry, climate.rain, climate.season, climate.typical, climate.fit_cov, is_timed)
     local, regional = soils.local, soils.regional
 
-    def lumped(entry: LumpedGrids) -> None:
+    def build_lumped(entry: LumpedGrids) -> None:
         micro = _moments(ctx, hillsides(terrain, local, storm, climate, plane=False))
         macro = _moments(ctx, hillsides(terrain, regional, storm, climate, plane=True))
         entry.micro.save(_Micro(micro.mean, np.array([micro.effects[name] for name in INPUTS])))
@@ -244,18 +258,18 @@ def run(ctx: Context, terrain: Terrain, soils: Soils, storm: Storm, climate: Cli
         )
         ctx.paint(entry, _spread, ctx.grid, terrain.catchment_map, entry, pieces=ctx.tiles)
 
-    def table(entry: WaterTableGrids) -> None:
+    def build_table(entry: WaterTableGrids) -> None:
         job = water_table_job(ctx, terrain, local, storm, climate)
         ctx.paint(entry, _solve, job, job.columns.respond().recharge_m, is_timed)
 
     of_catchments = [terrain.catchment_map, local.by_catchment, regional.by_catchment, weather]
     of_pixels = [local.water_inputs, weather, ctx.project.stability.water_cell_m]
-    spread, solved = ctx.together(
-        lambda own: own.cached("lumped", of_catchments, lumped, LumpedGrids),
-        lambda own: own.cached("water_table", of_pixels, table, WaterTableGrids),
+    lumped_grids, table_grids = ctx.together(
+        lambda step_ctx: step_ctx.cached("lumped", of_catchments, build_lumped, LumpedGrids),
+        lambda step_ctx: step_ctx.cached("water_table", of_pixels, build_table, WaterTableGrids),
     )
-    saved = spread.micro.load()
-    return Water(solved, spread, Moments(saved.mean, dict(zip(INPUTS, saved.effects, strict=True))))
+    saved = lumped_grids.micro.load()
+    return Water(table_grids, lumped_grids, Moments(saved.mean, dict(zip(INPUTS, saved.effects, strict=True))))
 
 
 def _moments(ctx: Context, hills: Hillsides) -> Moments:
@@ -265,6 +279,7 @@ def _moments(ctx: Context, hills: Hillsides) -> Moments:
 
 
 def _spread(window: Window, grid: Grid, catchment_map: CatchmentMap, lumped: LumpedGrids) -> Grids:
+    """Blur the lumped model's results onto one piece."""
     smooth = Spreads(*blended(window, grid, catchment_map, np.array(lumped.spreads.load())))
     return {
         LumpedGrids.level_cov: smooth.level_cov,
@@ -277,6 +292,7 @@ def _spread(window: Window, grid: Grid, catchment_map: CatchmentMap, lumped: Lum
 
 
 def _solve(window: Window, job: WaterTableJob, recharge_m: Array, is_timed: bool) -> Grids:
+    """Solve one piece for its peak water level, its soil depth and, if `is_timed`, the hour of the peak."""
     patches, start = job.started(window)
     depth_m = (
         patches[0].depth_m[window.within(patches[0].outer)]

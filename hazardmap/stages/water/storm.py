@@ -27,16 +27,20 @@ class _Depths(NamedTuple):
 
 
 class Rain(Entry):
+    """The cache entry of the storm's depth, on the grid and by catchment."""
+
     depth = GridField()  # metres
     catchments = RecordField(_Depths)
 
 
 @dataclass(frozen=True)
 class Storm:
+    """The storm's depth of rain and snowmelt, with its mean and standard deviation in each catchment."""
+
     entry: Rain
     mean_m: Array  # by catchment
     sd_m: Array
-    range_m: tuple[float, float]
+    range_m: tuple[float, float]  # the least and greatest depth on any pixel
 
 
 @dataclass(frozen=True)
@@ -101,6 +105,7 @@ def run(
 
 
 def _depth(window: Window, job: _Job) -> PieceResult[_Sums]:
+    """The storm's mean depth on one piece, with sums for each catchment that is present there."""
     labels = job.catchment_map.labels.read(window)
     inside = labels >= 0
     factor = job.by_zone[index_in(job.zones, window)] if job.by_zone.size > 1 else job.by_zone[0]
