@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 T = TypeVar("T")
-_QUIET_S = 2.0  # nothing quicker than this needs a word
+_QUIET_S = 2.0  # the shortest wait between a log's updates within a step
 
 
 @dataclass
@@ -27,14 +27,15 @@ class _Count:
 class _State:
     console: Any
     name: str
-    is_begun: bool = False  # until then a log is left alone, so that bad input gives only its message
+    is_begun: bool = False  # nothing is logged until work begins, so that bad input gives only its own message
     span: tuple[float, float] | None = None  # the shares of the whole at which this step begins and ends
-    portion: float = 1.0  # of what is left of the span, that the next count covers
-    aside: str = ""
+    portion: float = 1.0  # the share of the rest of the span that the next count covers
+    aside: str = ""  # a remark after the step's name
     logged: str = ""
     counts: list[_Count] = field(default_factory=list)  # the outermost first
 
     def reached(self, share: float) -> float:
+        """The share of the whole run that is done when `share` of the current count is."""
         start, end = self.span or (0.0, 1.0)
         return start + (end - start) * self.portion * share
 
@@ -44,7 +45,7 @@ class _State:
             size /= max(count.total, 1)
             share += count.done * size
         words = f"{self.name}{self.aside} ..." + f" {self.reached(share):.0%}" * bool(self.span or counts)
-        # Early on, a few slow items would mislead.
+        # The time left is not shown early on, when a few slow items would skew it.
         if share and not self.aside and (spent_s := time.monotonic() - counts[0].since) > (1 if share > 0.2 else 10):
             words += f", about {duration(spent_s * (1 - share) / share)} left in this step"
         return words
@@ -59,7 +60,8 @@ _STATE: ContextVar[_State | None] = ContextVar("progress", default=None)
 
 
 def duration(seconds: float) -> str:
-    """
+    """Format a duration in seconds, minutes or hours.
+
     >>> duration(0.2), duration(200), duration(9000)
     ('1 s', '3 min', '2.5 h')
     """
@@ -74,7 +76,7 @@ def duration(seconds: float) -> str:
 
 @contextmanager
 def shown(name: str, console: Any = None) -> Iterator[None]:
-    """Report on standard error while this lasts."""
+    """Report progress on standard error for the length of the `with` block."""
     if _STATE.get():
         yield
         return
@@ -100,9 +102,12 @@ def shown(name: str, console: Any = None) -> Iterator[None]:
 
 
 def step(name: str, span: tuple[float, float] | None = None, is_new: bool = True, portion: float = 1.0) -> None:
-    """A step that may count several things in turn gives each a `portion` of what is left."""
+    """Begin a step, which covers the shares `span` of the whole run and is logged at once if it `is_new`.
+
+    A step may count several things in turn. Each count then covers a `portion` of what is left of the span.
+    """
     if state := _STATE.get():
-        if span and state.span:  # a step that is taken again does not go back
+        if span and state.span:  # a repeated step must not move the percentage backwards
             span = (max(span[0], state.span[0]), max(span[1], state.span[0]))
         state.name, state.span, state.portion, state.is_begun = name, span, portion, True
         if is_new:
@@ -110,7 +115,10 @@ def step(name: str, span: tuple[float, float] | None = None, is_new: bool = True
 
 
 def counted(items: Iterable[T], total: int) -> Iterator[T]:
-    """The items, each counted once the next is asked for. One count inside another shares out its step."""
+    """Yield the items, counting each as done when the next is asked for.
+
+    A count inside another subdivides the outer count's current item.
+    """
     state, count = _STATE.get(), _Count(total)
     if not state:
         yield from items
@@ -129,7 +137,7 @@ def counted(items: Iterable[T], total: int) -> Iterator[T]:
 
 @contextmanager
 def noting_compiling() -> Iterator[None]:
-    """Say so whenever numba compiles, on any thread, and keep that time out of the time left."""
+    """Show when numba is compiling, on any thread, and leave that time out of the estimate of the time left."""
     from numba.core import event
 
     class Listener(event.Listener):

@@ -22,22 +22,23 @@ _RAREST = 1e-7  # the model cannot tell smaller rates apart
 
 
 def _on_map(pixels: Pixels, x: float, y: float, lonlat: bool) -> tuple[float, float]:
-    grid, is_placed = pixels.grid, pyproj.CRS(pixels.grid.crs).geodetic_crs
+    """Return the point in the map's CRS. If it is off the map, raise an error that suggests the likely mistake."""
+    grid, geodetic_crs = pixels.grid, pyproj.CRS(pixels.grid.crs).geodetic_crs
     west, south, east, north = grid.bounds
 
-    def slope(a: float, b: float, in_degrees: bool) -> tuple[float, float] | None:
-        if in_degrees and is_placed:
+    def if_on_map(a: float, b: float, in_degrees: bool) -> tuple[float, float] | None:
+        if in_degrees and geodetic_crs:
             a, b = pyproj.Transformer.from_crs(4326, grid.crs, always_xy=True).transform(a, b)
         return (a, b) if west <= a < east and south < b <= north else None
 
-    if point := slope(x, y, lonlat):
+    if point := if_on_map(x, y, lonlat):
         return point
     how = "without" if lonlat else "longitude first, with"
     fixes = (
-        (slope(y, x, lonlat), f"{'Longitude' if lonlat else 'X'} comes first: give {y:.10g} {x:.10g}."),
-        (slope(x, y, not lonlat), f"{'Leave out' if lonlat else 'Add'} --lonlat."),
+        (if_on_map(y, x, lonlat), f"{'Longitude' if lonlat else 'X'} comes first: give {y:.10g} {x:.10g}."),
+        (if_on_map(x, y, not lonlat), f"{'Leave out' if lonlat else 'Add'} --lonlat."),
         (
-            slope(y, x, not lonlat),
+            if_on_map(y, x, not lonlat),
             f"Give {y:.10g} {x:.10g}, {how} --lonlat.",
         ),
     )
@@ -49,9 +50,9 @@ def _on_map(pixels: Pixels, x: float, y: float, lonlat: bool) -> tuple[float, fl
 
 
 def _how_often(record: dict[str, Any], rate: float, soil: dict[str, Any]) -> dict[str, Any]:
-    """The band is the whole map's."""
-    whole, is_yearly = record["summary"]["how_often"]["share_of_land"], words.is_yearly(record)
-    ends = [rate * whole[end] / whole["best"] if rate else 0.0 for end in ("low", "high")]
+    """A pixel's rate and return period. Its band uses the same factors as the band of the whole map."""
+    whole_map, is_yearly = record["summary"]["how_often"]["share_of_land"], words.is_yearly(record)
+    ends = [rate * whole_map[end] / whole_map["best"] if rate else 0.0 for end in ("low", "high")]
     has_period = is_yearly and rate > _RAREST
     return {
         "rate": rate,
@@ -65,41 +66,44 @@ def _how_often(record: dict[str, Any], rate: float, soil: dict[str, Any]) -> dic
 
 
 def explain(folder: str | Path, x: float, y: float, lonlat: bool = False) -> dict[str, Any]:
-    """Inputs, sources, water level, Fs and variance shares at a point in the maps' CRS, or a longitude and latitude."""
+    """Return the inputs, their sources, the water level, Fs and the variance shares at a point.
+
+    The point is in the maps' CRS or, with `lonlat`, is a longitude and latitude.
+    """
     pixels = Pixels(folder)
     grid, record, path = pixels.grid, pixels.record, pixels.path
     x, y = _on_map(pixels, x, y, lonlat)
     window = grid.covering((x, y, x, y))
     bands = pixels.bands(window)
-    at = {name: float(band[0, 0]) for name, band in bands.items()}
-    if math.isnan(at["tan_slope"]):
+    pixel = {name: float(band[0, 0]) for name, band in bands.items()}
+    if math.isnan(pixel["tan_slope"]):
         raise InputError(
             f"{path}: there is no result at ({x:g}, {y:g}); it is a void, open water, or outside the mapped area. "
             "Choose another point."
         )
-    at |= {
+    pixel |= {
         name: float(rasters.read_raster(path / f"{name}.tif", window)[0, 0])
         for name in ("micro_pf", "macro_pf", "delivery", "runout", *("rate", "delivery_chance") * ("refill" in record))
     }
-    row, strengths, hydraulics = int(at["soil"]), pixels.strengths, pixels.hydraulics
+    row, strengths, hydraulics = int(pixel["soil"]), pixels.strengths, pixels.hydraulics
     soil = pixels.soils[row]
     result: dict[str, Any] = {
         "x": x,
         "y": y,
         "period": record["period"],
         "method": record["settings"]["stability"]["method"],
-        "micro_pf": at["micro_pf"],
-        "macro_pf": at["macro_pf"],
+        "micro_pf": pixel["micro_pf"],
+        "macro_pf": pixel["macro_pf"],
         "class": record["classes"][
-            classify(np.array([at["micro_pf"]], np.float32), record["settings"]["stability"]["breaks"])[0] - 1
+            classify(np.array([pixel["micro_pf"]], np.float32), record["settings"]["stability"]["breaks"])[0] - 1
         ],
-        "delivery": _DELIVERY[int(at["delivery"])],
-        "runout": at["runout"],
-        "catchment": int(at["catchment"]),
+        "delivery": _DELIVERY[int(pixel["delivery"])],
+        "runout": pixel["runout"],
+        "catchment": int(pixel["catchment"]),
         "soil": {key: soil[key] for key in ("key", "name", "surface", "texture")},
     }
     if "refill" in record:
-        result |= {"delivery_chance": at["delivery_chance"], "how_often": _how_often(record, at["rate"], soil)}
+        result |= {"delivery_chance": pixel["delivery_chance"], "how_often": _how_often(record, pixel["rate"], soil)}
     if "impact.tif" in record["outputs"]:
         result["impact"] = float(rasters.read_raster(path / "impact.tif", window)[0, 0])
     result["scenarios"] = [
@@ -119,22 +123,22 @@ def explain(folder: str | Path, x: float, y: float, lonlat: bool = False) -> dic
     catchment = geopackage.read_output(path / "catchments.gpkg", f"catchment = {result['catchment']}").iloc[0]
     sources = dict(soil["sources"])
     is_as_given = sources["depth"].startswith(RASTER_SOURCE)
-    if not is_as_given and not math.isclose(at["depth_m"], hydraulics.depth_m[row], rel_tol=1e-3):
+    if not is_as_given and not math.isclose(pixel["depth_m"], hydraulics.depth_m[row], rel_tol=1e-3):
         sources["depth"] += f"; its {hydraulics.depth_m[row]:.2f} m adjusted for curvature"
     if cover := pixels.cover(window):
         sources["root"] = (cover["root"] or sources["root"]) + "; changed by harvest or fire" * cover["is_disturbed"]
-    elif not math.isclose(at["root_pa"], strengths.root_pa[row], rel_tol=1e-5):
+    elif not math.isclose(pixel["root_pa"], strengths.root_pa[row], rel_tol=1e-5):
         sources["root"] += "; changed by cover, harvest or fire"
     if "lateral_factor" in sources and not math.isclose(hydraulics.lateral_ks_m_s[row], hydraulics.ks_m_s[row]):
         sources["ks"] += f"; lateral factor: {sources['lateral_factor'].removeprefix('default: ')}"
     storm = record["storm"]
     inputs = {
-        "slope_deg": (math.degrees(math.atan(at["tan_slope"])), 0, "DEM"),
-        "depth_m": (at["depth_m"], hydraulics.depth_cov[row], sources["depth"]),
+        "slope_deg": (math.degrees(math.atan(pixel["tan_slope"])), 0, "DEM"),
+        "depth_m": (pixel["depth_m"], hydraulics.depth_cov[row], sources["depth"]),
         "friction_deg": (math.degrees(strengths.friction_rad[row]), strengths.friction_cov[row], sources["friction"]),
         "cohesion_kpa": (strengths.cohesion_pa[row] / 1e3, strengths.cohesion_cov[row], sources["cohesion"]),
-        "root_kpa": (at["root_pa"] / 1e3, strengths.root_cov[row], sources["root"]),
-        "surcharge_kpa": (at["surcharge_pa"] / 1e3, 0, cover and cover["surcharge"] or "cover"),
+        "root_kpa": (pixel["root_pa"] / 1e3, strengths.root_cov[row], sources["root"]),
+        "surcharge_kpa": (pixel["surcharge_pa"] / 1e3, 0, cover and cover["surcharge"] or "cover"),
         "unit_weight_kn_m3": (strengths.moist_n_m3[row] / 1e3, 0, sources["unit_weight"]),
         "saturated_weight_kn_m3": (strengths.saturated_n_m3[row] / 1e3, 0, sources["saturated_weight"]),
         "ks_m_s": (hydraulics.lateral_ks_m_s[row], hydraulics.ks_cov[row], sources["ks"]),
@@ -155,9 +159,9 @@ def explain(folder: str | Path, x: float, y: float, lonlat: bool = False) -> dic
             for name, (mean, cov, source) in inputs.items()
         },
         "water": {
-            "level_m": ratio * at["depth_m"],
+            "level_m": ratio * pixel["depth_m"],
             "ratio": ratio,
-            "uncapped_ratio": at["level"],
+            "uncapped_ratio": pixel["level"],
             "catchment_h0_ratio": float(catchment["h0_ratio"]),
             "zeta": ratio / min(float(catchment["h0_ratio"]), 1),
         },

@@ -13,6 +13,7 @@ from hazardmap.gis.text import brief, require_usable
 
 
 def init(path: Path, dem: Path | None, soils: Path | None) -> None:
+    """Write the commented template to `path`, with the paths of the DEM and soils filled in if they are given."""
     require_new(path)
     text = (Path(__file__).parents[1] / "project" / "template.toml").read_text(encoding="utf-8")
 

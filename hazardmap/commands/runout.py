@@ -47,7 +47,7 @@ def runout(
 ) -> dict[str, Any]:
     """Write impact.tif, the chance of being reached given that the slides happen, and return runout.json's contents.
 
-    `crs` is that of `sources` and `observed` if they have none. The rules are those of `project` and `settings`.
+    `crs` is used for `sources` and `observed` if they have none. The runout's rules come from `project` and `settings`.
     """
     notes, name, overrides = Notes(), str(project or "the options"), copy.deepcopy(settings or {})
     overrides.setdefault("dem", {})["path"] = [Path(dem).resolve()]
@@ -58,7 +58,7 @@ def runout(
     rules["channels"] = config.channels.model_dump(exclude={"lines", "structures", "exposures"}, exclude_unset=True)
     site = Site(out=out, compute={"piece_cells": config.compute.piece_cells}, **rules)
     case = site.case()
-    ctx, grid, ground = case.ctx, case.ctx.grid, case.inputs.dem
+    ctx, grid, dem_input = case.ctx, case.ctx.grid, case.inputs.dem
     notes.add(case.inputs.reader.grid_notes)
     ctx.notes, ctx.spans = notes, {"terrain": (0.0, 0.3), "flows": (0.3, 0.7)}
     drawn, mapped = (each and checked(Vector, {"path": each, "crs": crs}, name, Path()) for each in (sources, observed))
@@ -70,28 +70,28 @@ def runout(
         raise InputError(f"{folder.path}: it holds the maps of a run, with an impact.tif of their own. Choose another.")
     folder.refuse_strangers(["impact.tif", "zones.gpkg"], _RECORD)
     with folder.writing(), site:
-        land = case.terrain
-        slid, covered = known_sources.run(ctx, land, slides, str(drawn.path))
+        terrain = case.terrain
+        runouts, covered = known_sources.run(ctx, terrain, slides, str(drawn.path))
         progress.step("outputs", (0.7, 1.0))
 
         def chance(window: Window, depth: int = 0) -> Array:
-            values = np.where(land.elevation.measured.read(window), np.float32(0), np.nan)
+            values = np.where(terrain.elevation.measured.read(window), np.float32(0), np.nan)
             cells, by_depth = covered.within(window, grid.cols)
             values[cells] = by_depth[:, depth]
             return values
 
-        table = pd.DataFrame(map(_described, slid))
+        table = pd.DataFrame(map(_described, runouts))
         if outlines is not None:
-            table = table.join(_scored(slid, outlines, grid, notes))
+            table = table.join(_scored(runouts, outlines, grid, notes))
         band = ("Chance of being reached, given that these slides happen", "probability")
         rasters.write_cog(folder.draft / "impact.tif", grid, chance, [band])
-        write_raster(folder.draft, "hillshade", grid, shaded_relief(grid, land.elevation))
+        write_raster(folder.draft, "hillshade", grid, shaded_relief(grid, terrain.elevation))
         write_csv(folder.draft / "runout.csv", table)
         record = {
             "hazardmap_version": hazardmap.__version__,
             "title": "Runout",
             "grid": {"unit_m": grid.unit_m},
-            "inputs": [*ground.files, *(str(each.path) for each in (drawn, mapped) if isinstance(each, Vector))],
+            "inputs": [*dem_input.files, *(str(each.path) for each in (drawn, mapped) if isinstance(each, Vector))],
             "settings": config.model_dump(mode="json", include={"dem", "terrain", "channels", "stability"}),
             "slides": table.astype(object).where(table.notna(), None).to_dict("records"),
             "hectares_by_zone": zones.write(folder.draft, grid, chance, PERIOD),
@@ -102,23 +102,24 @@ def runout(
         layers = styles.impact_layers("", "", "Runout", PERIOD, visible=True)
         qgis.write(folder.draft, record, [*layers, styles.HILLSHADE])
         figures.runout_map(
-            folder.draft, grid, layers[1], covered.cell, np.array([each.source.shape for each in slid]), outlines
+            folder.draft, grid, layers[1], covered.cell, np.array([each.source.shape for each in runouts]), outlines
         )
         record = folder.publish(record, notes, _RECORD)
         ctx.store.prune()
     return record | {"folder": str(folder.path)}
 
 
-def _described(slid: SlideRunout) -> dict[str, Any]:
-    low, middle, high = np.quantile(slid.runs.path_m, [0.1, 0.5, 0.9]).round().tolist()
+def _described(slide: SlideRunout) -> dict[str, Any]:
+    """One slide's row of runout.csv."""
+    low, middle, high = np.quantile(slide.runs.path_m, [0.1, 0.5, 0.9]).round().tolist()
     return {
-        "name": slid.source.name,
-        "volume_m3": round(slid.source.volume_m3, 1),
-        "final_volume_m3": round(float(np.median(slid.runs.volume_m3))),
+        "name": slide.source.name,
+        "volume_m3": round(slide.source.volume_m3, 1),
+        "final_volume_m3": round(float(np.median(slide.runs.volume_m3))),
         "path_m": middle,
         "path_low_m": low,
         "path_high_m": high,
-        "length_m": round(float(np.median(slid.runs.straight_m))),
+        "length_m": round(float(np.median(slide.runs.straight_m))),
     }
 
 
@@ -127,19 +128,20 @@ def _cells(outlines: Array, grid: Grid) -> Array:
 
 
 def _overlap(predicted: Array, observed: Array) -> float:
+    """The intersection over union of two sets of cells."""
     both = np.intersect1d(predicted, observed).size
     return both / max(predicted.size + observed.size - both, 1)
 
 
-def _scored(slid: list[SlideRunout], outlines: Array, grid: Grid, notes: Notes) -> pd.DataFrame:
-    """Each slide against the nearest outline, with any pieces that hang on to it."""
-    shapes, rows = np.array([each.source.shape for each in slid], object), []
+def _scored(runouts: list[SlideRunout], outlines: Array, grid: Grid, notes: Notes) -> pd.DataFrame:
+    """Score each slide against the nearest outline, with any adjoining outlines that are no other slide's nearest."""
+    shapes, rows = np.array([each.source.shape for each in runouts], object), []
     nearest = shapely.STRtree(outlines).nearest(shapes)
     is_near = shapely.distance(shapes, outlines[nearest]) * grid.unit_m <= _OWN_OUTLINE_M
-    whole = pieces.wholes(outlines, np.zeros(outlines.size), 1.5 * grid.cell_m / grid.unit_m)
+    group = pieces.wholes(outlines, np.zeros(outlines.size), 1.5 * grid.cell_m / grid.unit_m)
     is_spare = ~np.isin(np.arange(outlines.size), nearest[is_near])
-    for each, k in zip(slid, nearest, strict=True):
-        own, swaths = np.append(outlines[is_spare & (whole == whole[k])], outlines[k : k + 1]), each.runs.swaths
+    for each, k in zip(runouts, nearest, strict=True):
+        own, swaths = np.append(outlines[is_spare & (group == group[k])], outlines[k : k + 1]), each.runs.swaths
         observed_m = np.hypot(*(grid.to_metres(shapely.get_coordinates(own)) - each.middle_m).T).max()
         error = np.median(each.runs.straight_m) / observed_m - 1
         rows.append((round(observed_m), error, _overlap(swaths.cell[swaths.share[:, 0] >= 0.5], _cells(own, grid))))
@@ -151,11 +153,12 @@ def _scored(slid: list[SlideRunout], outlines: Array, grid: Grid, notes: Notes) 
 
 
 def _overall(table: pd.DataFrame, covered: Covered, outlines: Array, grid: Grid) -> dict[str, Any]:
+    """Score all the slides together against all the outlines, for each zone."""
     observed, errors, rows = _cells(outlines, grid), table["length_error"].dropna(), []
-    for least, name in styles.zone_names(PERIOD).items():
-        cells = covered.cell[covered.chance[:, 0] >= least]
-        held = np.intersect1d(cells, observed).size / max(observed.size, 1)
-        rows.append({"zone": name, "overlap": _overlap(cells, observed), "share_of_observed": held})
+    for least_chance, name in styles.zone_names(PERIOD).items():
+        cells = covered.cell[covered.chance[:, 0] >= least_chance]
+        share_covered = np.intersect1d(cells, observed).size / max(observed.size, 1)
+        rows.append({"zone": name, "overlap": _overlap(cells, observed), "share_of_observed": share_covered})
     return {
         "overlap": rows[0]["overlap"],
         "length_error": float(errors.median()) if errors.size else None,

@@ -25,7 +25,7 @@ from hazardmap.slope.rating import RATINGS, classify
 from hazardmap.slope.stability import Ground
 
 MOST_CELLS = 50_000_000
-_FEW_BLOCKS = 10  # with fewer, resampling them cannot show the doubt
+_FEW_BLOCKS = 10  # with fewer blocks than this, resampling them cannot show the uncertainty
 _RECORD = "validation.json"
 
 
@@ -40,12 +40,12 @@ def validate(
     compare: Sequence[str | Path] = (),
     compare_safety: Sequence[str | Path] = (),
 ) -> dict[str, Any]:
-    """AUCs with intervals, and slides by class. Also writes validation.json and validation.png.
+    """Return the AUCs with their intervals and the slides by class, and write validation.json and validation.png.
 
-    Given the `years` that the inventory spans, the slides that the map expects are set beside those mapped. If it is
-    the inventory that anchored the run, its years, searched area and column are the defaults.
+    Given the `years` that the inventory spans, the slides that the map expects are compared with those mapped. If
+    this is the inventory that anchored the run, its years, searched area and column are the defaults.
 
-    The rasters in `compare`, where higher is worse, and in `compare_safety`, where it is safer, are scored too.
+    Other rasters are scored too: higher values mean more hazard in `compare`, and less in `compare_safety`.
     """
     if years is not None and not 0.1 <= years <= 10_000:
         raise InputError(f"--years: {years:g} is not allowed. Give the span of the inventory, from 0.1 to 10,000.")
@@ -81,7 +81,7 @@ def validate(
         scored = footprints.matched(
             *inventory.cells_of(layer, grid, searched, notes, column), searched.reshape(grid.whole.shape)
         )
-        cells, is_slide, (slid, shares) = scored.cells, scored.is_slide, scored.slide_shares
+        cells, is_slide, (slide_cells, shares) = scored.cells, scored.is_slide, scored.slide_shares
         ground = pixels.ground({name: band.ravel()[cells] for name, band in bands.items()})
         maps["slope"] = bands["tan_slope"].ravel()
         area_m = rivals.specific_area_m(bands["elevation_m"], grid.dx_m, grid.dy_m)[cells]
@@ -95,9 +95,11 @@ def validate(
             "stable_cells": int((~is_slide).sum()),
         }
         result |= _aucs(scores, is_slide, x_m, y_m, notes)
-        result["density_by_class"] = counts.by_class(pixels, maps["micro"], searched, (slid, shares))
-        result |= _counts(pixels, maps, searched, (slid, shares), years, result["block_m"], notes)
-        success = {name: scoring.success_rate(values[slid], values[searched], shares) for name, values in maps.items()}
+        result["density_by_class"] = counts.by_class(pixels, maps["micro"], searched, (slide_cells, shares))
+        result |= _counts(pixels, maps, searched, (slide_cells, shares), years, result["block_m"], notes)
+        success = {
+            name: scoring.success_rate(values[slide_cells], values[searched], shares) for name, values in maps.items()
+        }
         roc = {name: scoring.roc(score, is_slide) for name, score in scores.items()}
         steps = np.linspace(0, 1, 21)
         for key, curves in (("success_rate", success), ("roc", roc)):
@@ -120,21 +122,23 @@ def validate(
 
 
 def _anchor(pixels: Pixels, landslides: str | Path) -> dict[str, Any]:
-    """The run's [inventory], if it is this file."""
-    own = dict(pixels.record["settings"].get("inventory") or {})
+    """The run's [inventory] settings if they name the file `landslides`, and otherwise an empty dictionary."""
+    settings = dict(pixels.record["settings"].get("inventory") or {})
     path, _, layer = str(landslides).partition("|layername=")
-    if not own or Path(own["path"]).resolve() != Path(path).resolve() or layer not in ("", own["layer"]):
+    if not settings or Path(settings["path"]).resolve() != Path(path).resolve() or layer not in ("", settings["layer"]):
         return {}
-    return own | {"source": {key: own[key] for key in Vector.model_fields}}
+    return settings | {"source": {key: settings[key] for key in Vector.model_fields}}
 
 
 def _free_name(stem: str, maps: dict[str, Array]) -> str:
+    """A name for the user's map that no other map, and no key of the results, already has."""
     while stem in (*maps, "rate", "slope", "shalstab", "sinmap", "x", "interval", "calibrated_cv", "on_same_folds"):
         stem = f"other_{stem}"
     return stem
 
 
 def _other_map(pixels: Pixels, path: Path, searched: Array, notes: Notes) -> Array:
+    """Read one of the user's rasters onto the grid, as a flat array."""
     require_file(path)
     with opened(path, path) as source:
         band = choose_band(source, None, path, "a file that holds only that band", notes)
@@ -155,32 +159,37 @@ def _counts(
     block_m: float,
     notes: Notes,
 ) -> dict[str, Any]:
+    """Count the slides by rating and, where the periods allow, compare them with the slides that the map expects."""
     record = pixels.record
     if "rate" not in maps:
         notes.warn("This folder has no rate.tif, so no counts are compared. Run hazardmap again to add it.")
         return {}
     rating, settings = counts.ratings(pixels), record["settings"]["stability"]
-    found = {"slides_by_rating": counts.by_rating(rating, searched, slides)}
+    by_rating = {"slides_by_rating": counts.by_rating(rating, searched, slides)}
     if not is_yearly(record) and years:
         notes.warn("The map is of one storm, and the inventory of several years, so no counts are compared.")
-        return found
+        return by_rating
     if is_yearly(record) and not years:
         notes.warn("Give --years, the span of the inventory, to compare the slides expected with those observed.")
-        return found
+        return by_rating
     expected = maps["rate"] * np.float32((years or 1) * pixels.grid.cell_m2 / settings["slide_m"] ** 2)
     classes = {
         "class": (record["classes"], classify(maps["micro"], settings["breaks"])),
         "rating": (list(RATINGS), rating),
     }
-    return {"years": years, **found, **counts.compared(pixels, expected, searched, slides, block_m, classes)}
+    return {"years": years, **by_rating, **counts.compared(pixels, expected, searched, slides, block_m, classes)}
 
 
 def _aucs(scores: dict[str, Array], is_slide: Array, x_m: Array, y_m: Array, notes: Notes) -> dict[str, Any]:
+    """Each map's AUC with its 95% interval, and the interval of the micro map's lead over each other map."""
     block_m = max(float(np.sqrt(np.ptp(x_m) * np.ptp(y_m))) / 7, 100.0)
-    block, aucs = scoring.blocks(x_m, y_m, block_m), {name: scoring.auc(x, is_slide) for name, x in scores.items()}
+    block, aucs = (
+        scoring.blocks(x_m, y_m, block_m),
+        {name: scoring.auc(values, is_slide) for name, values in scores.items()},
+    )
     sizes = [(int(side.sum()), np.unique(block[side]).size) for side in (is_slide, ~is_slide)]
     independent = [count if blocks >= _FEW_BLOCKS else blocks for count, blocks in sizes]
-    intervals = {name: scoring.least_interval(found, *independent) for name, found in aucs.items()}
+    intervals = {name: scoring.least_interval(auc, *independent) for name, auc in aucs.items()}
     if min(blocks for _, blocks in sizes) < _FEW_BLOCKS:
         notes.warn(
             f"The slides lie in {sizes[0][1]} blocks of {block_m:.0f} m, and the stable ground in {sizes[1][1]}. That "
@@ -190,12 +199,12 @@ def _aucs(scores: dict[str, Array], is_slide: Array, x_m: Array, y_m: Array, not
         leads = {name: (low - other[1], high - other[0]) for name, other in intervals.items()}
     else:
         draws = scoring.bootstrap_aucs(scores, is_slide, block)
-        leads = {name: tuple(np.nanquantile(draws["micro"] - x, [0.025, 0.975])) for name, x in draws.items()}
+        leads = {name: tuple(np.nanquantile(draws["micro"] - values, [0.025, 0.975])) for name, values in draws.items()}
         for name, (low, high) in intervals.items():
             ends = np.nanquantile(draws[name], [0.025, 0.975])
             intervals[name] = min(low, ends[0]), max(high, ends[1])
     return {
-        **{f"auc_{name}": found for name, found in aucs.items()},
+        **{f"auc_{name}": auc for name, auc in aucs.items()},
         "block_m": round(block_m),
         "auc_interval": {name: np.round(ends, 4).tolist() for name, ends in intervals.items()},
         "micro_lead_interval": {name: np.round(ends, 4).tolist() for name, ends in leads.items() if name != "micro"},
@@ -211,6 +220,7 @@ def _calibrate(
     draft: Path,
     name: str | Path,
 ) -> dict[str, Any]:
+    """Write calibrated.tif with the candidate that fits the inventory best, and return its cross-validated scores."""
     if len(folds) < 10:
         raise InputError(
             f"{name}: too few slides, or too clustered, to cross-validate. Give a larger inventory, or leave out "

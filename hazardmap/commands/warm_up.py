@@ -25,16 +25,16 @@ def _network() -> None:
     from hazardmap.debris import runout
     from hazardmap.terrain import catchments, network, routing
 
-    def fixed(grid: Array) -> Array:
+    def read_only(grid: Array) -> Array:
         return frozen(grid, grid.dtype)
 
-    z_m, offsets = fixed(_Z_M), routing.steps(_Z_M.shape[1], 10.0, 10.0)[0]
+    z_m, offsets = read_only(_Z_M), routing.steps(_Z_M.shape[1], 10.0, 10.0)[0]
     d8, marks, drained, labels, distance_m, scratch = (np.zeros(z_m.shape, x) for x in "BBiiff")
     routing.route(z_m, z_m, 10.0, 10.0, d8)
     routing.accumulate(d8.ravel(), offsets, marks.ravel(), drained.ravel())
-    reaches = network.build(fixed(d8), fixed(drained), z_m, 10.0, 10.0, 300.0, 400.0)
-    catchments.delineate(fixed(d8), fixed(drained), z_m, reaches, 10.0, 10.0, 400.0, labels, distance_m)
-    paths = fixed(d8).ravel(), offsets, z_m.ravel(), fixed(distance_m).ravel()
+    reaches = network.build(read_only(d8), read_only(drained), z_m, 10.0, 10.0, 300.0, 400.0)
+    catchments.delineate(read_only(d8), read_only(drained), z_m, reaches, 10.0, 10.0, 400.0, labels, distance_m)
+    paths = read_only(d8).ravel(), offsets, z_m.ravel(), read_only(distance_m).ravel()
     runout.delivery(*paths, reaches.cells, 0.5, scratch.ravel(), marks.ravel())
     runout.feet(*paths, scratch.ravel())
 
@@ -78,13 +78,13 @@ def _wedges() -> None:
     lumped.simulate(soil, lumped.Shape(_ONE, _ONE, _ONE), lumped.State(np.full((1, 3), 0.5), 0 * _ONE), _ONE, 0 * _ONE)
 
 
-WARM_UPS = (_network, _flows, _slopes, _water, _wedges)  # dealt out in turn
-_ALONE = (3, 2, 1)  # what one other core can finish before the run needs it
+WARM_UPS = (_network, _flows, _slopes, _water, _wedges)  # shared among the other processes in turn
+_ALONE = (3, 2, 1)  # with only one other core: the WARM_UPS that it can finish before the run needs them
 
 
 @contextmanager
 def in_other_processes() -> Iterator[None]:
-    """They start if the terrain's kernels turn out to need compiling, which is the sign of a first run."""
+    """Start the warm-ups if a terrain kernel needs compiling, which is the sign of a first run. Stop them on exit."""
 
     class Listener(event.Listener):
         has_begun = False

@@ -11,15 +11,15 @@ from pathlib import Path
 
 
 def _is_writable(folder: str) -> bool:
-    """Whether a folder can be written in, or else made."""
+    """Whether a folder can be written in or, if it does not exist, can be created."""
     path = Path(os.path.abspath(os.path.expanduser(folder)))
     nearest = next(each for each in (path, *path.parents) if os.path.lexists(each))
-    is_known = not os.path.expanduser(folder).startswith("~")
-    return is_known and os.path.isdir(nearest) and os.access(nearest, os.W_OK | os.X_OK)
+    has_home = not os.path.expanduser(folder).startswith("~")
+    return has_home and os.path.isdir(nearest) and os.access(nearest, os.W_OK | os.X_OK)
 
 
 def _usual_folders() -> dict[str, list[str]]:
-    """The variable that moves each library's folders, and where they are without it."""
+    """Each library's default folders, keyed by the environment variable that overrides them."""
     if sys.platform == "darwin":
         return {"NUMBA_CACHE_DIR": ["~/Library/Caches/numba"], "MPLCONFIGDIR": ["~/.matplotlib"]}
     cache, config = os.environ.get("XDG_CACHE_HOME") or "~/.cache", os.environ.get("XDG_CONFIG_HOME") or "~/.config"
@@ -31,8 +31,8 @@ def private_folder() -> Path:
     folder = Path(tempfile.gettempdir(), f"hazardmap-{os.getuid()}")
     with suppress(OSError):
         folder.mkdir(0o700, exist_ok=True)
-        found = folder.lstat()
-        if stat.S_ISDIR(found.st_mode) and stat.S_IMODE(found.st_mode) == 0o700 and found.st_uid == os.getuid():
+        status = folder.lstat()
+        if stat.S_ISDIR(status.st_mode) and stat.S_IMODE(status.st_mode) == 0o700 and status.st_uid == os.getuid():
             return folder
     folder = Path(tempfile.mkdtemp(prefix="hazardmap-"))  # the usual name is taken, so this one lasts for one run
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
@@ -40,7 +40,10 @@ def private_folder() -> Path:
 
 
 def provide() -> None:
-    """Set through the environment, which pyflwdir's kernels and a local cluster's workers follow too."""
+    """Point numba and Matplotlib at a private folder if their usual folders cannot be written.
+
+    This sets environment variables, so it also applies to pyflwdir's kernels and to a local cluster's workers.
+    """
     if os.name != "posix":
         return
     needed = [
@@ -49,7 +52,7 @@ def provide() -> None:
         if not all(map(_is_writable, [os.environ[variable]] if os.environ.get(variable) else usual))
     ]
     if needed:
-        with suppress(OSError):  # with nowhere at all to write, the first kernel says so
+        with suppress(OSError):  # if nowhere can be written, the first kernel reports it
             folder = private_folder()
             os.environ.update({variable: str(folder / variable.lower()) for variable in needed})
         if "numba" in sys.modules:

@@ -1,4 +1,4 @@
-"""What the system refused, told apart: memory, disk space, permission. Imports nothing heavy."""
+"""Tell apart the system's failures: lack of memory, of disk space or of permission. This imports nothing heavy."""
 
 import errno
 import os
@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from hazardmap.errors import InputError
 from hazardmap.gis.text import brief
 
-# How libraries say it when they do not raise MemoryError: GDAL, SQLite, C++, threads, and the loader of modules.
+# How GDAL, SQLite, C++, threads and the module loader report a lack of memory without raising MemoryError.
 _NO_MEMORY = re.compile(
     r"out.?of.?memory|not enough memory|insufficient memory|(cannot|unable to|failed to|could not) allocate"
     r"|allocation (error|fail)|bad_alloc|can't start new thread|failed to map segment|cannot map zero-fill"
@@ -30,7 +30,7 @@ _FIXES = {
 
 
 def _causes(error: BaseException | None) -> list[BaseException]:
-    """An error and those behind it, hidden ones included."""
+    """An error and the chain of errors that led to it, including those suppressed by `from None`."""
     causes: list[BaseException] = []
     while error and error not in causes:
         causes.append(error)
@@ -49,7 +49,7 @@ def is_out_of_memory(error: BaseException) -> bool:
 
 
 class OutOfMemory(InputError):
-    """Already explained, so that an outer guard leaves it alone."""
+    """A lack of memory that already has its message, so that an outer `memory_guard` leaves it alone."""
 
 
 @contextmanager
@@ -64,7 +64,7 @@ def memory_guard(name: object = "", fix: str = "Close other programs, or use a c
 
 
 def why_and_fix(error: OSError) -> tuple[str, str]:
-    """The cause of a failure to write, and its remedy. GDAL passes on the system's words but not its number."""
+    """The cause of a failure to write, and its remedy. GDAL passes on the system's message but not its errno."""
     causes = _causes(error)
     words = " ".join(map(str, causes))
     number = error.errno or next((each for each in _FIXES if os.strerror(each) in words), None)

@@ -3,7 +3,7 @@
     class Elevation(Entry):
         z = GridField()
 
-`elevation.z` is then the grid on disk, and `Elevation.z` its name, under which a worker hands back a piece of it.
+`elevation.z` is then the grid on disk, and `Elevation.z` is its name, under which a worker returns a piece of it.
 """
 
 from collections.abc import Iterable
@@ -22,6 +22,8 @@ Record = TypeVar("Record", bound=tuple[Any, ...])
 
 @dataclass(frozen=True)
 class StoredGrid:
+    """One grid of a cache entry."""
+
     entry: Entry
     name: str
 
@@ -33,7 +35,7 @@ class StoredGrid:
 
     @property
     def whole(self) -> Array:
-        """Mapped from disk, so it may be larger than memory."""
+        """The whole grid, memory-mapped from disk so that it may be larger than memory."""
         return self.entry.array(self.name)
 
     @property
@@ -54,7 +56,7 @@ class StoredGrid:
 
 @dataclass(frozen=True)
 class StoredRecord(Generic[Record]):
-    """A named tuple of arrays and numbers."""
+    """A named tuple of arrays and numbers in a cache entry."""
 
     entry: Entry
     name: str
@@ -81,6 +83,8 @@ class StoredColumns(StoredRecord[Record]):
 
 @dataclass(frozen=True)
 class StoredShapes:
+    """The numbered geometries of a cache entry, any of which can be loaded without the rest."""
+
     entry: Entry
     name: str
 

@@ -1,7 +1,7 @@
 """Where pieces are computed: in this process, or on a dask.distributed cluster.
 
-Workers only read the cache, and write outputs apart until they are whole. So one that dies spoils nothing, and Dask
-runs its piece again.
+Workers only read the cache, and keep each output file aside until it is complete. So a worker that dies spoils
+nothing, and Dask runs its piece again.
 """
 
 import itertools
@@ -32,7 +32,7 @@ _NEEDS_DASK = 'A cluster needs Dask. Install it with pip install ".[cluster]", o
 
 
 def check_pieces(compute: ComputeSettings, name: str, grid: Grid) -> None:
-    """Each piece is solved with a wide margin, so very small ones multiply the work."""
+    """Refuse a piece size that makes too many pieces, since each one's wide margin adds to the work."""
 
     def count(side: int) -> int:
         return math.ceil(grid.rows / side) * math.ceil(grid.cols / side)
@@ -56,20 +56,28 @@ def _are_large(pieces: Sequence[Any]) -> bool:
 
 
 def in_process(work: Callable[..., Any], pieces: Sequence[Any], arguments: tuple[Any, ...]) -> Iterator[Any]:
-    """Large pieces take turns, to bound the memory, and their models use the threads."""
+    """Run `work` on each piece in this process.
+
+    Small pieces are shared among threads. Large ones run one at a time to bound the memory, and their models use the
+    threads instead.
+    """
     if _are_large(pieces):
         return (work(piece, *arguments) for piece in pieces)
     return threads.each(lambda piece: work(piece, *arguments), pieces, 4)
 
 
 def _on_worker(job: tuple[Callable[..., Any], tuple[Any, ...]], piece: bytes) -> Any:
-    """Both come pickled. Dask would search them for tasks, and import their modules while a task was doing the same."""
+    """Run the job on one piece.
+
+    The job and the piece are both sent pickled. Otherwise Dask would search them for tasks, and would import their
+    modules while a task was doing the same.
+    """
     work, arguments = job
     return work(pickle.loads(piece), *arguments)
 
 
 def _survey(path: str) -> tuple[bool, str, object]:
-    """Whether a worker sees the folder, its code, and whether it may write there, as whom."""
+    """Return whether this process sees the folder, the hash of its code, and (whether it may write there, its user)."""
     return Path(path).is_dir(), fingerprint(), (os.access(path, os.W_OK), getattr(os, "getuid", str)())
 
 
@@ -82,14 +90,14 @@ class _Cluster:
         import distributed
 
         # Only a few results wait at a time, so memory does not grow with the region.
-        waiting, most = deque[Any](), len(self.client.nthreads()) * (1 if _are_large(pieces) else 4) + 1
+        waiting, most_waiting = deque[Any](), len(self.client.nthreads()) * (1 if _are_large(pieces) else 4) + 1
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")  # scattered data would be lost with its worker
-            held = self.client.submit(pickle.loads, pickle.dumps((work, arguments)), pure=False)
+            job = self.client.submit(pickle.loads, pickle.dumps((work, arguments)), pure=False)
         try:
             for piece in pieces:
-                waiting.append(self.client.submit(_on_worker, held, pickle.dumps(piece), pure=False))
-                if len(waiting) > most:
+                waiting.append(self.client.submit(_on_worker, job, pickle.dumps(piece), pure=False))
+                if len(waiting) > most_waiting:
                     yield waiting.popleft().result()
             while waiting:
                 yield waiting.popleft().result()
@@ -101,7 +109,7 @@ class _Cluster:
 
 @dataclass
 class SharedMapper:
-    """The mapper of all the cases of a site, which is a cluster only while one is running for them."""
+    """The mapper that all the cases of a site share. It uses a cluster only while one is running for them."""
 
     current: Mapper = in_process
 
@@ -110,13 +118,14 @@ class SharedMapper:
 
 
 def for_writing(mapper: Mapper) -> Mapper:
-    """The mapper itself if its workers may write in the output folder, and otherwise this process."""
+    """Return `mapper` if its workers may write in the output folder, and otherwise `in_process`."""
     mapper = mapper.current if isinstance(mapper, SharedMapper) else mapper
     return mapper if isinstance(mapper, _Cluster) and mapper.may_write else in_process
 
 
 @contextmanager
 def mapper_for(compute: ComputeSettings, cells: int, shared: Path) -> Iterator[Mapper]:
+    """Yield a cluster if one was asked for, or by default for a large grid if Dask is installed; else `in_process`."""
     asked = bool(compute.scheduler or compute.workers)
     if not asked and (compute.workers == 0 or cells < CLUSTER_FROM_CELLS):
         yield in_process
@@ -151,7 +160,7 @@ def _client(compute: ComputeSettings, stack: ExitStack) -> Any:
             ) from None
     cores = os.cpu_count() or 1
     count = min(compute.workers or min(cores, 8), 2 * cores)  # more would only take memory
-    # Dask's own setting has every large array fetched afresh from the system, which is slow.
+    # With Dask's default, memory for every large array is requested afresh from the system, which is slow.
     stack.enter_context(dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}))
     cluster = distributed.LocalCluster(
         n_workers=count,

@@ -50,7 +50,7 @@ def _shown(value: Any) -> str:
 
 @dataclass(frozen=True)
 class Range:
-    """The least and most of a number, of the length of a list or text, or of an uncertain value's mean."""
+    """The limits on a number, on the length of a list or text, or on an uncertain value's mean."""
 
     low: float
     high: float
@@ -63,12 +63,13 @@ class Range:
         def check(given: Any, read: Callable[[Any], Any]) -> Any:
             is_list = isinstance(given, list) and typing.get_origin(source) is list
             if is_list or isinstance(given, int | float) and source in (int, float):
-                self._hold(given)  # before it is read, since it may be huge
+                self._hold(given)  # checked before it is converted, since it may be huge
             return self._hold(read(given))
 
         return WrapValidator(check).__get_pydantic_core_schema__(source, handler)
 
     def _hold(self, value: Any) -> Any:
+        """Return `value`, or raise ValueError if it is out of range."""
         size, what, unit = value, "", ""
         if isinstance(value, str | list):
             size, what, unit = len(value), "a length of ", " characters" if isinstance(value, str) else " entries"
@@ -101,7 +102,10 @@ def _typed_path(value: Any) -> Any:
 
 
 def _beside_file(path: Path, info: ValidationInfo) -> Path:
-    """The path as typed, or else with its backslashes as folders, or else with its accents as a Mac stores them."""
+    """Resolve a path relative to the project file.
+
+    The path is tried as typed, then with backslashes as separators, then with its accents as macOS stores them.
+    """
     base, typed = Path((info.context or {}).get("base", ".")), str(path)
     slashed = typed.replace("\\", "/")
     fault = "it holds a NUL character. Type it again" if "\0" in typed else None
@@ -120,14 +124,14 @@ File = Annotated[Path, BeforeValidator(_typed_path), AfterValidator(_beside_file
 
 
 def _unit_of(name: str) -> tuple[str, str] | None:
-    """The stem and unit of a key that names one."""
+    """Split a key into its stem and its unit, or return None if it ends in no unit."""
     return next(
         ((name[: -len(unit) - 1], unit) for unit in _ENDINGS if name.endswith(f"_{unit}") and "_per_" not in name), None
     )
 
 
 def _converted(value: Any, given: str, wanted: str) -> Any:
-    """A number, a text such as '500 yd3', or a distribution of them, from one unit to another."""
+    """Convert a number, a text such as '500 yd3', or a distribution of them, from the unit `given` to `wanted`."""
     if isinstance(value, dict):
         given = next((str(each) for key, each in value.items() if text.plain_name(key) == "unit"), given)
         return {
@@ -172,12 +176,12 @@ class Section(BaseModel):
 
     @classmethod
     def shorthand(cls, value: Any) -> Any:
-        """The table that a bare value stands for."""
+        """Expand a bare value, given in place of this section, into the table that it stands for."""
         return value
 
     @classmethod
     def key_for(cls, key: Any) -> tuple[str, str]:
-        """Our spelling of a key, and the unit that it ends in if that is not ours."""
+        """Return the schema's name for a key, and the key's unit if it is not spelled as in the schema."""
         name = text.plain_name(key)
         for field in () if name in cls.model_fields else cls.model_fields:
             stem, unit = _unit_of(field) or ("", "")
@@ -241,6 +245,7 @@ def section_at(model: Any, place: tuple[Any, ...]) -> Any:
 
 
 def _explained(model: type[BaseModel], error: Any) -> str:
+    """Reword one of pydantic's errors for the user."""
     kind, given, place = error["type"], error["input"], error["loc"]
     if isinstance(given, _Refused):
         return given.why
@@ -267,7 +272,7 @@ def _explained(model: type[BaseModel], error: Any) -> str:
 
 
 def checked(model: type[M], data: dict[str, Any], name: str, base: Path) -> M:
-    """Validate, reporting every problem at once. Paths are relative to `base`."""
+    """Validate `data` against `model`, reporting every problem at once. Paths are relative to `base`."""
     try:
         return model.model_validate(data, context={"base": base})
     except ValidationError as failure:

@@ -1,6 +1,6 @@
 """Read TOML as people type it: with Windows paths, a word processor's quotes and decimal commas.
 
-One pass mends each token and holds the file to its limits, and `tomllib` then parses the result.
+One pass repairs each token and enforces the limits on size and nesting, and `tomllib` then parses the result.
 """
 
 import json
@@ -31,7 +31,11 @@ _END = r"(?=[^\S\n]*(?:[,\]}#=.\n]|\Z))"
 
 
 def _tokens(escapes: str) -> re.Pattern[str]:
-    """A text in double quotes is `escaped` if it reads as TOML with only these escapes, and otherwise `typed`."""
+    """The pattern of one token.
+
+    A text in double quotes matches the group `escaped` if it is valid TOML with only these `escapes`, and otherwise the
+    group `typed`.
+    """
     return re.compile(
         r"(?P<comment>#.*)|(?P<space>[^\S\n]+)|(?P<mark>[\n\[\]{}=,])"
         r'|"""(?P<long>(?:[^"\\]|\\[\s\S]|""?(?!"))*"{0,2})"""'
@@ -52,7 +56,7 @@ def _quoted(value: str) -> str:
 
 
 def _path(typed: str, may_escape: bool, folder: Path) -> str:
-    """A path as TOML. Backslashes part folders whether single or doubled, and two at the start name a server."""
+    """Quote a path as TOML. Single or doubled backslashes separate folders, and two at the start name a server."""
     if not may_escape:
         return _quoted(re.sub(r"(?<=.)\\+", r"\\", typed))
     if re.match(r"\\\\[^\\]", typed):
@@ -65,6 +69,7 @@ def _path(typed: str, may_escape: bool, folder: Path) -> str:
 
 
 def _token(match: re.Match[str], is_path: bool, is_value: bool, folder: Path) -> str:
+    """Rewrite one token as strict TOML."""
     kind = match.lastgroup or ""
     inner = match[kind]
     if kind in ("comment", "space"):
@@ -80,10 +85,10 @@ def _token(match: re.Match[str], is_path: bool, is_value: bool, folder: Path) ->
 
 
 def _mended(content: str, path: Path) -> Iterator[str]:
-    """The file's tokens as strict TOML, on the lines where they were."""
+    """Yield the file's tokens as strict TOML, keeping each on its original line."""
     at, dots, name = 0, 0, ""
-    key = ""  # whose value is being read, if any is
-    brackets: list[tuple[str, str]] = []  # those that are open, each with its key
+    key = ""  # the key whose value is being read, if any
+    brackets: list[tuple[str, str]] = []  # the open brackets, each with its key
 
     def refuse(why: str) -> InputError:
         return _at_line(path, content, content.count("\n", 0, at) + 1, why)
@@ -141,5 +146,5 @@ def read_toml(path: Path, notes: Notes | None = None) -> dict[str, Any]:
 
 
 def usual_folder(project: Path) -> Path:
-    """For the results of a project file that names none."""
+    """The output folder of a project file that names none."""
     return project.parent / "out" / project.stem

@@ -30,12 +30,13 @@ Families = dict[str, dict[str, str]]
 
 @cache
 def _defined() -> dict[str, Any]:
-    found = tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
-    for table in found["tables"].values():
+    """The contents of columns.toml, with each reference to another table's column replaced by its definition."""
+    definitions = tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
+    for table in definitions["tables"].values():
         for column, entry in table["columns"].items():
             if isinstance(entry, str):
-                table["columns"][column] = found["tables"][entry]["columns"][column]
-    return found
+                table["columns"][column] = definitions["tables"][entry]["columns"][column]
+    return definitions
 
 
 def _members(column: str, name: str, families: Families) -> dict[str, str]:
@@ -47,11 +48,14 @@ def _members(column: str, name: str, families: Families) -> dict[str, str]:
 
 
 def readable_names(file: str, record: dict[str, Any] | None = None) -> dict[str, str]:
-    """By each column of ours that a file may have. Those of classes and scenarios need the run's `record`."""
+    """The readable name of each column that hazardmap may write in `file`.
+
+    The columns of classes and scenarios are included only if the run's `record` is given.
+    """
     record = record or {}
     families = _defined()["families"] | {
         "class": {str(i): label for i, label in enumerate(record.get("classes", ()), 1)},
-        # A folder's name has no markup, which QGIS's forms would draw.
+        # The folder's name is used because it cannot hold markup, which QGIS's forms would render.
         "scenario": {each["folder"]: each["folder"].replace("_", " ") for each in record.get("scenarios", ())},
     }
     return {
@@ -64,6 +68,7 @@ def readable_names(file: str, record: dict[str, Any] | None = None) -> dict[str,
 
 
 def page() -> str:
+    """The text of docs/columns.md."""
     families = _defined()["families"] | {"class": {"<n>": ""}, "scenario": {"<scenario>": ""}}
     lines = [_PREFACE]
     for key, table in _defined()["tables"].items():

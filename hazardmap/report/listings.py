@@ -17,10 +17,12 @@ MOST_ROWS = 25
 
 
 class ShownColumn(NamedTuple):
+    """A column of one of the report's tables, with the function that formats its values."""
+
     key: str
-    heading: str = ""  # if not its readable name, as when it is shown in another unit
+    heading: str = ""  # replaces the column's readable name, as when it is shown in another unit
     shown: Callable[[Any], str] = figure
-    only: str = ""  # "yearly" or "storm"
+    only: str = ""  # "yearly" or "storm" to show it only for that kind of period
 
     @property
     def is_text(self) -> bool:
@@ -112,24 +114,25 @@ class Listing(NamedTuple):
 
 
 def where(shape: Any, grid: Grid) -> list[float]:
-    """West, south, east and north, in metres from the grid's upper left corner."""
+    """A shape's west, south, east and north bounds, in metres from the grid's upper left corner."""
     (west, south), (east, north) = grid.to_metres(np.reshape(shape.bounds, (2, 2))) * [1, -1]
     return [round(float(each), 1) for each in (west, south, east, north)]
 
 
 def files_of(folder: Path, stem: str) -> list[Path]:
+    """The GeoPackages that hold a layer: a single file, or else one for each kind of shape."""
     files = [folder / f"{stem}{end}.gpkg" for end in ("", "_points", "_lines", "_polygons")]
     return files[:1] if files[0].exists() else [each for each in files if each.exists()]
 
 
 def ranked(folder: Path, stem: str, most: int) -> gpd.GeoDataFrame:
-    """The first features of a layer that may be in one file for each kind of shape."""
+    """The `most` highest-ranked features of a layer, which may be split into one file for each kind of shape."""
     frame = pd.concat([geopackage.read_output(each, most=most) for each in files_of(folder, stem)], ignore_index=True)
     if stem == "catchments":
         frame["name"] = frame["catchment"].astype(str)
     nouns = {"name": frame["kind"].str.capitalize() if stem == "structures" else _NOUNS.get(stem, "Feature")}
     for column, noun in (nouns | {"channel": "Channel"}).items():
-        if column in frame:  # a feature with no name has its number
+        if column in frame:  # a feature with no name has only a number, so a noun is put before it
             frame[column] = frame[column].mask(frame[column].str.fullmatch(r"\d+"), noun + " " + frame[column])
     if "channels" in frame:
         frame["channels"] = frame["channels"].str.replace(r"(^|; )(\d+)(?=; |$)", r"\1Channel \2", regex=True)
@@ -147,7 +150,8 @@ def _in_scenarios(table: pd.DataFrame) -> list[ShownColumn]:
 
 
 def read(folder: Path, tables: dict[str, pd.DataFrame], is_yearly: bool) -> dict[str, Listing]:
-    found, order = {}, list(_COLUMNS)
+    """Build the listing of each table that has rows, in the report's order."""
+    listings, order = {}, list(_COLUMNS)
     has_people = "lives_if_hit" in tables.get("exposures", ()) and tables["exposures"]["lives_if_hit"].any()
     for name in sorted(tables, key=lambda each: order.index(each.split("_")[0])):
         kind, table = name.split("_")[0], tables[name]
@@ -168,5 +172,5 @@ def read(folder: Path, tables: dict[str, pd.DataFrame], is_yearly: bool) -> dict
         ]
         title = _TITLES.get(name) or name.removeprefix("summary_").replace("_", " ").capitalize()
         if len(table):
-            found[name] = Listing(name, title, len(table), features, columns)
-    return found
+            listings[name] = Listing(name, title, len(table), features, columns)
+    return listings

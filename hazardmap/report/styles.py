@@ -24,11 +24,13 @@ ELEVATION_BAND = 10  # of pixel_inputs.tif
 ZONE_COLOURS = ("#e0c8f0", "#a58bd0", "#6a51a3", "#3f007d")
 _CHANNEL_COLOURS = ("#a1dab4", "#41b6c4", "#1d6fb8", "#081d58")
 OPACITY = 0.7
-MOST_LABELS, MOST_DERIVED_LABELS = 60, 10  # in a layer; among channels that nobody named
+MOST_LABELS, MOST_DERIVED_LABELS = 60, 10  # the limits for any layer, and for channels derived from the DEM
 DARKEST_GREY = 110  # of the hillshade, light enough that colours read the same on every slope
 
 
 class Step(NamedTuple):
+    """One entry of a layer's legend."""
+
     value: float | str  # the upper limit of a range, or a category
     colour: str  # empty for none
     label: str
@@ -36,6 +38,8 @@ class Step(NamedTuple):
 
 
 class MapLayer(NamedTuple):
+    """An output file and how it is drawn."""
+
     file: str
     title: str
     group: str
@@ -50,18 +54,18 @@ class MapLayer(NamedTuple):
     noun: str = ""  # goes before a name that is only a number
     is_labelled: bool = False
     has_derived: bool = False  # its `snap` column marks the features that come from the DEM
-    largest_by: str = ""  # the column that picks the features to keep of too many; otherwise the first are kept
+    largest_by: str = ""  # if there are too many features, keep the largest by this column; if empty, the first
     is_exposed: bool = False  # its features are places, with exact outlines and a chance of being hit
 
     def paint(self, values: Array) -> Array:
-        """The step of each cell; one past the last for no value."""
+        """The index of each value's step. NaN gets the index one past the last step."""
         limits = np.array([step.value for step in self.steps], float)
         return np.where(
             np.isnan(values), limits.size, np.minimum(np.searchsorted(limits, values), limits.size - 1)
         ).astype(np.uint8)
 
     def colours(self, features: Any) -> list[str]:
-        """Of each row of a frame."""
+        """The colour of each row of a data frame."""
         if not self.field:
             return [self.steps[0].colour] * len(features)
         if self.exact:
@@ -71,7 +75,7 @@ class MapLayer(NamedTuple):
 
     @property
     def palette(self) -> Array:
-        """RGBA bytes for `paint`."""
+        """The RGBA bytes for each index that `paint` returns."""
         colours = [to_rgba(step.colour, OPACITY) if step.colour else (0, 0, 0, 0) for step in self.steps]
         return np.round(np.array([*colours, (0, 0, 0, 0)]) * 255).astype(np.uint8)
 
@@ -87,7 +91,7 @@ def lightened(shade: Array) -> Array:
 
 @cache
 def _colour_map(name: str) -> Colormap:
-    return colormaps[name]  # a copy, which works out its colours anew
+    return colormaps[name]  # cached, since each lookup makes a copy that computes its colours again
 
 
 def ramp(name: str, count: int, start: float = 0.0) -> list[str]:
@@ -107,7 +111,7 @@ def _ranges(limits: Sequence[float], colours: Sequence[str]) -> list[Step]:
 
 
 def _chances(limits: Sequence[float], colours: Sequence[str], period: str) -> list[Step]:
-    """Yearly ones are labelled by their return periods, to one digit."""
+    """Steps for ranges of chance. Yearly chances are labelled by their return periods, to one significant digit."""
     if period != A_YEAR:
         return _ranges(limits, colours)
     spans = _spans([f"{float(f'{1 / each:.1g}'):,.0f}" for each in limits[::-1]])
@@ -115,7 +119,7 @@ def _chances(limits: Sequence[float], colours: Sequence[str], period: str) -> li
 
 
 def slope_steps() -> list[Step]:
-    """For the tangent of the slope."""
+    """The steps for a raster of the tangent of the slope."""
     return _ranges((0.2, 0.4, 0.6, 0.8, 1.0), ramp("Greys", 6))
 
 
@@ -129,14 +133,14 @@ def _rate_layer(file: str, title: str, group: str, period: str) -> MapLayer:
 
 
 def zone_names(period: str) -> dict[float, str]:
-    """By the least chance in each zone, the likeliest first."""
+    """The name of each flow zone, keyed by the least chance in it, with the likeliest zone first."""
     if period == A_YEAR:
         return {1 / years: f"{years}-year" for years in (30, 100, 300)}
     return {chance: f"{chance:.0%} chance" for chance in (0.5, 0.1, 0.01)}
 
 
 def _zone_steps(period: str) -> list[Step]:
-    """The likeliest first."""
+    """The steps of the flow zones, with the likeliest first."""
     zones = zone_names(period)
     return [
         Step(name, colour, name, is_faint=least == min(zones))
@@ -145,7 +149,7 @@ def _zone_steps(period: str) -> list[Step]:
 
 
 def impact_layers(place: str, prefix: str, group: str, period: str, visible: bool = False) -> list[MapLayer]:
-    """The zones, and the raster that they come from."""
+    """The layers of the flow zones and of the raster that they come from."""
     zones = zone_names(period)
     steps = _chances([min(zones) / 10, *sorted(zones)], ["", *ZONE_COLOURS], period)
     look: dict[str, Any] = {"exact": True, "visible": visible, "field": "zone", "geometry": "Polygon"}
@@ -156,6 +160,7 @@ def impact_layers(place: str, prefix: str, group: str, period: str, visible: boo
 
 
 def zones_from_raster(record: dict[str, Any]) -> MapLayer:
+    """A layer that draws impact.tif in the colours of the flow zones."""
     period = record["rate_period"]
     limits, steps = [*sorted(zone_names(period)), math.inf], [Step(0, "", ""), *_zone_steps(period)[::-1]]
     return MapLayer("impact.tif", "", "", [step._replace(value=x) for step, x in zip(steps, limits, strict=True)])
@@ -239,10 +244,10 @@ def _planning(folder: Path) -> list[MapLayer]:
     ]
 
 
-def _scenario(scenario: dict[str, Any], of_base: dict[str, Any]) -> list[MapLayer]:
-    record = of_scenario(of_base, scenario)
+def _scenario(scenario: dict[str, Any], base_record: dict[str, Any]) -> list[MapLayer]:
+    record = of_scenario(base_record, scenario)
     rate_period = record.get("rate_period", A_YEAR)
-    against = f", from {of_base['period']}" * ("period" in scenario)
+    against = f", from {base_record['period']}" * ("period" in scenario)
     place, name, group = f"scenarios/{scenario['folder']}", scenario["name"], "Scenarios"
     change = _ranges((-0.1, -0.01, 0.01, 0.1, 0.3), ["#2166ac", "#92c5de", "", "#fddbc7", "#ef8a62", "#b2182b"])
     return [
