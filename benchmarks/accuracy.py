@@ -43,16 +43,20 @@ def ecuador(out, soils=None, **settings):
 
 def calibrated(work):
     print(ecuador(work / "out")["summary"]["variance_shares"])
-    found = hazardmap.validate(work / "out", DATA / "ecuador/landslides.gpkg", calibrate=True)
-    print(*(f"{key}: {found[key]}" for key in ("auc_calibrated_cv", "auc_on_same_folds", "density_by_class")), sep="\n")
+    scores = hazardmap.validate(work / "out", DATA / "ecuador/landslides.gpkg", calibrate=True)
+    print(
+        *(f"{key}: {scores[key]}" for key in ("auc_calibrated_cv", "auc_on_same_folds", "density_by_class")), sep="\n"
+    )
 
 
 def cell_sizes(work):
     z = lidar_like(1000)
     for cell_m in (1, 2, 5, 10, 20):
         record = hazardmap.run(dem=write_dem(work / "dem.tif", scales.coarsen(z, cell_m), cell_m), out=work / "out")
-        found = record["summary"]
-        print(f"{cell_m} m: Pf {found['mean_micro_pf']:.4f}, rate {found['how_often']['share_of_land']['best']:.3g}")
+        summary = record["summary"]
+        print(
+            f"{cell_m} m: Pf {summary['mean_micro_pf']:.4f}, rate {summary['how_often']['share_of_land']['best']:.3g}"
+        )
 
 
 def fosm(work):
@@ -62,11 +66,11 @@ def fosm(work):
         hill = Hillsides(
             soil, shape, np.array([storm_m]), np.array([0.22 * storm_m]), hyetograph(259200), Season(), np.ones(1)
         )
-        found = hill.moments()
-        mean, variance = capped_ratio(found.mean[0], np.sqrt(found.variance[0]) / found.mean[0])
+        moments = hill.moments()
+        mean, variance = capped_ratio(moments.mean[0], np.sqrt(moments.variance[0]) / moments.mean[0])
         sampled = np.minimum([hill.sample(dict(zip(INPUTS, u, strict=True)))[0] for u in latin_normals(4000, 7, 0)], 1)
         print(
-            f"{storm_m} m: uncapped {found.mean[0]:.2f}, FOSM {mean:.2f} ± {variance**0.5:.2f}, sampled "
+            f"{storm_m} m: uncapped {moments.mean[0]:.2f}, FOSM {mean:.2f} ± {variance**0.5:.2f}, sampled "
             f"{sampled.mean():.2f} ± {sampled.std():.2f}"
         )
     for name, storm in (("default storm", {}), ("mild storm", MILD)):
@@ -117,8 +121,8 @@ def richards(work):
     for texture in ("sand", "loam", "clay"):
         for depth in (0.5, 2):
             soil, storms = soil_arrays(texture, depth=depth)[0], ((1, 0.04), (6, 0.09), (24, 0.16), (72, 0.25))
-            found = [peers.against_richards(soil, hours, storm_m, 0.0057 / 86400) for hours, storm_m in storms]
-            cells = (f"{ours[0] / fine[0] - 1:+.0%}; {ours[1]:.0f} h ({fine[1]:.0f})" for fine, ours in found)
+            comparisons = [peers.against_richards(soil, hours, storm_m, 0.0057 / 86400) for hours, storm_m in storms]
+            cells = (f"{ours[0] / fine[0] - 1:+.0%}; {ours[1]:.0f} h ({fine[1]:.0f})" for fine, ours in comparisons)
             print(f"| {texture.title()}, {depth} m |", " | ".join(cells).replace("-", "−"), "|")
 
 
@@ -129,11 +133,11 @@ def long_record(work):
         records["Elmdon"] = pd.read_csv(DATA / "weather/elmdon.csv").iloc[:, -1].clip(lower=0).to_numpy() / 1000
     for texture, depth, ks in peers.SOILS:
         soil = soil_arrays(texture, depth=depth, ks=ks)[0]
-        found = {
+        comparisons = {
             name: np.round(peers.against_long_record(soil, rain_m, 10 if rain_m.size > 1e5 else 2), 2).tolist()
             for name, rain_m in records.items()
         }
-        print(texture, depth, ks, "nested and steady:", found)
+        print(texture, depth, ks, "nested and steady:", comparisons)
 
 
 def arenosa(work):
@@ -142,9 +146,11 @@ def arenosa(work):
         scars_m2 = gpd.read_file(DATA / "arenosa/landslides.gpkg").to_crs(file.crs).area.sum()
     for name, soils in (("its soils and depths", given["soils"]), ("the default soil", {})):
         record = hazardmap.run(out=work / "out", settings=given | {"soils": soils})
-        found = record["summary"]
-        print(name, f"Pf {found['mean_micro_pf']:.3f}", found["how_often"]["share_of_land"], record["storm"]["peak"])
-    print(f"observed {scars_m2 / 1e4 / found['hectares']:.1%}")
+        summary = record["summary"]
+        print(
+            name, f"Pf {summary['mean_micro_pf']:.3f}", summary["how_often"]["share_of_land"], record["storm"]["peak"]
+        )
+    print(f"observed {scars_m2 / 1e4 / summary['hectares']:.1%}")
 
 
 def thresholds(work):
@@ -158,15 +164,16 @@ def rates(work):
     for name in ("ecuador", "scottsburg"):
         for storm in ({}, {"mean_mm": 80, "sd_mm": 36.5}):
             record = hazardmap.run(out=work / "out", settings=sites.settings(DATA, name) | {"storm": storm})
-            found, often = (
+            scores, how_often = (
                 hazardmap.validate(work / "out", DATA / name / "landslides.gpkg"),
                 record["summary"]["how_often"],
             )
-            print(name, "half storm" if storm else "default storm", f"AUC {found['auc_rate']:.3f} and", end=" ")
+            print(name, "half storm" if storm else "default storm", f"AUC {scores['auc_rate']:.3f} and", end=" ")
             print(
-                f"{found['auc_micro']:.3f}", {key: [float(f"{x:.2g}") for x in v.values()] for key, v in often.items()}
+                f"{scores['auc_micro']:.3f}",
+                {key: [float(f"{x:.2g}") for x in v.values()] for key, v in how_often.items()},
             )
-            for row in found["slides_by_rating"]:
+            for row in scores["slides_by_rating"]:
                 print(f"  {row['rating']}: {row['share_of_land']:.1%} of land, {row['share_of_slides']:.1%} of slides")
             print(
                 f"  mean Pf {record['summary']['mean_micro_pf']:.2f}, full {record['summary']['saturated_share']:.0%}"
@@ -177,23 +184,23 @@ def rates(work):
 
 
 def cutting(work):
-    """The whole map cut, and one large storm."""
+    """Print the effect on the rate of harvesting the whole map, and of one large storm."""
     for name in ("ecuador", "scottsburg"):
         settings = sites.settings(DATA, name)
         with rasterio.open(settings["dem"]["path"]) as file:
             write_features(work / "cut.gpkg", {"cut_year": [2000]}, [shapely.box(*file.bounds)], file.crs)
         scenarios = [{"name": str(year), "year": year, "harvest": work / "cut.gpkg"} for year in (2000, 2007)]
         km2 = hazardmap.run(out=work / "out", settings=settings | {"scenarios": scenarios})["summary"]["hectares"] / 100
-        found = pd.read_csv(work / "out/scenarios.csv")
-        usual, _, weakest = found["slides_per_km2"]
+        table = pd.read_csv(work / "out/scenarios.csv")
+        uncut, _, weakest = table["slides_per_km2"]
         print(
-            f"{name}: {weakest / usual:.1f} times in year 7, {1 + found['extra_slides'][1] / km2 / usual / 40:.1f} "
+            f"{name}: {weakest / uncut:.1f} times in year 7, {1 + table['extra_slides'][1] / km2 / uncut / 40:.1f} "
             "over 40 years"
         )
         for depth_mm, hours in ((440, 72),):
             storm = {"event": {"name": "large", "depth_mm": depth_mm, "duration_h": hours}}
-            often = hazardmap.run(out=work / "out", settings=settings | {"storm": storm})["summary"]["how_often"]
-            print(f"  {depth_mm} mm in {hours} h:", {key: float(f"{v['best']:.2g}") for key, v in often.items()})
+            how_often = hazardmap.run(out=work / "out", settings=settings | {"storm": storm})["summary"]["how_often"]
+            print(f"  {depth_mm} mm in {hours} h:", {key: float(f"{v['best']:.2g}") for key, v in how_often.items()})
 
 
 def resolution(work):

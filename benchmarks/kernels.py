@@ -1,4 +1,4 @@
-"""The models against Landlab and OpenTURNS, on the same problem. Each prints its details and returns the ratio."""
+"""Time the models against Landlab and OpenTURNS. Each function prints its details and returns their time over ours."""
 
 import sys
 from pathlib import Path
@@ -52,12 +52,12 @@ def pf():
     model = LandslideProbability(grid, 250, groundwater__recharge_min_value=49, groundwater__recharge_max_value=51)
     theirs_s = timed(model.calculate_landslide_probability, 1)[1] / grid.number_of_core_nodes
     inputs = uniform_ground(slope)
-    found, ours_s = timed(lambda: evaluate(*inputs), 20)
-    difference = np.abs(found.pf.ravel() - grid.at_node["landslide__probability_of_failure"])[grid.core_nodes].mean()
+    ours, ours_s = timed(lambda: evaluate(*inputs), 20)
+    difference = np.abs(ours.pf.ravel() - grid.at_node["landslide__probability_of_failure"])[grid.core_nodes].mean()
     ours_s /= slope.size
     print(
         f"Pf per pixel: {ours_s * 1e9:.0f} ns against {theirs_s * 1e6:.0f} µs, {theirs_s / ours_s:,.0f} times; mean "
-        f"|ΔPf| {difference:.3f}, mean Pf {found.pf.mean():.2f}"
+        f"|ΔPf| {difference:.3f}, mean Pf {ours.pf.mean():.2f}"
     )
     return theirs_s / ours_s
 
@@ -65,13 +65,13 @@ def pf():
 def water():
     z = landscape.block()[400:600, 400:600]
     aquifer = dupuit.Aquifer(z, 10, 10, 1e-4, 0.2, 1.5)
-    found, ours_s = timed(lambda: dupuit.solve(aquifer, 0.0, *STORM).peak_m, 20)
+    ours, ours_s = timed(lambda: dupuit.solve(aquifer, 0.0, *STORM).peak_m, 20)
     theirs, theirs_s = timed(lambda: peers.landlab_water_table(z, 10, 1e-4, 0.2, 1.5, *STORM))
     fine = (np.full(600, 432.0), np.full(600, 7e-7))
     errors = [
         np.abs(a - b).mean() / 1.5
         for a, b in (
-            (found, dupuit.solve(aquifer, 0.0, *fine).peak_m),
+            (ours, dupuit.solve(aquifer, 0.0, *fine).peak_m),
             (theirs, peers.landlab_water_table(z, 10, 1e-4, 0.2, 1.5, *fine)),
         )
     ]
@@ -81,7 +81,7 @@ def water():
     )
     print(
         f"  hw/H error against 600 short steps: ours {errors[0]:.4f}, Landlab {errors[1]:.4f}; between them "
-        f"{np.abs(found - theirs).mean() / 1.5:.4f}"
+        f"{np.abs(ours - theirs).mean() / 1.5:.4f}"
     )
     return theirs_s / ours_s
 
@@ -91,11 +91,11 @@ def form():
         2155, 36, from_moments("gev", 10, 3, 0.18), from_moments("gumbel", 1.36, 1.24), from_moments("gumbel", 1.6, 1.1)
     )
     resistances = np.geomspace(3e7, 1.5e9, 1000)
-    found, ours_s = timed(lambda: model.solve(resistances).beta)
+    ours, ours_s = timed(lambda: model.solve(resistances).beta)
     formula = "ln(resistance / (2155 * 36 * alpha * velocity^2 * depth))"
     theirs, theirs_s = timed(lambda: [peers.openturns_beta(formula, model.variables(each)) for each in resistances], 1)
     print(
         f"FORM, 1,000 barriers: {ours_s * 1e3:.0f} ms against {theirs_s:.2f} s, {theirs_s / ours_s:.0f} times; "
-        f"largest |Δβ| {np.abs(found - theirs).max():.1e}"
+        f"largest |Δβ| {np.abs(ours - theirs).max():.1e}"
     )
     return theirs_s / ours_s

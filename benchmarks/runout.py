@@ -58,14 +58,14 @@ def simple_paths(dem, sources):
         count = np.argmax(np.append(stops, True))
         return path[:count], along_m[count - 1]
 
-    found = {}
+    by_rule = {}
     for name in ("one-cell path", "reach angle"):
         for shape in gpd.read_file(sources).to_crs(grid.crs).geometry:
             paths, along_m = zip(*(followed(c, name != "reach angle") for c in cells_under(shape, grid)), strict=True)
             cells = np.unique(np.concatenate(paths))
             straight_m = shapely.distance(shapely.points(grid.centres(cells)), shape.centroid).max() + grid.cell_m / 2
-            found.setdefault(name, []).append((cells, max(along_m), straight_m))
-    return found, grid
+            by_rule.setdefault(name, []).append((cells, max(along_m), straight_m))
+    return by_rule, grid
 
 
 def simulate(name, files, out):
@@ -98,7 +98,7 @@ def scottsburg(data, work):
     )
     print(f"  and {np.mean(surveyed_m > high):.0%} over")
     simple = {
-        rule: np.array([row[1] for row in found]) for rule, found in simple_paths(dem, work / "slides.gpkg")[0].items()
+        rule: np.array([row[1] for row in paths]) for rule, paths in simple_paths(dem, work / "slides.gpkg")[0].items()
     }
     for rule, path_m in ({"ours": middle} | simple).items():
         error = np.abs(path_m - surveyed_m)

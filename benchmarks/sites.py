@@ -17,7 +17,7 @@ def settings(data, site, soils=True, **more):
 
 
 def arenosa_as_it_was(data, work):
-    """With its depth raster, and its storm of 1990."""
+    """The settings for Arenosa with its depth raster and its storm of 1990."""
     given = settings(data, "arenosa", storm={"event": {"name": "1990", "rain": data / "arenosa/rain.csv"}})
     given["soils"]["rasters"] = {"depth_m": data / "arenosa/soil_depth.tif"}
     return given
@@ -47,11 +47,11 @@ def main(data, work):
     print("| Site | Slides | Micro | Its interval | Rate | Macro | Slope | SINMAP | SHALSTAB | Micro's lead on slope |")
     print("|---" * 10 + "|")
     for name, given, slides in cases(data, work):
-        _, found = score(given, slides, work / "out")
-        micro, *rest = (f"{found[f'auc_{each}']:.3f}" for each in MAPS)
-        spans = [found["auc_interval"]["micro"], found["micro_lead_interval"]["slope"]]
+        _, scores = score(given, slides, work / "out")
+        micro, *rest = (f"{scores[f'auc_{each}']:.3f}" for each in MAPS)
+        spans = [scores["auc_interval"]["micro"], scores["micro_lead_interval"]["slope"]]
         interval, lead = (f"{low:.2f} to {high:.2f}".replace("-", "−") for low, high in spans)
-        print("|", " | ".join([name, str(found["slides"]), micro, interval, *rest, lead]), "|")
+        print("|", " | ".join([name, str(scores["slides"]), micro, interval, *rest, lead]), "|")
 
 
 if __name__ == "__main__":

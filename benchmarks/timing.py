@@ -19,7 +19,7 @@ ROOT = Path(__file__).resolve().parents[1]
 
 
 def timed(work, repeats=3):
-    """The best of several runs, after one to warm up."""
+    """Return the result of `work` and the best time of several runs, after one run to warm up."""
     result, seconds = work(), []
     for _ in range(repeats):
         start = time.perf_counter()
@@ -31,7 +31,7 @@ def timed(work, repeats=3):
 class Timing(NamedTuple):
     seconds: float
     peak_bytes: int  # resident, in all its processes together
-    main_share: float  # of the processor time of all its processes
+    main_share: float  # the main process's share of the processor time of all its processes
     stages_s: dict[str, float]
 
 
@@ -41,11 +41,11 @@ class Program:
 
     @classmethod
     def at(cls, commit, folder):
-        """None if this copy has no such history."""
-        found = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
-        if found.returncode:
+        """Extract the program at `commit` into `folder`, or return None if this checkout lacks that commit."""
+        archived = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
+        if archived.returncode:
             return None
-        with tarfile.open(fileobj=io.BytesIO(found.stdout)) as archive:
+        with tarfile.open(fileobj=io.BytesIO(archived.stdout)) as archive:
             archive.extractall(folder, filter="data")
         return cls(folder)
 

@@ -6,12 +6,13 @@ from qgis import core
 
 
 def _first(*dotted_names: str) -> Any:
+    """Return the first of these attributes of `qgis.core` that this version of QGIS has."""
     for dotted in dotted_names:
-        found: Any = core
+        attribute: Any = core
         for name in dotted.split("."):
-            found = getattr(found, name, None)
-        if found is not None:
-            return found
+            attribute = getattr(attribute, name, None)
+        if attribute is not None:
+            return attribute
     raise ImportError(f"This QGIS has no {dotted_names[0]}.")
 
 

@@ -38,7 +38,10 @@ def _which(name: str) -> str | None:
 
 
 def find() -> str | None:
-    """An environment's Python or `hazardmap` command: the chosen one, the one that wrote the plugin, or the PATH's."""
+    """Find an environment's Python or `hazardmap` command.
+
+    The one that the user chose comes first, then the one that wrote the plugin, then the one on the PATH.
+    """
     known = (QgsSettings().value(SETTING, ""), origin()["python"])
     return next((each for each in known if each and os.path.isfile(each)), None) or _which("hazardmap")
 
@@ -64,7 +67,10 @@ def adopt(program: str, is_cancelled: Callable[[], bool]) -> str:
 
 
 def requirement(source: str) -> str:
-    """Always a file or a URL. A bare name would fetch whatever a stranger has published under it."""
+    """The pip requirement for `source`, which is always a file or a URL.
+
+    A bare name would fetch whatever a stranger has published under it.
+    """
     source = source.strip().strip('"')
     if os.path.isfile(source) and source.endswith(".whl") or os.path.isfile(os.path.join(source, "pyproject.toml")):
         url = Path(source).resolve().as_uri() if source else ""
@@ -78,12 +84,13 @@ def requirement(source: str) -> str:
 
 
 def _base_python(is_cancelled: Callable[[], bool]) -> list[str] | None:
+    """The command of a Python that can create hazardmap's environment, or None if there is none."""
     tries = [["py", f"-{each}"] for each in _PYTHONS] + [[f"python{each}"] for each in (*_PYTHONS, "")]
     for name, *options in tries:
-        if found := _which(name):
+        if executable := _which(name):
             with suppress(Failure):
-                process.run([found, *options, "-c", _IS_FIT], is_cancelled)
-                return [found, *options]
+                process.run([executable, *options, "-c", _IS_FIT], is_cancelled)
+                return [executable, *options]
     return None
 
 

@@ -65,7 +65,7 @@ class ExplainTool(QgsMapToolEmitPoint):
             self.panel.setHtml(explanation.paragraph(problem) if problem else page)
 
     def _forget(self) -> None:
-        """An earlier click's answer must not be shown beside a later one's marker."""
+        """Cancel the last click's job, so that its answer is not shown beside a later click's marker."""
         self.clicks += 1
         if self.job is not None:
             self.job.cancel()

@@ -48,27 +48,27 @@ def _table(title: str, rows: Iterable[Sequence[str]]) -> str:
     return f'<h4>{escape(title)}</h4><table cellspacing="0" cellpadding="2">{body}</table>'
 
 
-def _how_often(found: dict[str, Any]) -> str:
-    if not found["return_period_years"]:
-        return str(found.get("note") or f"a chance of {_number(found['rate'], 2)} in {found['period']}")
-    low, high = (_number(each, 2) for each in found["return_period_band"])
-    return f"once in {_number(found['return_period_years'], 2)} years ({low} to {high})"
+def _how_often(how_often: dict[str, Any]) -> str:
+    if not how_often["return_period_years"]:
+        return str(how_often.get("note") or f"a chance of {_number(how_often['rate'], 2)} in {how_often['period']}")
+    low, high = (_number(each, 2) for each in how_often["return_period_band"])
+    return f"once in {_number(how_often['return_period_years'], 2)} years ({low} to {high})"
 
 
-def _overview(found: dict[str, Any]) -> Iterable[Sequence[str]]:
-    yield "Class", found["class"]
-    if often := found.get("how_often"):
+def _overview(answer: dict[str, Any]) -> Iterable[Sequence[str]]:
+    yield "Class", answer["class"]
+    if often := answer.get("how_often"):
         yield "Slides", _how_often(often)
-        if "impact" in found:
-            yield "Reached by debris", f"a chance of {_number(found['impact'], 2)} in {often['period']}"
-    yield "A slide here", found["delivery"]
-    if "fs" in found:
-        yield "Factor of safety", f"{_spread(found['fs'])}; {_number(found['fs']['dry'])} when dry"
-        yield "Peak water", f"{_number(found['water']['level_m'])} m, {found['water']['ratio']:.0%} of the soil"
-    soil = found["soil"]
+        if "impact" in answer:
+            yield "Reached by debris", f"a chance of {_number(answer['impact'], 2)} in {often['period']}"
+    yield "A slide here", answer["delivery"]
+    if "fs" in answer:
+        yield "Factor of safety", f"{_spread(answer['fs'])}; {_number(answer['fs']['dry'])} when dry"
+        yield "Peak water", f"{_number(answer['water']['level_m'])} m, {answer['water']['ratio']:.0%} of the soil"
+    soil = answer["soil"]
     kind = soil["texture"] if soil["surface"] == "soil" else soil["surface"]
     yield "Soil", ", ".join(str(each) for each in (soil["name"] or soil["key"], kind) if each)
-    yield "Macro Pf", _number(found["macro_pf"], 2)
+    yield "Macro Pf", _number(answer["macro_pf"], 2)
 
 
 def page(found: dict[str, Any], run: str) -> str:

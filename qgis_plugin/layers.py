@@ -1,4 +1,4 @@
-"""QGIS layers, as they stand, to files. A plain file that QGIS shows unchanged is used where it is."""
+"""Turn QGIS layers, as they stand, into files. A plain file that QGIS shows unchanged is used where it is."""
 
 from __future__ import annotations
 
@@ -47,6 +47,7 @@ def _narrowed(value: Any) -> bool:
 
 
 def _is_as_saved(layer: Any) -> bool:
+    """Whether QGIS shows a layer just as its file holds it, with no filter, edits, other CRS or added fields."""
     provider, options = layer.dataProvider(), layer.source().split("|")[1:]
     return bool(
         layer.providerType() == "ogr"
@@ -75,6 +76,7 @@ class Inputs:
     replaced: Collection[Path] = ()  # files that the run will write anew
 
     def _will_last(self, path: Path | None) -> bool:
+        """Whether a file will outlast the run: it is not temporary, and the run will not replace it."""
         temporary = os.path.realpath(QgsProcessingUtils.tempFolder())
         return path is not None and path not in self.replaced and not path.is_relative_to(temporary)
 
@@ -94,7 +96,7 @@ class Inputs:
         return self.algorithm.parameterAsVectorLayer({name: source}, name, self.context)
 
     def vector(self, name: str, added: dict[str, float] | None = None) -> dict[str, Any] | None:
-        """`added` are more columns, with one value for every feature."""
+        """The keys for a vector layer. `added` gives extra columns, each with one value for all the features."""
         value = self.parameters.get(name)
         if not value:
             return None
@@ -121,7 +123,7 @@ class Inputs:
             fields.append(QgsVectorLayer(f"None?field={column}:double", "", "memory").fields().at(0))
         options = QgsVectorFileWriter.SaveVectorOptions()
         options.driverName, options.fileEncoding = "GPKG", "UTF-8"
-        if fields.lookupField("fid") >= 0:  # until edits are saved, it may be empty or repeated
+        if fields.lookupField("fid") >= 0:  # until edits are saved, a fid may be empty or repeated
             options.layerOptions = ["FID=copy_fid"]
         shape = (source.wkbType(), source.sourceCrs(), self.context.transformContext())
         writer = QgsVectorFileWriter.create(str(target), fields, *shape, options)
@@ -132,7 +134,7 @@ class Inputs:
                     raise Cancelled
                 copy = QgsFeature(fields)
                 copy.setGeometry(feature.geometry())
-                values = [  # a number that the database has yet to give reads "Autogenerate"
+                values = [  # a number that the database has yet to assign reads as "Autogenerate"
                     None if numeric and not isinstance(value, (int, float)) else value
                     for value, numeric in zip(feature.attributes(), is_number)
                 ]

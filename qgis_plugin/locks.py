@@ -25,7 +25,10 @@ def _point_at(layer: Any, source: str) -> None:
 
 
 def release(project: Any, files: Collection[Path]) -> list[Released]:
-    """The layers stay in the project, with no data, so that the user's styles, order and layouts are kept."""
+    """Disconnect the layers that read these files, and return what `restore` needs.
+
+    The layers stay in the project, with no data, so that the user's styles, order and layouts are kept.
+    """
     held = [layer for layer in project.mapLayers().values() if layer.isValid() and file_of(layer) in files]
     for layer in held:
         if layer.isEditable():

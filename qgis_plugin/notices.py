@@ -1,4 +1,4 @@
-"""What is said in the bar above the map, where it is seen even if the dialog has been closed."""
+"""Messages in the bar above the map, where they are seen even if the dialog has been closed."""
 
 from __future__ import annotations
 

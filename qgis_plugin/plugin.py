@@ -30,7 +30,7 @@ class Plugin:
         self.actions: list[Any] = []
 
     def initProcessing(self) -> None:
-        """All that `qgis_process` calls."""
+        """Register the algorithms. `qgis_process` calls only this, and not `initGui`."""
         if self.provider is None:
             self.provider = Provider()
             QgsApplication.processingRegistry().addProvider(self.provider)

@@ -1,4 +1,4 @@
-"""Start a program, hear what it says while it runs, and stop it with all that it started."""
+"""Start a program, read its output while it runs, and stop it together with any processes that it started."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ else:
 
 
 class Failure(Exception):
-    """Its message is for the user, and says what to do."""
+    """An error whose message is for the user, and says what to do."""
 
 
 class Cancelled(Exception):
@@ -35,10 +35,10 @@ class Cancelled(Exception):
 
 def progress(line: str) -> tuple[str, int | None, str | None] | None:
     """The stage, percent and time left of a line such as `terrain ... 12%, about 40 s left`."""
-    found = _PROGRESS.fullmatch(line.strip())
-    if not found or line.startswith("Error: "):
+    match = _PROGRESS.fullmatch(line.strip())
+    if not match or line.startswith("Error: "):
         return None
-    return found["stage"], int(found["percent"]) if found["percent"] else None, found["left"]
+    return match["stage"], int(match["percent"]) if match["percent"] else None, match["left"]
 
 
 def _kill_tree(child: subprocess.Popen) -> None:
@@ -53,14 +53,15 @@ def _kill_tree(child: subprocess.Popen) -> None:
     child.wait()
 
 
-def _pass_on(stream: IO[str], heard: queue.Queue) -> None:
+def _pass_on(stream: IO[str], incoming: queue.Queue) -> None:
     with stream:
         for line in stream:
-            heard.put((stream, line.rstrip("\n")))
-    heard.put((stream, None))
+            incoming.put((stream, line.rstrip("\n")))
+    incoming.put((stream, None))
 
 
 def _why(status: int, errors: list[str]) -> str:
+    """The message for a failed program: hazardmap's own error, or else the status and the last lines of stderr."""
     for i, line in enumerate(errors):
         if line.startswith("Error: ") and status == 2:
             return "\n".join(errors[i:]).removeprefix("Error: ")
@@ -74,7 +75,7 @@ def run(
     on_stderr: Callable[[str], object] | None = None,
     on_stdout: Callable[[str], object] | None = None,
 ) -> str:
-    """Returns what it printed. Raises Failure or Cancelled."""
+    """Run a command and return its standard output. Raises Failure or Cancelled."""
     try:
         child = subprocess.Popen(
             [str(each) for each in command],
@@ -88,17 +89,17 @@ def run(
         )
     except OSError as error:
         raise Failure(f"{command[0]} could not be started ({error.strerror}).") from None
-    heard: queue.Queue = queue.Queue()
+    incoming: queue.Queue = queue.Queue()
     listeners = {child.stdout: on_stdout, child.stderr: on_stderr}
     lines: dict[Any, list[str]] = {stream: [] for stream in listeners}
     for stream in listeners:
-        threading.Thread(target=_pass_on, args=(stream, heard), daemon=True).start()
+        threading.Thread(target=_pass_on, args=(stream, incoming), daemon=True).start()
     try:
         while listeners or child.poll() is None:
             if is_cancelled():
                 raise Cancelled
             with suppress(queue.Empty):
-                stream, line = heard.get(timeout=0.05)
+                stream, line = incoming.get(timeout=0.05)
                 if line is None:
                     del listeners[stream]
                     continue

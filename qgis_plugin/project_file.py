@@ -16,7 +16,7 @@ RUNS, NAME = "qgis_runs", "project.toml"
 
 @contextmanager
 def new_folder(out: Path) -> Iterator[Path]:
-    """No run writes into another's folder, so none can spoil it. One that does not finish leaves nothing."""
+    """Make a folder for one run, so that no run can spoil another's. It is removed if the run does not finish."""
     stamp = time.strftime("%Y-%m-%d_%H%M%S")
     (out / RUNS).mkdir(parents=True, exist_ok=True)
     for count in itertools.count(1):
@@ -34,7 +34,7 @@ def new_folder(out: Path) -> Iterator[Path]:
 
 
 def _toml(value: Any, folder: Path) -> str:
-    """Empty for a value that says nothing."""
+    """A value as TOML, or an empty string if the value is None or empty."""
     if isinstance(value, dict):
         pairs = _pairs(value, folder)
         return f"{{ {', '.join(pairs)} }}" if pairs else ""
@@ -48,7 +48,10 @@ def _pairs(table: dict[str, Any], folder: Path) -> list[str]:
 
 
 def write(folder: Path, keys: dict[str, Any], command: str = f"hazardmap run {NAME}") -> Path:
-    """A dictionary is a section, and a list of them a repeated section. Keys that are None are left out."""
+    """Write the project file and return its path.
+
+    A dictionary becomes a section, and a list of them a repeated section. Keys whose value is None are left out.
+    """
     lines = ["# Written by the QGIS plugin. To repeat the run, open a terminal in this folder and type:"]
     lines += [f"#   {' '.join(command.splitlines())}"]
     lines += _pairs({key: value for key, value in keys.items() if not isinstance(value, (dict, list))}, folder)

@@ -27,7 +27,7 @@ _MOST_POLYGONS = 1000
 
 
 def record(folder: Path, name: str) -> dict[str, Any]:
-    """Empty if there is none."""
+    """The contents of a JSON record in an output folder, or an empty dictionary if it cannot be read."""
     with suppress(OSError, ValueError, TypeError):
         return dict(json.loads((folder / name).read_text(encoding="utf-8-sig")))
     return {}
@@ -38,13 +38,13 @@ def files(folder: Path, record_name: str) -> set[Path]:
 
 
 def runs(project: Any) -> dict[Path, Any]:
-    """The folder of each run that has a raster in the project, and that raster. Those that show come first."""
-    found: dict[Path, Any] = {}
+    """The folder of each run that has a raster in the project, with that raster. Visible rasters come first."""
+    by_folder: dict[Path, Any] = {}
     for node in sorted(project.layerTreeRoot().findLayers(), key=lambda node: not node.isVisible()):
         layer = node.layer()
         if isinstance(layer, QgsRasterLayer) and (path := file_of(layer)) and (path.parent / "run.json").is_file():
-            found.setdefault(path.parent, layer)
-    return found
+            by_folder.setdefault(path.parent, layer)
+    return by_folder
 
 
 def is_ours(layer: Any) -> bool:
@@ -53,14 +53,17 @@ def is_ours(layer: Any) -> bool:
 
 def _group_of(parent: Any, folder: Path) -> Any:
     for group in filter(QgsLayerTree.isGroup, parent.children()):
-        found = group if group.customProperty(_FOLDER) == str(folder) else _group_of(group, folder)
-        if found is not None:
-            return found
+        match = group if group.customProperty(_FOLDER) == str(folder) else _group_of(group, folder)
+        if match is not None:
+            return match
     return None
 
 
 def _would_hide(layer: Any, ground: Any) -> bool:
-    """A raster would, and so would polygons over much of the map, as soils are and a harvest unit is not."""
+    """Whether a layer would hide the results if it lay above them.
+
+    A raster would. So would polygons that cover much of the map, as soils do and a harvest unit does not.
+    """
     if not isinstance(layer, QgsVectorLayer):
         return True
     if layer.geometryType() != compat.POLYGON_GEOMETRY:
@@ -75,7 +78,7 @@ def _would_hide(layer: Any, ground: Any) -> bool:
 
 
 def _place(root: Any, folder: Path) -> int:
-    """Over the first layer or group that would hide the results."""
+    """The index at which to insert the results: above the first layer or group that would hide them."""
     ground = QgsRasterLayer(str(folder / "hillshade.tif"))
     for index, node in enumerate(root.children()):
         nodes = node.findLayers() if QgsLayerTree.isGroup(node) else [node]
@@ -108,7 +111,7 @@ def _fill(project: Any, group: Any, parent: Any, folder: Path) -> None:
 
 
 def _emptied(project: Any, group: Any) -> None:
-    """Layers that the user moved into the group stay, at its top."""
+    """Remove the plugin's layers from a group. Layers that the user moved into it stay, at its top."""
     nodes = [node for node in group.findLayers() if node.layer() is not None]
     ours = [node.layerId() for node in nodes if is_ours(node.layer())]
     theirs = [node.clone() for node in nodes if node.layerId() not in ours]
@@ -119,7 +122,10 @@ def _emptied(project: Any, group: Any) -> None:
 
 
 def load(project: Any, folder: Path) -> None:
-    """In place of the folder's last results, or else under what the user has drawn and over everything else."""
+    """Add a folder's layers to the project.
+
+    They replace the folder's earlier results, or else go under what the user has drawn and over everything else.
+    """
     document, root = QDomDocument(), project.layerTreeRoot()
     with zipfile.ZipFile(folder / "hazardmap.qgz") as archive:
         document.setContent(archive.read("hazardmap.qgs").decode("utf-8"))
@@ -135,7 +141,7 @@ def load(project: Any, folder: Path) -> None:
 
 
 def load_one(project: Any, path: Path, title: str) -> None:
-    """A raster that was added to a folder after its run."""
+    """Load a raster that was added to a folder after its run, unless the project already has it."""
     if path not in map(file_of, project.mapLayers().values()):
         group = _group_of(project.layerTreeRoot(), path.parent)
         _add(project, project.layerTreeRoot() if group is None else group, str(path), title, True, 0)

@@ -44,8 +44,8 @@ class SetupDialog(QDialog):
         self.setWindowTitle("Set up hazardmap")
         self.resize(640, 440)
         self.job: Job | None = None
-        found = environment.find()
-        self.status = _label(f"In use: {found}" if found else "hazardmap was not found on this computer.")
+        program = environment.find()
+        self.status = _label(f"In use: {program}" if program else "hazardmap was not found on this computer.")
         self.source = QLineEdit(environment.origin()["source"])
         self.source.setPlaceholderText("hazardmap's .whl file, or its git URL")
         self.choose = _button("Use an installed hazardmap…", self._choose_program)

@@ -14,7 +14,7 @@ from .process import Cancelled, Failure
 
 
 class _Courier(QObject):
-    """Made when the plugin loads, and so in the main thread."""
+    """Runs the work that it is sent on the main thread, where it was made when the plugin loaded."""
 
     sent = pyqtSignal(object)
 
@@ -28,7 +28,7 @@ class _Courier(QObject):
 
 
 _courier = _Courier()
-_running: set[Job] = set()  # QGIS keeps a task, but not its Python half
+_running: set[Job] = set()  # QGIS keeps a task's C++ object alive, but not its Python wrapper
 
 
 def is_main() -> bool:
@@ -36,12 +36,15 @@ def is_main() -> bool:
 
 
 def post(work: Callable[[], object]) -> None:
-    """Have the main thread do it: at once if this is that thread, and otherwise soon."""
+    """Run `work` on the main thread: at once if this is that thread, and otherwise soon."""
     _courier.sent.emit(work)
 
 
 def call(work: Callable[[], Any], is_cancelled: Callable[[], bool]) -> Any:
-    """The same, but wait for the answer. A QGIS that is closing cancels, and never answers."""
+    """Run `work` on the main thread and wait for its result.
+
+    The wait ends if `is_cancelled`, because a QGIS that is closing cancels its tasks and never answers.
+    """
     answer: Future = Future()
 
     def attempt() -> None:

@@ -25,7 +25,7 @@ PYTHON = ""  # `hazardmap qgis-script` fills this in; left empty, hazardmap must
 # QGIS sets these for its own Python, GDAL and PROJ, and they would break hazardmap's.
 QGIS_VARIABLES = ("PYTHONHOME", "PYTHONPATH", "GDAL_DATA", "GDAL_DRIVER_PATH", "PROJ_LIB", "PROJ_DATA")
 NO_WINDOW = getattr(subprocess, "CREATE_NO_WINDOW", 0)
-# From the bottom up.
+# The layers to load, from the bottom up.
 LAYERS = {"hillshade.tif": "Hillshade", "micro_class.tif": "Landslide hazard", "channels.gpkg": "Debris channels"}
 
 
@@ -83,9 +83,9 @@ class Hazardmap(QgsProcessingAlgorithm):
         return {"OUT": out, "MICRO_PF": os.path.join(out, "micro_pf.tif")}
 
     def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict:
-        """Processing ignores the style beside a file that it opens itself, so it is handed the layers."""
+        """Open the layers and hand them to Processing, which ignores the style beside a file that it opens itself."""
         for place, (file, title) in enumerate(LAYERS.items() if self.written else ()):
-            # Older versions stack layers in the order of their ids, which start with their first names.
+            # Older versions stack layers in the order of their ids, which start with the names they were created with.
             kind = QgsRasterLayer if file.endswith(".tif") else QgsVectorLayer
             layer = kind(os.path.join(self.written, file), f"hazardmap{place}")
             details = QgsProcessingContext.LayerDetails(title, context.project(), file)
@@ -95,7 +95,7 @@ class Hazardmap(QgsProcessingAlgorithm):
         return {}
 
     def execute(self, command: list, feedback: Any) -> bool:
-        """Run it, passing on what it prints. False if the user cancelled."""
+        """Run the command, passing on what it prints. Returns False if the user cancelled."""
         environment = {key: value for key, value in os.environ.items() if key not in QGIS_VARIABLES}
         with tempfile.TemporaryDirectory() as folder, open(os.path.join(folder, "log"), "wb") as log:
             try:
@@ -104,7 +104,7 @@ class Hazardmap(QgsProcessingAlgorithm):
                 )
             except OSError:
                 raise QgsProcessingException("hazardmap was not found. Run `hazardmap qgis-script` again.") from None
-            said, finished = "", False
+            output, finished = "", False
             with open(log.name, encoding="utf-8", errors="replace") as reader:
                 while not finished:
                     if feedback.isCanceled():
@@ -114,8 +114,8 @@ class Hazardmap(QgsProcessingAlgorithm):
                     except subprocess.TimeoutExpired:
                         finished = False
                     if text := reader.read():
-                        said += text
+                        output += text
                         feedback.pushConsoleInfo(text.rstrip())
         if process.returncode and not feedback.isCanceled():
-            raise QgsProcessingException(said.split("Error: ", 1)[-1])
+            raise QgsProcessingException(output.split("Error: ", 1)[-1])
         return not process.returncode

@@ -1,1 +1,1 @@
-"""The Processing algorithms, one a module."""
+"""The Processing algorithms, one in each module."""

@@ -21,7 +21,7 @@ Z_UNITS = (AS_STATED, "m", "ft")
 
 
 class Algorithm(core.QgsProcessingAlgorithm):
-    """A subclass has `initAlgorithm`, and `work`, which returns the outputs."""
+    """The base of every algorithm. A subclass defines `initAlgorithm`, and `work`, which returns the outputs."""
 
     NAME = TITLE = HELP = ""
 
@@ -29,8 +29,8 @@ class Algorithm(core.QgsProcessingAlgorithm):
         super().__init__()
         self._stage = ""
         self.warnings: list[str] = []
-        self.copies: dict[Path, str] = {}  # and the layer that each was made from
-        self.at_end: list[Callable[[], object]] = []  # for the main thread, if the work succeeds
+        self.copies: dict[Path, str] = {}  # each copied file, with the name of the layer that it was made from
+        self.at_end: list[Callable[[], object]] = []  # run on the main thread if the work succeeds
 
     def name(self) -> str:
         return self.NAME
@@ -51,7 +51,7 @@ class Algorithm(core.QgsProcessingAlgorithm):
         return type(self)()
 
     def validateInputCrs(self, parameters: dict[str, Any], context: Any) -> bool:
-        return True  # each layer may have its own
+        return True  # each layer may have its own CRS
 
     # The dialog
 
@@ -72,7 +72,7 @@ class Algorithm(core.QgsProcessingAlgorithm):
     def add_number(
         self, name: str, label: str, default: float | None = None, whole: bool = False, advanced: bool = False
     ) -> None:
-        """Its range is left for hazardmap to judge."""
+        """Add a field for a number. Its range is left for hazardmap to check."""
         kind = compat.WHOLE if whole else compat.DECIMAL
         parameter = core.QgsProcessingParameterNumber(name, label, kind, default, default is None, 0)
         parameter.setMetadata({"widget_wrapper": {"decimals": 2}})
@@ -93,7 +93,7 @@ class Algorithm(core.QgsProcessingAlgorithm):
     def add_load(self) -> None:
         self.add(core.QgsProcessingParameterBoolean("LOAD", "Load the results", True))
 
-    # Its values
+    # The dialog's values
 
     def number(self, name: str) -> float | None:
         given = self.values.get(name, self.parameterDefinition(name).defaultValue())
@@ -160,7 +160,7 @@ class Algorithm(core.QgsProcessingAlgorithm):
         return {}
 
     def _in_this_dialog(self, message: str) -> str:
-        """hazardmap's messages name its files and flags, which here are layers and fields."""
+        """Reword a message from hazardmap, which names files and flags, to name this dialog's layers and fields."""
         for path, name in self.copies.items():
             for written in (str(path), path.as_posix()):
                 message = message.replace(written, f"Layer '{name}'")
@@ -170,8 +170,9 @@ class Algorithm(core.QgsProcessingAlgorithm):
         return message
 
     def _heard(self, line: str) -> None:
-        if found := process.progress(line):
-            stage, percent, left = found
+        """Show a line of hazardmap's progress in the dialog."""
+        if parsed := process.progress(line):
+            stage, percent, left = parsed
             if (text := ", ".join(filter(None, (stage[0].upper() + stage[1:], left)))) != self._stage:
                 self._stage = text
                 self.feedback.setProgressText(text)
@@ -179,7 +180,7 @@ class Algorithm(core.QgsProcessingAlgorithm):
                 self.feedback.setProgress(percent)
 
     def hazardmap(self, *arguments: object, quiet: bool = False, **options: object) -> str:
-        """Run one of its commands, and return what it printed. Options that are None, False or empty are left out."""
+        """Run a hazardmap command and return what it printed. Options that are None, False or empty are left out."""
         flags = [
             f"--{name.replace('_', '-')}" + ("" if value is True else f"={value}")
             for name, value in options.items()
@@ -189,13 +190,13 @@ class Algorithm(core.QgsProcessingAlgorithm):
         if not quiet:
             self.feedback.pushCommandInfo(" ".join(map(str, command)))
         printed = process.run(command, self.feedback.isCanceled, self._heard)
-        if not quiet:  # the log would close up the spaces that line up the tables
+        if not quiet:  # the log would collapse the ordinary spaces that align the tables
             self.feedback.pushConsoleInfo(re.sub(r" {2,}", lambda run: "\xa0" * len(run[0]), printed))
         return printed
 
     @contextmanager
     def replacing(self, folder: Path, record_name: str) -> Iterator[None]:
-        """Around a command that replaces the files which this record lists."""
+        """Release the files that a record lists while a command replaces them, and restore their layers afterwards."""
         project, files = self.context.project(), results.files(folder, record_name)
         if project is None or not files:
             yield

@@ -117,7 +117,7 @@ class MapHazard(Mapping):
         if not self.values.get("HARVEST"):
             return {}
         layer, year, after = inputs.layer("HARVEST"), self.number("YEAR"), self.number("YEARS_SINCE") or 0
-        # Ten letters, as a Shapefile keeps them.
+        # Only the first ten letters are compared, since a Shapefile cuts column names to that length.
         columns = {re.sub(r"[\W_]+", "_", name.strip().lower())[:10] for name in layer.fields().names()}
         has_age, has_date = "years_sinc" in columns, bool(columns & {"cut_year", "year"})
         if has_date and not has_age and year is None:

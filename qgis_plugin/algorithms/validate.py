@@ -53,9 +53,11 @@ class Validate(Algorithm):
                     years=self.number("YEARS"),
                     calibrate=calibrate,
                 )
-        found, curves = results.record(folder, _RECORD), folder / "validation.png"
+        scores, curves = results.record(folder, _RECORD), folder / "validation.png"
         if calibrate:
             self.load(results.load_one, folder / "calibrated.tif", "Calibrated ranking")
-        text = f"The AUC is {found['auc_micro']:.2f} on {found['slides']} slides; slope's is {found['auc_slope']:.2f}."
-        self.announce(text, found["warnings"], {"Curves": curves})
-        return {"AUC": found["auc_micro"], "CURVES": str(curves)}
+        text = (
+            f"The AUC is {scores['auc_micro']:.2f} on {scores['slides']} slides; slope's is {scores['auc_slope']:.2f}."
+        )
+        self.announce(text, scores["warnings"], {"Curves": curves})
+        return {"AUC": scores["auc_micro"], "CURVES": str(curves)}
