@@ -115,7 +115,7 @@ def test_a_wetter_case_is_not_anchored_back_to_the_inventorys_count(clean):
     site = Site(dem=clean / "dem.tif", soils=clean / "soils.gpkg", inventory={"path": slides, "years": 30})
     base, wetter = site.case(), site.case(storm={"mean_mm": 320})
     assert float(base.rate.sum()) * 100 / 900 * 30 == pytest.approx(3, 0.01)
-    assert wetter.refill.years == base.refill.years and wetter.rate.sum() > 1.05 * base.rate.sum()
+    assert wetter.refill_time.years == base.refill_time.years and wetter.rate.sum() > 1.05 * base.rate.sum()
     assert any("use storm_factor" in text for text in wetter.warnings)
 
 

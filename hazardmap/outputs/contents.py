@@ -84,7 +84,7 @@ def _of_any(product: str, tables: Tables, only_rasters: Sequence[str] | None = N
 def _of_main(product: str, tables: Tables) -> Named:
     case, grid = tables.case, tables.case.ctx.grid
     if product == "inputs":
-        pixels = case.area, case.in_design_storm.slopes.slopes, case.terrain.catchment_map, case.terrain.elevation
+        pixels = case.area, case.in_design_storm.under_storms.slopes, case.terrain.catchment_map, case.terrain.elevation
         yield "pixel_inputs", job(rasters.write_pixel_inputs, grid, *pixels)
         yield "soils", soil_files.as_job(case)
     elif product == "channels":

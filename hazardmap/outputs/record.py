@@ -82,7 +82,7 @@ def _described(case: Case, products: Sequence[str]) -> dict[str, Any]:
         "classes": class_labels(project.stability.breaks),
     }
     if set(products) - _WITHOUT_RATES:
-        refill = case.refill
+        refill = case.refill_time
         described["refill"] = {
             "years": refill.years,
             "source": refill.source,

@@ -43,7 +43,7 @@ def run(layout: ChannelLayout, flows: Flows, runout: RunoutGrid, climate: Climat
         is_reported=inside,
         rates=flows.source.rates,
         slide_source=flows.source,
-        routed_flows=flows.routed(layout.cuts),
+        routed_flows=flows.routed(layout.section_ends),
         runout_paths=runout,
     )
     return of_case(case)

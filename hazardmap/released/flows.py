@@ -58,8 +58,10 @@ class Flows:
         ctx, slopes = self.ctx, self.hazard.slopes
         unknown = np.full(slopes.local.surface.size, np.nan)
         steady = rate.SlopesUnderStorms(slopes, storm_deviates(self.period.trials))
-        refill_time = refill.run(ctx, rate.RateJob(steady, steady, unknown), None)
-        rates = rate.run(ctx, self.terrain, rate.RateJob(steady, steady, refill_time.by_soil(unknown)), self.delivery)
+        refill_time = refill.run(ctx, rate.RateInputs(steady, steady, unknown), None)
+        rates = rate.run(
+            ctx, self.terrain, rate.RateInputs(steady, steady, refill_time.by_soil(unknown)), self.delivery
+        )
         band = refill.band(ctx, rates.job, MappedArea(self.terrain.elevation), refill_time)
         return SlideSource(ctx, self.terrain, self.delivery, rates, rates, band)
 

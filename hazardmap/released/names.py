@@ -124,8 +124,13 @@ RENAMED = {
     "stages.ground.terrain": {"Basins": "CatchmentMap"},
     "stages.slides.ageing": {"Aged": "ExtraSlides"},
     "stages.slides.monte_carlo": {"Sampled": "SampledPf"},
-    "stages.slides.rate": {"Weathered": "SlopesUnderStorms", "Sliding": "SlideRates", "Rates": "RateGrids"},
-    "stages.slides.refill": {"Anchor": "MappedInventory"},
+    "stages.slides.rate": {
+        "RateJob": "RateInputs",
+        "Weathered": "SlopesUnderStorms",
+        "Sliding": "SlideRates",
+        "Rates": "RateGrids",
+    },
+    "stages.slides.refill": {"Anchor": "MappedInventory", "anchor": "place_inventory"},
     "stages.slides.screening": {"Units": "MapUnits"},
     "stages.water.groundwater": {"Levels": "WaterTableGrids", "Lumped": "LumpedGrids"},
 }

@@ -4,7 +4,6 @@ Each property is one step of the method. It is computed when it is first asked f
 so a run does only the steps that its products need. The heavy steps also keep their results in the cache on disk.
 """
 
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
@@ -33,7 +32,10 @@ T = TypeVar("T")
 
 
 class from_baseline(cached_property[T]):
-    """A cached property that no harvest, burn or storm factor can change, so a case takes it from its baseline."""
+    """A cached property that a case shares with its baseline, because nothing in which they differ can change it.
+
+    It is computed on the baseline, so inside it `self` is the baseline.
+    """
 
     def __get__(self, case: Any, owner: Any = None) -> Any:
         return self if case is None else super().__get__(case.baseline, owner)
@@ -45,7 +47,7 @@ class WetSlopes(NamedTuple):
     stands: cover.Stands
     storm: Storm
     water: groundwater.Water
-    slopes: rate.SlopesUnderStorms
+    under_storms: rate.SlopesUnderStorms  # all that the slope models need
 
 
 class Case:
@@ -53,8 +55,9 @@ class Case:
 
     A case may lean on three others. `Site` chooses them, and each is the case itself unless it is given.
 
-    - `baseline` is this case before its own harvests, burns, cover and storm factor. It is the slopes' past.
-    - `anchor` is the case in which the inventory's slides happened. It sets the refill time.
+    - `baseline` is this case on the project's own land, and with no storm factor. It stands for the slopes' past.
+    - `anchor` is this case in the project's own storms, in which the inventory's slides happened. It is given only if
+      the case has other storms, and it sets the refill time.
     - `rated_like` sets the breaks between screening ratings, so that two cases can be compared.
     """
 
@@ -89,7 +92,10 @@ class Case:
         return self.climate.span
 
     def check(self) -> None:
-        """Take the steps that can find fault with an input, which are those before the groundwater."""
+        """Take the steps that can find fault with an input, which are those before the groundwater.
+
+        `hazardmap check` calls this. So does a run that needs the channels, so that it fails early.
+        """
         _ = self.layout, self.area, self.inventory, self.soils, self.storm
 
     # 1. The ground
@@ -101,7 +107,7 @@ class Case:
 
     @from_baseline
     def layout(self) -> channel_layout.ChannelLayout:
-        """The channels and their structures, placed on the flow paths."""
+        """The channels, which are the streams that get a row in the tables, and their structures."""
         return channel_layout.run(self.ctx, self.terrain, self.inputs.channels)
 
     @from_baseline
@@ -139,6 +145,7 @@ class Case:
         return []
 
     def _wet(self, climate: Climate, pattern: Pattern, land: CoverInputs) -> WetSlopes:
+        """The slopes under the cover `land` in a climate's storm, whose depth varies over the map by `pattern`."""
         stands = self.stands if land is self.inputs.land else cover.run(self.ctx, self.terrain, land)
         rain = storm.run(self.ctx, self.terrain, climate, pattern, stands, self.inputs.hashes)
         water = groundwater.run(self.ctx, self.terrain, self.soils, rain, climate)
@@ -147,6 +154,7 @@ class Case:
         return WetSlopes(stands, rain, water, rate.SlopesUnderStorms(slopes, storms))
 
     def _in_long_run(self, land: CoverInputs) -> WetSlopes:
+        """The same in the storms of ordinary years. A named storm's pattern is its own, so those fall evenly."""
         return self._wet(self.climate.long_run, self.inputs.pattern if self.period.is_yearly else EVEN, land)
 
     @cached_property
@@ -156,50 +164,61 @@ class Case:
 
     @cached_property
     def scenario_year(self) -> WetSlopes:
-        """This year's cover in the long-run storms. Yearly rates and thresholds rest on it."""
-        return self._in_long_run(self.inputs.land) if self.climate.usual else self.in_design_storm
+        """The cover of the year that the case maps, in the long-run storms. Yearly rates and thresholds rest on it."""
+        is_same_climate = self.climate.long_run is self.climate
+        return self.in_design_storm if is_same_climate else self._in_long_run(self.inputs.land)
 
     @cached_property
     def recovered(self) -> WetSlopes:
         """The cover once every harvest and burn has grown back, in the long-run storms."""
         return self._in_long_run(self.inputs.land.mature) if self.inputs.land.disturbances else self.scenario_year
 
+    @cached_property
+    def without_storm(self) -> WetSlopes:
+        """The slopes in the season of a named storm, had it not come. What fails then is not the storm's doing."""
+        return self._wet(self.climate.without_storm, self.inputs.pattern, self.inputs.land)
+
     # 3. Slides
 
     @cached_property
     def hazard(self) -> stability.Hazard:
-        """The micro and macro maps of Pf: the probability that a slope with soil fails in the design storm."""
+        """Pf, the probability that a slope with soil fails in the design storm, by first-order moments or by sampling.
+
+        The micro map has local soils and the water table on the terrain. The macro map has regional soils.
+        """
         wet = self.in_design_storm
-        by_fosm = stability.by_fosm(self.ctx, wet.slopes.slopes)
+        by_fosm = stability.by_fosm(self.ctx, wet.under_storms.slopes)
         if self.ctx.project.stability.method == "fosm":
             return by_fosm
         return monte_carlo.run(self.ctx, self.terrain, self.soils, wet.storm, self.climate, wet.water, by_fosm)
 
-    @cached_property
-    def _in_one_trial(self) -> rate.RateJob:
-        """What meets the slopes in a year or in the named storm, with only the soils' own refill times."""
-        past, years = self.baseline.recovered.slopes, self.soils.refill_years
+    def _in_one_trial(self, refill_years: Array) -> rate.RateInputs:
+        """The inputs of the rate model for one trial of the period: a year, or the named storm."""
         if self.period.is_yearly:
-            return rate.RateJob(self.scenario_year.slopes, past, years)
-        without_storm = self._wet(self.climate.without_storm, self.inputs.pattern, self.inputs.land)
-        return rate.RateJob(self.in_design_storm.slopes, past, years, without_storm.slopes)
+            return self._in_a_year(self.scenario_year, refill_years)
+        past = self.baseline.recovered.under_storms
+        return rate.RateInputs(self.in_design_storm.under_storms, past, refill_years, self.without_storm.under_storms)
+
+    def _in_a_year(self, wet: WetSlopes, refill_years: Array) -> rate.RateInputs:
+        """The inputs of the rate model for one year of `wet`, on slopes that the baseline's mature cover has shaped."""
+        return rate.RateInputs(wet.under_storms, self.baseline.recovered.under_storms, refill_years)
 
     @from_baseline
     def inventory(self) -> MappedInventory | None:
-        """The user's mapped slides that lie on the searched ground."""
-        return refill.anchor(self.ctx, self.terrain, self.area, self.inputs.slides)
+        """The user's mapped slides, and the ground that was searched for them."""
+        return refill.place_inventory(self.ctx, self.terrain, self.area, self.inputs.slides)
 
     @from_baseline
-    def refill(self) -> Refill:
+    def refill_time(self) -> Refill:
         """The years that a slope takes to regain its soil: given, fitted to the inventory, or the default."""
-        return self._anchor.refill if self._anchor else refill.run(self.ctx, self._in_one_trial, self.inventory)
+        if self._anchor:
+            return self._anchor.refill_time
+        return refill.run(self.ctx, self._in_one_trial(self.soils.refill_years), self.inventory)
 
-    def _yearly(self, wet: WetSlopes) -> rate.RateJob:
-        return rate.RateJob(wet.slopes, self.baseline.recovered.slopes, self.refill.by_soil(self.soils.refill_years))
-
-    @cached_property
-    def _rate_job(self) -> rate.RateJob:
-        return replace(self._in_one_trial, refill_years=self.refill.by_soil(self.soils.refill_years))
+    @from_baseline
+    def refill_years(self) -> Array:
+        """By soil: its own refill time if it has one, and otherwise `refill_time`."""
+        return self.refill_time.by_soil(self.soils.refill_years)
 
     @from_baseline
     def delivery(self) -> runout.Delivery:
@@ -209,28 +228,30 @@ class Case:
     @cached_property
     def rates(self) -> rate.SlideRates:
         """The chance that each pixel slides in one trial, given that the past has left some slopes bare."""
-        return rate.run(self.ctx, self.terrain, self._rate_job, self.delivery)
+        return rate.run(self.ctx, self.terrain, self._in_one_trial(self.refill_years), self.delivery)
 
     @cached_property
     def yearly_rates(self) -> rate.SlideRates:
         """The rates in a year of long-run storms, even if the period is a named storm."""
-        return rate.run(self.ctx, self.terrain, self._yearly(self.scenario_year), self.delivery)
+        return rate.run(self.ctx, self.terrain, self._in_a_year(self.scenario_year, self.refill_years), self.delivery)
 
     @from_baseline
     def past_rates(self) -> rate.SlideRates:
         """The yearly rates under the baseline's mature cover."""
-        return rate.run(self.ctx, self.terrain, self._yearly(self.recovered), self.delivery)
+        return rate.run(self.ctx, self.terrain, self._in_a_year(self.recovered, self.refill_years), self.delivery)
 
     @cached_property
     def band(self) -> Band:
         """The factors on every rate at the low and high ends of its band, from the doubt about the refill time."""
-        return refill.band(self.ctx, self._rate_job, self.area, self.refill)
+        return refill.band(self.ctx, self._in_one_trial(self.refill_years), self.area, self.refill_time)
 
     @cached_property
     def extra_slides(self) -> ageing.ExtraSlides:
         """The slides that a change of cover or storms adds, summed until the roots have grown back."""
         history = cover.history(self.ctx, self.terrain, self.inputs.land)
-        return ageing.run(self.ctx, self._yearly(self.recovered), history, self.area, self.refill)
+        return ageing.run(
+            self.ctx, self._in_a_year(self.recovered, self.refill_years), history, self.area, self.refill_time
+        )
 
     @cached_property
     def units(self) -> screening.MapUnits:
@@ -242,13 +263,17 @@ class Case:
 
     @cached_property
     def slide_source(self) -> sources.SlideSource:
-        """The slides that reach streams. Their band is the baseline's, since a cut makes no other watershed surer."""
+        """The slides that reach streams.
+
+        A band is one pair of factors for the whole map. The baseline's is used, because otherwise a harvest in one
+        watershed would change the low and high values of every other.
+        """
         rates = self.rates, self.past_rates, self.baseline.band
         return sources.SlideSource(self.ctx, self.terrain, self.delivery, *rates)
 
     @cached_property
     def flow_sources(self) -> list[sources.FlowSource]:
-        """Everything that starts debris flows. All the steps below treat every source alike."""
+        """Everything that starts debris flows in the streams. Routing and all that follows treat every source alike."""
         return [self.slide_source]
 
     @cached_property
@@ -256,7 +281,7 @@ class Case:
         """The sources' flows gathered down the network, with what they scour, as if it had no structures."""
         wet = self.scenario_year if self.period.is_yearly else self.in_design_storm
         land, pf = flow_network.land_of(self.terrain, self.stands, wet.storm.mean_m), self.hazard.pf.micro_pf
-        return flow_network.route(self.ctx, self.terrain, self.flow_sources, self.layout.cuts, pf, land)
+        return flow_network.route(self.ctx, self.terrain, self.flow_sources, self.layout.section_ends, pf, land)
 
     @cached_property
     def reach_chance(self) -> Array:
@@ -281,7 +306,7 @@ class Case:
 
     @cached_property
     def overrun(self) -> impact.Overrun:
-        """The ground that slides cover on the open slope, before they meet a channel."""
+        """The ground that slides cover on the open slope, before they meet a stream. No other source adds to it."""
         return impact.on_open_slopes(self.ctx, self.layout, self.rates.entry)
 
     @cached_property

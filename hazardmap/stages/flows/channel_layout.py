@@ -205,7 +205,7 @@ class ChannelLayout:
         return np.setdiff1d(cells, self.terrain.reaches.cells)
 
     @property
-    def cuts(self) -> Array:
+    def section_ends(self) -> Array:
         """The cells at which flows must be known: the ends of channels, the structures and the mouths of gullies."""
         ends = [each.cells[-1:] for each in self.channels]
         at_structures = [each.path[at : at + 1] for each in self.channels for _, at in each.structures]

@@ -13,7 +13,7 @@ from hazardmap.soils.cover import aged, recovery_spells
 from hazardmap.stages.ground.area import MappedArea
 from hazardmap.stages.ground.cover import History
 from hazardmap.stages.ground.overlay import index_in
-from hazardmap.stages.slides.rate import RateJob, sample
+from hazardmap.stages.slides.rate import RateInputs, sample
 from hazardmap.stages.slides.refill import Refill
 
 _MOST_CELLS = 20_000  # if more cells than this have changed, a sample of them is used
@@ -30,7 +30,7 @@ class ExtraSlides(NamedTuple):
 
 
 @stage("rate")
-def run(ctx: Context, recovered: RateJob, history: History, area: MappedArea, refill: Refill) -> ExtraSlides:
+def run(ctx: Context, recovered: RateInputs, history: History, area: MappedArea, refill: Refill) -> ExtraSlides:
     """Sum the extra slides over the years of recovery.
 
     `recovered` has the scenario's cover once it has grown back, and `history` has its harvests and burns.

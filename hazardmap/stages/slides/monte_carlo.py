@@ -74,7 +74,8 @@ def run(
         ctx.paint(entry, _sample, job, hazard.slopes, terrain.catchment_map, entry, draws, strengths, added_draws)
 
     return replace(
-        hazard, pf=ctx.cached("monte_carlo", [hazard.fosm, settings.samples, settings.seed], build, SampledPf)
+        hazard,
+        pf=ctx.cached("monte_carlo", [hazard.fosm, climate.shape, settings.samples, settings.seed], build, SampledPf),
     )
 
 

@@ -39,7 +39,7 @@ class SlopesUnderStorms:
 
 
 @dataclass(frozen=True)
-class RateJob:
+class RateInputs:
     """All that a worker needs to find the rate anywhere."""
 
     scenario_year: SlopesUnderStorms
@@ -89,12 +89,12 @@ class RateGrids(Entry):
 class SlideRates(NamedTuple):
     """The stored rates, with the job that can compute them again on any cells."""
 
-    job: RateJob
+    job: RateInputs
     entry: RateGrids
 
 
 @stage("rate")
-def run(ctx: Context, terrain: Terrain, job: RateJob, delivery: Delivery) -> SlideRates:
+def run(ctx: Context, terrain: Terrain, job: RateInputs, delivery: Delivery) -> SlideRates:
     """The rate on every pixel, and the slides of each catchment in every storm."""
 
     def build(entry: RateGrids) -> None:
@@ -144,7 +144,7 @@ class _RateTile(NamedTuple):
     delivery: Delivery
 
 
-def _fetch(window: Window, job: RateJob, catchment_map: CatchmentMap, delivery: Delivery) -> _RateTile:
+def _fetch(window: Window, job: RateInputs, catchment_map: CatchmentMap, delivery: Delivery) -> _RateTile:
     return _RateTile(window, job.at(window), catchment_map, delivery)
 
 
@@ -178,7 +178,7 @@ def batches(grid: Grid, cells: Array, size: int = BATCH_CELLS) -> Iterator[tuple
         yield slice(start, start + size), grid.cells(cells[start : start + size])
 
 
-def tally(ctx: Context, job: RateJob, cells: Array, groups: Array, weight: Array, count: int) -> Tally:
+def tally(ctx: Context, job: RateInputs, cells: Array, groups: Array, weight: Array, count: int) -> Tally:
     """Sum the slides of `count` groups of cells.
 
     `cells`, `groups` and `weight` have one item for each cell of each group, so a cell may be in several groups.
@@ -191,7 +191,7 @@ def tally(ctx: Context, job: RateJob, cells: Array, groups: Array, weight: Array
     return total
 
 
-def _batch(batch: tuple[Cells, sparse.csc_array], job: RateJob) -> tuple[Array, Tally]:
+def _batch(batch: tuple[Cells, sparse.csc_array], job: RateInputs) -> tuple[Array, Tally]:
     return _summed(job.at(batch[0]), slice(None), batch[1])[:2]
 
 

@@ -19,7 +19,7 @@ from hazardmap.slope import refill
 from hazardmap.stages.ground.area import MappedArea
 from hazardmap.stages.ground.overlay import Zoning, index_in, overlay
 from hazardmap.stages.ground.terrain import Terrain
-from hazardmap.stages.slides.rate import RateJob, batches, sample
+from hazardmap.stages.slides.rate import RateInputs, batches, sample
 
 _ANCHOR_CELLS, _BAND_CELLS = 200_000, 30_000  # a larger map is sampled
 
@@ -57,7 +57,7 @@ class MappedInventory(NamedTuple):
 
 
 @stage("terrain")
-def anchor(ctx: Context, terrain: Terrain, area: MappedArea, slides: Slides | None) -> MappedInventory | None:
+def place_inventory(ctx: Context, terrain: Terrain, area: MappedArea, slides: Slides | None) -> MappedInventory | None:
     """Count the inventory's slides that lie on ground that was both mapped and searched."""
     if not slides:
         return None
@@ -94,7 +94,7 @@ def anchor(ctx: Context, terrain: Terrain, area: MappedArea, slides: Slides | No
 
 
 @stage("rate")
-def run(ctx: Context, job: RateJob, inventory: MappedInventory | None) -> Refill:
+def run(ctx: Context, job: RateInputs, inventory: MappedInventory | None) -> Refill:
     """The refill time of soils that have none of their own, which are those with NaN in `job.refill_years`."""
     if years := ctx.project.soils.refill_years:
         return Refill(years, "project file")
@@ -108,7 +108,7 @@ def run(ctx: Context, job: RateJob, inventory: MappedInventory | None) -> Refill
     return Refill(refill.DEFAULT_YEARS, "default")
 
 
-def _anchored(ctx: Context, job: RateJob, inventory: MappedInventory) -> Refill | None:
+def _anchored(ctx: Context, job: RateInputs, inventory: MappedInventory) -> Refill | None:
     """The refill time with which the map gives as many slides as the inventory has, if any does."""
     slides, count = inventory.slides, inventory.number
     if slides.years and job.without_storm:  # the slides came over many years, and not in the named storm
@@ -155,7 +155,7 @@ def _anchored(ctx: Context, job: RateJob, inventory: MappedInventory) -> Refill 
 
 
 @stage("rate")
-def band(ctx: Context, job: RateJob, area: MappedArea, refill_time: Refill) -> Band:
+def band(ctx: Context, job: RateInputs, area: MappedArea, refill_time: Refill) -> Band:
     """The factors on every rate at the ends of its band.
 
     With an inventory they come from the fit. Otherwise they are the change in the whole map's rate when slopes refill
