@@ -12,7 +12,7 @@ class InputError(Exception):
 
 
 class HazardWarning(UserWarning):
-    """A result in Python understates the hazard, because the models leave out a process that matters there."""
+    """A warning about a result in Python, such as the command line prints after a run."""
 
 
 class Problems:

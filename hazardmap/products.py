@@ -20,7 +20,7 @@ PRODUCTS = {
     "thresholds": "",
     "catchments": "",
     "summaries": "",
-    "scenarios": "rate screening",
+    "scenarios": "rate screening risk",
     "charts": "risk thresholds",
     "explain": "pf inputs rate runout screening catchments",
     "qgis": "",
@@ -34,7 +34,7 @@ def chosen(only: str | Iterable[str] | None) -> list[str]:
     """The products that are named, with those that they draw on; or every product for None.
 
     >>> chosen("Scenarios, pf")
-    ['pf', 'rate', 'screening', 'scenarios']
+    ['pf', 'rate', 'screening', 'risk', 'scenarios']
     """
     if only is None:
         return list(PRODUCTS)

@@ -1,11 +1,14 @@
 """A site: one grid with its inputs and its cache, and any number of cases on it. docs/python.md is its manual."""
 
 import shutil
+import sys
 import tempfile
+import traceback
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property, partial
+from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 from weakref import WeakSet, WeakValueDictionary, finalize, proxy
@@ -33,6 +36,7 @@ if TYPE_CHECKING:
     from xarray import DataArray
 
 T = TypeVar("T")
+_OWN_FILES = ("site.py", "functools.py")  # a warning is shown at the first line outside these
 DISK_BYTES_PER_CELL = 250  # for the cache and the outputs of a full run
 _LEAST_CACHE_BYTES = 2e9  # the cache's default limit is this, or DISK_BYTES_PER_CELL if that is more
 
@@ -59,7 +63,9 @@ class Site:
         self.out = Path(out).resolve() if out else None
         self._stores, self._leaned_on = WeakSet[Store](), WeakValueDictionary[str, SiteCase]()
         self._mapper, self._seconds, self._computed = SharedMapper(), dict[str, float](), list[str]()
-        self._limit_bytes = 0.0
+        self._limit_bytes, self._told = 0.0, set[str]()
+        if {"rain", "rain_unit"} & keys.keys():
+            raise InputError(f"`rain` is not a key of a site. {in_memory.STORM_KEYS}")
         with self._plain_errors():
             self._inputs = load.load(project, in_memory.as_files(keys, lambda: self._own_store, None))
         settings, grid = self._inputs.project, self._inputs.dem.grid
@@ -212,7 +218,9 @@ class Site:
     def _write(self, case: "SiteCase", out: str | Path | None, only: str | Iterable[str] | None) -> dict[str, Any]:
         chosen, target = products.chosen(only), Path(out).resolve() if out else self.out
         if not target:
-            raise InputError("Say where to write the maps, with --out.")
+            raise InputError("Say where to write the maps, with --out, or in Python with `out`.")
+        if not out and case is not self._base:
+            raise InputError(f"{target}: this folder is for the project's own results. Give the case one, with `out`.")
         scenarios = self._scenarios if case is self._base else {}
         cases, stability = [case, *scenarios.values()], case.ctx.project.stability
         spans = shares.spans(len(cases), stability.samples * (stability.method != "fosm"))
@@ -236,7 +244,8 @@ class SiteCase(Case):
 
     def __init__(self, site: Site, inputs: Inputs, store: Store, **leaned_on: Case | None) -> None:
         super().__init__(site._context(inputs, store), inputs, **leaned_on)
-        self._site, self._tables, self._has_warned = site, Tables(proxy(self)), False  # so that it is freed at once
+        self._site, self._told = site, set[str]()
+        self._tables = Tables(proxy(self))  # with no cycle, a case is freed as soon as it is dropped
 
     def raster(self, name: str) -> "DataArray":
         """Any raster of a run, by the name of its file, such as "water_ratio"."""
@@ -311,27 +320,36 @@ class SiteCase(Case):
 
     def write(self, out: str | Path | None = None, only: str | Iterable[str] | None = None) -> dict[str, Any]:
         """Write the products that are named in `only`, or all of them, and return the contents of run.json."""
-        return self._site._write(self, out, only)
+        record = self._site._write(self, out, only)
+        self._tell(record["warnings"], record["understated"])
+        return record
 
     def __repr__(self) -> str:
         return f"<Case in {self.period.name} on {self._site!r}>"
 
     def _notices(self) -> list[str]:
-        return [in_memory.named_plainly(text) for text in (*notices.understated(self), *notices.noted(self).warnings)]
+        texts = *notices.understated(self), *notices.noted(self).warnings, *notices.of_future_disturbances(self)
+        return [in_memory.named_plainly(text) for text in texts]
 
     def _result(self, make: Callable[..., T], *arguments: Any) -> T:
         """What `make` returns, with the case's warnings in its `attrs`."""
         with self._site._plain_errors(), self._site._working():
             result: Any = make(*arguments)
-            result.attrs |= {
-                "period": result.attrs.get("period", self.period.name),
-                "warnings": "\n".join(self._notices()),
-            }
-            understated = [] if self._has_warned else notices.understated(self)
-        self._has_warned = True
-        for text in understated:
-            warnings.warn(text, HazardWarning, stacklevel=2)
+            told, understated = self._notices(), notices.understated(self)
+        result.attrs = {"period": self.period.name, **result.attrs, "warnings": "\n".join(told)}
+        self._tell(told, understated)
         return result  # type: ignore[no-any-return]
+
+    def _tell(self, texts: list[str], understated: list[str]) -> None:
+        """Raise each warning once for the site; and once for each case if it says that the hazard is understated."""
+        inner = takewhile(
+            lambda each: Path(each[0].f_code.co_filename).name in _OWN_FILES, traceback.walk_stack(sys._getframe())
+        )
+        level = len(list(inner)) + 1
+        for text in texts:
+            if text not in (told := self._told if text in understated else self._site._told):
+                told.add(text)
+                warnings.warn(in_memory.named_plainly(text), HazardWarning, stacklevel=level)
 
 
 def _require_unchanged(stamps: dict[str, Any]) -> None:

@@ -13,6 +13,7 @@ import rioxarray
 import shapely
 import xarray
 from helpers import CRS, EVERYWHERE, LOAM, ROOT, at, box, command, daily_weather, raster, rerun, write_features
+from pypdf import PdfReader
 
 import hazardmap
 from hazardmap import HazardWarning, InputError, Site
@@ -147,6 +148,18 @@ def test_a_scenario_changes_structures_soils_and_the_storm(clean, tmp_path):
         table["extra_slides"]["Weak"]
     )
     assert "Storm, in the storm" in (out / "report.html").read_text() and str(weak) in (out / "run.json").read_text()
+    assert (
+        table["life_loss_annual"]["Larger"] < table["life_loss_annual"]["base"]
+        and table["life_loss_in_storm"]["Storm"] > 0
+    )
+    assert (
+        re.search(r"Storm, .* \S+ in the storm\n", done.stdout) and "“Storm”: Its ground is rated with" in done.stdout
+    )
+    assert table["changes"]["None"] == "no channels.structures; no channels.exposures"
+    for name, has_basin in (("None", False), ("Larger", True)):
+        assert command("sheet", out, "--out", tmp_path / "s.pdf", "--scenario", name).returncode == 0
+        printed = PdfReader(tmp_path / "s.pdf").pages[0].extract_text()
+        assert ("Basin\n" in printed) == has_basin and "Weak" not in printed
     assert command("sheet", out, "--out", tmp_path / "s.png", "--scenario", "Storm").returncode == 0
     np.testing.assert_array_equal(Site(tmp_path / "p.toml").case("weak").rate, raster(out / "scenarios/weak", "rate"))
 
@@ -197,6 +210,9 @@ def test_arrays_and_tables_in_memory_are_read_as_files_are(site, clean, tmp_path
     ("keys", "message"),
     [
         ({"dem": "other.tif"}, "`dem` sets the grid"),
+        ({"storm": daily_weather(1)}, "storm: this is a section.*record"),
+        ({"channels": {"structures": UNIT[:0]}}, "channels.structures: it has no rows"),
+        ({"harvest": UNIT.set_crs(None, allow_override=True)}, "no CRS.*set_crs"),
         ({"out": "maps"}, "belongs to the whole site"),
         ({"soil": "a.gpkg"}, "Did you mean 'soils'"),
         ({"soils": {"rasters": {"depth_m": np.ones((3, 3))}}}, "soils.rasters.depth_m: .* 70 rows and 80 columns"),
@@ -209,6 +225,49 @@ def test_arrays_and_tables_in_memory_are_read_as_files_are(site, clean, tmp_path
 def test_a_bad_case_gets_one_plain_message(site, keys, message):
     with pytest.raises(InputError, match=message):
         site.case(**keys)
+
+
+def test_data_in_the_wrong_place_gets_one_plain_message(clean, tmp_path):
+    dem = rioxarray.open_rasterio(clean / "dem.tif")
+    for call, message in (
+        (lambda: Site(dem), "give it as dem="),
+        (lambda: Site(clean / "dem.tif"), "not a project file"),
+        (lambda: Site(dem=dem, rain="rain.csv"), "for a station record"),
+        (lambda: hazardmap.runout(dem, UNIT, tmp_path), "dem: this takes a file"),
+        (lambda: hazardmap.validate(clean / "out", UNIT), "landslides: this takes a file"),
+    ):
+        with pytest.raises(InputError, match=message):
+            call()
+    hazardmap.run(dem=dem, soils=gpd.read_file(clean / "soils.gpkg"), out=tmp_path, only="pf")
+    np.testing.assert_array_equal(raster(tmp_path), raster(clean / "out"))
+
+
+def test_a_storm_may_be_indexed_by_elapsed_time(site):
+    by_hour = pd.DataFrame({"hour": np.arange(1, 25), "rain_mm": 4.0})
+    elapsed = by_hour.set_index(pd.to_timedelta(by_hour["hour"], "h"))[["rain_mm"]]
+    one, other = (site.case(storm={"event": {"name": "s", "rain": each}}).micro_pf for each in (by_hour, elapsed))
+    assert one.equals(other)
+
+
+def test_a_written_case_says_what_it_is_and_needs_its_own_folder(clean, tmp_path):
+    case = Site(dem=clean / "dem.tif", out=tmp_path / "base").case(harvest=UNIT, storm_factor=1.5)
+    with pytest.raises(InputError, match="for the project's own results"):
+        case.write()
+    record = case.write(tmp_path / "case")
+    assert record["title"].endswith("a changed case") and record["storm"]["source"].endswith("times 1.5")
+    printed = PdfReader(tmp_path / "case/sheet.pdf").pages[0].extract_text()
+    for text in (printed, *((tmp_path / "case" / name).read_text() for name in ("report.html", "README.txt"))):
+        assert "for a case with: harvest = data from Python; storm_factor = 1.5" in " ".join(text.split())
+
+
+def test_warnings_are_raised_at_the_callers_line_once_for_a_site(clean):
+    site, later = Site(dem=clean / "dem.tif"), UNIT.drop(columns="years_since").assign(cut_year=2030)
+    with pytest.warns(HazardWarning) as first:
+        assert site.case().exposures["life_loss_annual"].empty
+    with pytest.warns(HazardWarning, match="after the year that is mapped") as second:
+        assert site.case(harvest=later, year=2020).micro_pf.equals(site.case().micro_pf)
+    assert any("western Washington" in str(each.message) for each in first)
+    assert not any("western Washington" in str(each.message) for each in second) and first[0].filename == __file__
 
 
 def test_a_fresh_burn_is_not_returned_in_silence(site):

@@ -8,7 +8,7 @@ from typing import Any
 from hazardmap import products
 from hazardmap.errors import InputError, Notes
 from hazardmap.gis.text import require_file
-from hazardmap.inputs import hyetograph, rain_table
+from hazardmap.inputs import hyetograph, in_memory, rain_table
 from hazardmap.progress import noting_compiling, shown
 from hazardmap.site import Site
 
@@ -34,12 +34,17 @@ def run(
     """
     chosen = products.chosen(only)
     overrides = {key: dict(value) if isinstance(value, dict) else value for key, value in (settings or {}).items()}
-    if dem:
+    if in_memory.is_data(dem):
+        overrides.setdefault("dem", {})["path"] = dem
+    elif dem:
         overrides.setdefault("dem", {})["path"] = [
             Path(each).resolve() for each in (dem if isinstance(dem, list) else [dem])
         ]
-    if soils:
+    if in_memory.is_data(soils):
+        overrides.setdefault("soils", {})["path"] = soils
+    elif soils:
         overrides.setdefault("soils", {})["path"] = Path(soils).resolve()
+    in_memory.require_files(rain=rain)
     if rain:
         overrides.setdefault("storm", {}).update(storm_keys(Path(rain).resolve(), rain_unit))
     elif rain_unit:
@@ -49,7 +54,7 @@ def run(
             stack.enter_context(shown("reading"))
             stack.enter_context(noting_compiling())
         with Site._of(project, out, overrides) as site:
-            return site.write(only=chosen)
+            return site._write(site.case(), None, chosen)  # the record has the warnings, so none is raised
 
 
 def storm_keys(path: Path, unit: str | None) -> dict[str, Any]:

@@ -19,6 +19,7 @@ from hazardmap.gis.grid import Grid, Window
 from hazardmap.gis.table_files import write_csv
 from hazardmap.inputs import sources as source_file
 from hazardmap.inputs.features import read_features
+from hazardmap.inputs.in_memory import require_files
 from hazardmap.outputs import zones
 from hazardmap.outputs.rasters import shaded_relief
 from hazardmap.outputs.rasters import write as write_raster
@@ -49,6 +50,7 @@ def runout(
 
     `crs` is used for `sources` and `observed` if they have none. The runout's rules come from `project` and `settings`.
     """
+    require_files(dem=dem, sources=sources, observed=observed)
     notes, name, overrides = Notes(), str(project or "the options"), copy.deepcopy(settings or {})
     overrides.setdefault("dem", {})["path"] = [Path(dem).resolve()]
     data = overridden(read_toml(Path(project), notes) if project else {}, overrides)

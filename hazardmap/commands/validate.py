@@ -16,6 +16,7 @@ from hazardmap.gis.grid import Window
 from hazardmap.gis.sources import choose_band, opened, read_onto
 from hazardmap.gis.text import plain_name, require_file
 from hazardmap.inputs import inventory
+from hazardmap.inputs.in_memory import require_files
 from hazardmap.outputs.pixels import Pixels
 from hazardmap.project.schema import Vector
 from hazardmap.report import figures, qgis, styles
@@ -47,6 +48,7 @@ def validate(
 
     Other rasters are scored too: higher values mean more hazard in `compare`, and less in `compare_safety`.
     """
+    require_files(landslides=landslides, within=within)
     if years is not None and not 0.1 <= years <= 10_000:
         raise InputError(f"--years: {years:g} is not allowed. Give the span of the inventory, from 0.1 to 10,000.")
     output = Folder(Path(folder))
@@ -91,6 +93,7 @@ def validate(
         result = {
             "period": pixels.record["period"],
             "run_created": pixels.record["created"],
+            "run_fingerprint": pixels.record.get("fingerprint"),
             "slides": int(is_slide.sum()),
             "stable_cells": int((~is_slide).sum()),
         }

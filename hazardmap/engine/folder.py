@@ -181,5 +181,6 @@ class Folder:
             for name in plan["remove"]:
                 (self.path / name).unlink(missing_ok=True)
                 with suppress(OSError):
-                    (self.path / name).parent.rmdir()
+                    for parent in Path(name).parents[:-1]:
+                        (self.path / parent).rmdir()
         shutil.rmtree(self._ready, ignore_errors=True)

@@ -25,8 +25,14 @@ from hazardmap.errors import InputError
 from hazardmap.gis.grid import Grid
 from hazardmap.gis.names import writable_name
 from hazardmap.gis.text import brief, plain_name
+from hazardmap.project.base import section_at
+from hazardmap.project.schema import Project
 
 _ENTRY = "from_python"
+STORM_KEYS = (
+    'Give storm={"record": ...} for a station record, {"table": ...} for a frequency table, or '
+    '{"event": {"name": ..., "rain": ...}} for one storm.'
+)
 _DEEPEST = 16  # levels of dicts and lists, as in a project file
 _X, _Y = ("x", "lon", "longitude", "easting"), ("y", "lat", "latitude", "northing")
 
@@ -48,6 +54,16 @@ def as_files(value: Any, store: Callable[[], Store], grid: Grid | None, keys: tu
         return value.tolist()
     name = brief(".".join(key for key in keys if key != "path"))
     stem = plain_name("_".join([key for key in keys if key != "path"][-1 - keys[-1].isdigit() :]))[:60] if keys else ""
+    if (
+        is_data(value)
+        and len(keys) == 1
+        and (section := section_at(Project, keys))
+        and "path" not in section.model_fields
+    ):
+        fix = STORM_KEYS if keys[0] == "storm" else f"Give it under one of: {', '.join(section.model_fields)}."
+        raise InputError(f"{name}: this is a section, and the data belong to one of its keys. {fix}")
+    if isinstance(value, pd.DataFrame | pd.Series) and not len(value):
+        raise InputError(f"{name}: it has no rows. Give some, or give None to leave it out.")
     if isinstance(value, gpd.GeoDataFrame | gpd.GeoSeries):
         return _layer(value, store, name, stem)
     if isinstance(value, pd.DataFrame | pd.Series):
@@ -64,7 +80,26 @@ def as_files(value: Any, store: Callable[[], Store], grid: Grid | None, keys: tu
 
 def named_plainly(message: str) -> str:
     """A message with the place in the cache taken off the name of each input that came from Python."""
-    return re.sub(rf"(?m)(?:^|(?<=[ (]))(?:[A-Za-z]:)?[\\/][^\n]*?{_ENTRY}-[0-9a-f]+[\\/](\w+)\.\w+", r"`\1`", message)
+    place = rf"(?m)(?:^|(?<=[ (]))(?:[A-Za-z]:)?[\\/][^\n]*?{_ENTRY}-[0-9a-f]+[\\/](\w+)\.\w+"
+    plain, count = re.subn(place, r"`\1`", message)
+    return plain + " In Python, give it one with set_crs or rio.write_crs." * bool(count and "no CRS" in plain)
+
+
+def is_data(value: Any) -> bool:
+    return isinstance(value, np.ndarray | pd.DataFrame | pd.Series) or _is_xarray(value)
+
+
+def is_from_python(path: Path) -> bool:
+    return path.parent.name.startswith(f"{_ENTRY}-")
+
+
+def require_files(**arguments: Any) -> None:
+    """Refuse data in memory for the arguments of a command that takes only files."""
+    for name, value in arguments.items():
+        if is_data(value):
+            raise InputError(
+                f"{name}: this takes a file, and not a {type(value).__name__}. Save it, and give its path."
+            )
 
 
 def _is_xarray(value: Any) -> bool:
@@ -78,9 +113,11 @@ def _saved(store: Callable[[], Store], file: str, content: Any, write: Any) -> P
 
 
 def _with_index(table: pd.DataFrame) -> pd.DataFrame:
-    """An index that has a name or holds dates is data, and becomes a column."""
-    is_data = any(table.index.names) or isinstance(table.index, pd.DatetimeIndex)
-    if not is_data or set(table.index.names) & set(table.columns):
+    """An index that has a name or holds times is data, and becomes a column."""
+    if isinstance(table.index, pd.TimedeltaIndex):
+        table = table.set_axis(pd.Index(table.index / pd.Timedelta(hours=1), name="hour"))
+    is_column = any(table.index.names) or isinstance(table.index, pd.DatetimeIndex)
+    if not is_column or set(table.index.names) & set(table.columns):
         return table.reset_index(drop=True)
     return table.reset_index(names=None if any(table.index.names) else "date")
 

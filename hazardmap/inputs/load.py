@@ -34,6 +34,8 @@ from hazardmap.project.schema import LandSettings, Project, ScenarioSettings
 
 T = TypeVar("T")
 BASE = ""  # the key of the main maps among the scenarios
+UNNAMED = "case"  # the name of a case that is no scenario of the project
+_DEM_SUFFIXES = (".tif", ".tiff", ".asc", ".img", ".vrt")
 _REMEMBERED = 40  # parts that a reader keeps in memory
 
 
@@ -55,6 +57,7 @@ class Inputs:
     area: Array | None = None
     slides: inventory.Slides | None = None
     scenario: ScenarioSettings | None = None  # the harvests, burns and storm factor that the case adds
+    changes: dict[str, Any] = field(default_factory=dict)  # the keys that it replaces, by section
     scenarios: dict[str, "Inputs"] = field(default_factory=dict)  # of the project, by folder
     hashes: dict[str, str] = field(default_factory=dict)  # the SHA-256 of each of its files
 
@@ -104,6 +107,10 @@ class Reader:
     """Reads a project as its `base`, and then any number of cases. A part that cases share is read only once."""
 
     def __init__(self, file: str | Path | None, overrides: dict[str, Any]) -> None:
+        if file is not None and not isinstance(file, str | os.PathLike):
+            raise InputError(f"A {type(file).__name__} is not a project file. If it is the DEM, give it as dem=...")
+        if file and Path(file).suffix.lower() in _DEM_SUFFIXES:
+            raise InputError(f"{file}: this is not a project file. If it is the DEM, give it with --dem, or as dem=...")
         self._parts: dict[str, tuple[Any, Notes]] = {}
         self._hashes: dict[tuple[str, Any], str] = {}
         self.grid_notes = Notes()  # from the project file, the DEM and the area
@@ -138,6 +145,7 @@ class Reader:
         inputs = self._read(self._changed(changes, name), name, scenario, problems)
         problems.raise_any()
         self._finish(inputs)
+        inputs.changes = changes
         return inputs
 
     def split(self, keys: dict[str, Any]) -> tuple[dict[str, Any], ScenarioSettings | None]:
@@ -151,7 +159,7 @@ class Reader:
                 changes[name] = value
             else:
                 added[key] = value
-        return changes, checked(ScenarioSettings, {"name": "case"} | added, "the case", self.folder) if added else None
+        return changes, checked(ScenarioSettings, {"name": UNNAMED} | added, "the case", self.folder) if added else None
 
     def _changed(self, changes: dict[str, Any], name: str) -> Project:
         return checked(Project, with_changes(self._data, changes), name, self.folder)
@@ -172,6 +180,7 @@ class Reader:
         inputs, dem = Inputs(), self._dem
         inputs.project, inputs.name, inputs.notes, inputs.scenario = project, name, Notes(), scenario
         inputs.reader, inputs.covers, inputs.summaries, inputs.scenarios = self, {}, {}, {}
+        inputs.changes = scenario.sections if scenario else {}
         inputs.notes.add(self.grid_notes)
 
         def part(kind: str, settings: Any, read: Callable[[Notes], T]) -> T:

@@ -109,6 +109,8 @@ def _of_main(product: str, tables: Tables) -> Named:
 def _of_scenario(product: str, tables: Tables, base: Case) -> Named:
     if product == "pf":
         yield "pf_change", job(rasters.write, "pf_change", base.ctx.grid, rasters.pf_change(tables.case, base))
+    elif product in ("channels", "risk") and tables.case.inputs.changes.keys() & {"channels", "terrain"}:
+        yield from _of_main(product, tables)  # its lines and points may not be the base's
     elif product == "channels":
         yield from _table("channels", tables.channels, is_written_empty=True)
     elif product == "risk":

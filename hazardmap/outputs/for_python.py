@@ -13,6 +13,7 @@ from hazardmap.gis.cells import on_map
 from hazardmap.outputs import layers, rasters
 from hazardmap.outputs.tables import Tables
 from hazardmap.outputs.zones import outlined
+from hazardmap.report.columns import readable_names
 from hazardmap.stages.case import Case
 
 if TYPE_CHECKING:
@@ -49,17 +50,26 @@ def _frame(tables: Tables, table: pd.DataFrame, shapes: Array) -> gpd.GeoDataFra
     return gpd.GeoDataFrame(table.reset_index(drop=True), geometry=shapes, crs=tables.case.ctx.grid.crs, copy=True)
 
 
+def _with_columns(table: pd.DataFrame, file: str) -> pd.DataFrame:
+    """A table with no rows still has the columns of its file."""
+    return table if len(table) else pd.DataFrame(columns=list(readable_names(file)), dtype=float)
+
+
 def channels(tables: Tables) -> gpd.GeoDataFrame:
     return _frame(tables, tables.channels, layers.channel_lines(tables.case, tables.channels))
 
 
 def structures(tables: Tables) -> gpd.GeoDataFrame:
-    return _frame(tables, tables.structures, layers.structure_points(tables.case, tables.structures))
+    return _frame(
+        tables,
+        _with_columns(tables.structures, "structures.csv"),
+        layers.structure_points(tables.case, tables.structures),
+    )
 
 
 def exposures(tables: Tables) -> gpd.GeoDataFrame:
     table = tables.ranked_exposures
-    return _frame(tables, table, layers.place_shapes(tables.case, table))
+    return _frame(tables, _with_columns(table, "exposures.csv"), layers.place_shapes(tables.case, table))
 
 
 def zones(tables: Tables) -> gpd.GeoDataFrame:

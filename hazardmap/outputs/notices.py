@@ -1,12 +1,18 @@
 """What a case must tell its reader: first where the hazard is understated, and then other doubts about the map."""
 
 import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from hazardmap.climate.storms import Climate
 from hazardmap.errors import Notes
-from hazardmap.report.words import rough
+from hazardmap.gis.text import brief
+from hazardmap.inputs.in_memory import is_from_python
+from hazardmap.project.schema import SCENARIO_SECTIONS
+from hazardmap.report.words import rough, setting
 from hazardmap.stages.case import Case
 from hazardmap.units import HECTARE_M2, HOUR_S
 
@@ -69,6 +75,42 @@ def noted(case: Case) -> Notes:
             "wrong, check raster_unit under [storm.event]."
         )
     return notes
+
+
+def changes(case: Case) -> str:
+    """How a case differs from the project, as in "harvest = units.gpkg; storm.life_years = 50"."""
+    added = case.inputs.scenario
+    own = added.model_dump(exclude_defaults=True, exclude={"name", *SCENARIO_SECTIONS}) if added else {}
+    return "; ".join(_listed(own | {key: value for key, value in case.inputs.changes.items() if key != "title"}))
+
+
+def _listed(settings: dict[str, Any], section: str = "") -> Iterator[str]:
+    for key, value in settings.items():
+        name = section if key == "path" else f"{section}.{key}".lstrip(".")
+        if isinstance(value, dict):
+            yield from _listed(value, name)
+        elif value is None or value is False:
+            yield f"no {name}"
+        else:
+            yield f"{name} = {_short(value)}"
+
+
+def _short(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_short, value))
+    if isinstance(value, Path):
+        return "data from Python" if is_from_python(value) else value.name
+    return brief(setting(value), 60)
+
+
+def of_future_disturbances(case: Case) -> list[str]:
+    """A warning for each layer of harvests or burns that lies wholly after the year that is mapped."""
+    return [
+        f"Every {'burn' if each.is_burn else 'harvest'} of one layer is after the year that is mapped, so the maps do "
+        "not show it. Give a later `year` to see its effect."
+        for each in case.inputs.land.disturbances
+        if (each.years_since[1:] < 0).all()
+    ]
 
 
 def cut_off_ha(case: Case) -> float:

@@ -17,10 +17,15 @@ from hazardmap.outputs import contents, jobs, layers, presentation, record, summ
 from hazardmap.outputs.jobs import Done
 from hazardmap.outputs.tables import Tables
 from hazardmap.products import PRODUCTS
+from hazardmap.report import guide
 from hazardmap.stages.case import Case
 
+REMOVED = (
+    "The inputs, the settings or hazardmap itself have changed since this folder was last written, so the older "
+    "results that you did not ask for again were removed: "
+)
 _WRITTEN = "written.json"  # in the folder's work area
-_WITHOUT_CHANNELS = {"pf", "water", "inputs", "rate", "screening", "scenarios", "qgis"}
+_WITHOUT_CHANNELS = {"pf", "water", "inputs", "rate", "screening", "qgis"}
 
 
 class _Written(NamedTuple):
@@ -60,7 +65,8 @@ def write(
         held = _products_in(earlier)
         if is_same_basis := earlier.get("fingerprint") == basis:
             products = [name for name in PRODUCTS if name in products or name in held]
-        state = fingerprint(basis, hashes, products, case.ctx.project.compute.piece_cells)
+        of_folder = [guide.STALE_VALIDATION] * _has_stale_validation(folder, basis)
+        state = fingerprint(basis, hashes, products, of_folder, case.ctx.project.compute.piece_cells)
         if is_same_basis and written.state == state and _is_intact(folder, earlier, written, case):
             settings = case.ctx.project.model_dump(mode="json")
             run = earlier | {"created": record.now(), "settings": settings, "warnings": written.warnings}
@@ -68,10 +74,10 @@ def write(
             folder.restate(run)
             return run
         with working():
-            draft = fill(folder.draft, products, case, scenarios, hashes, written.jobs, folder.keep)
+            draft = fill(folder.draft, products, case, scenarios, hashes, written.jobs, folder.keep, of_folder)
         lasting = list(draft.notes.warnings)
-        if not is_same_basis:
-            _tell_of_older(folder, [name for name in held if name not in products], draft.notes)
+        if removed := [name for name in held if name not in products]:
+            draft.notes.warn(f"{REMOVED}{', '.join(removed)}. A run without --only brings them back.")
         run = folder.publish(draft.record | {"fingerprint": basis}, draft.notes)
         for done in draft.jobs.values():
             done["files"] = {name: run["outputs"][name] for name in done["files"]}
@@ -88,6 +94,7 @@ def fill(
     hashes: dict[str, str],
     earlier: dict[str, Done],
     keep: Callable[[dict[str, str]], bool],
+    warnings: Sequence[str] = (),
 ) -> Draft:
     """Compute the products and write their files into the folder `draft`. `earlier` and `keep` are for `jobs.run`."""
     ctx, main, others = case.ctx, Tables(case), {key: Tables(each) for key, each in scenarios.items()}
@@ -97,6 +104,7 @@ def fill(
     with ctx.stage("outputs"), presentation.quietly():
         results, done = jobs.run(ctx, draft, todo, earlier, keep)
     run, notes = record.gather(products, main, others, results)
+    notes.warn(*warnings)
     run["inputs"] = [{"path": path, "sha256": digest} for path, digest in hashes.items()]
     if "scenarios" in products and scenarios:
         layers.write_table(draft, "scenarios", summary.comparison(run))
@@ -145,12 +153,8 @@ def _is_intact(folder: Folder, earlier: dict[str, Any], written: _Written, case:
     return all(store.claim(Entry(store.path / name)) for name in written.entries) and folder.holds(earlier["outputs"])
 
 
-def _tell_of_older(folder: Folder, dropped: list[str], notes: Notes) -> None:
-    if dropped:
-        notes.warn(
-            "The inputs, the settings or hazardmap itself have changed since this folder was last written, so the "
-            f"older results that you did not ask for again were removed: {', '.join(dropped)}. A run without --only "
-            "brings them back."
-        )
-    if (folder.path / "validation.json").exists():
-        notes.warn("The validation files in this folder score an earlier run. Run `hazardmap validate` again.")
+def _has_stale_validation(folder: Folder, basis: str) -> bool:
+    try:
+        return bool(json.loads((folder.path / "validation.json").read_bytes()).get("run_fingerprint") != basis)
+    except (OSError, ValueError, AttributeError, RecursionError):
+        return False

@@ -12,6 +12,7 @@ import hazardmap
 from hazardmap.climate.storms import DEFAULT_SOURCE
 from hazardmap.errors import Notes
 from hazardmap.inputs.climate import default_notice
+from hazardmap.inputs.load import UNNAMED
 from hazardmap.outputs import notices, planning, summary
 from hazardmap.outputs.tables import Tables
 from hazardmap.reliability.years import Band
@@ -40,7 +41,7 @@ def gather(
     record = {
         "hazardmap_version": hazardmap.__version__,
         "created": now(),
-        "title": case.ctx.project.title,
+        "title": case.ctx.project.title + (f": {_label(case)}" if _label(case) else ""),
         "products": list(products),
         "understated": understated,
         "grid": {
@@ -52,7 +53,7 @@ def gather(
             "unit_m": grid.unit_m,
         },
         **described,
-        **({"case": _as_a_change(case)} if case.baseline is not case else {}),
+        **({"case": _as_a_change(case)} if notices.changes(case) else {}),
         **({"risk_to_life": _risk_to_life(main)} if "risk" in products else {}),
         "summary": {
             **figures,
@@ -95,14 +96,26 @@ def _described(case: Case, products: Sequence[str]) -> dict[str, Any]:
     return described
 
 
+def _label(case: Case) -> str:
+    """What is added to the title of a case that is written by itself, unless the case has a title of its own."""
+    name = case.inputs.scenario.name if case.inputs.scenario else UNNAMED
+    if "title" in case.inputs.changes or not notices.changes(case):
+        return ""
+    return "a changed case" if name == UNNAMED else name
+
+
 def _as_a_change(case: Case) -> dict[str, Any]:
-    """For a case that is written by itself: what it adds to its settings, and the land that was its past."""
-    added = case.inputs.scenario.model_dump(mode="json", exclude_defaults=True) if case.inputs.scenario else {}
-    return {"adds": added, "baseline_land": case.baseline.ctx.project.land.model_dump(mode="json")}
+    """For a case that is written by itself: how it differs from the project, and the land that was its past."""
+    return {"changes": notices.changes(case), "baseline_land": case.baseline.ctx.project.land.model_dump(mode="json")}
 
 
 def _figures(tables: Tables, products: Sequence[str], hectares_by_zone: dict[str, float] | None) -> dict[str, Any]:
-    return summary.figures(tables.case, products) | ({"hectares_by_zone": hectares_by_zone} if hectares_by_zone else {})
+    figures = summary.figures(tables.case, products) | (
+        {"hectares_by_zone": hectares_by_zone} if hectares_by_zone else {}
+    )
+    if "risk" in products and tables.f_n is not None and not tables.case.period.is_yearly:
+        figures["life_loss_in_storm"] = float(tables.exposures["life_loss"].sum())
+    return figures
 
 
 def _scenario(
@@ -110,36 +123,47 @@ def _scenario(
 ) -> dict[str, Any]:
     case, settings = tables.case, tables.case.inputs.scenario
     assert settings
-    record = {"name": settings.name, "folder": key} | _figures(tables, products, written.get(f"scenarios/{key}/zones"))
+    record = {"name": settings.name, "folder": key, "changes": notices.changes(case)} | _figures(
+        tables, products, written.get(f"scenarios/{key}/zones")
+    )
     if settings.sections:
         record |= {name: value for name, value in _described(case, products).items() if value != of_base[name]}
+        record["warnings"] = _of_case(tables, products, base).warnings
     # With other soils or storms the slopes differ for good, so there is no spell over which to count.
     if "rate" in products and settings.sections.keys() <= {"land", "channels", "screening"}:
         record |= summary.extra_slides(case, base)
     return record | ((_risk_to_life(tables) or {}) if "risk" in products else {})
 
 
+def _of_case(tables: Tables, products: Sequence[str], base: Case | None = None) -> Notes:
+    """All the notes on one case. If it is a scenario, `base` is the main case."""
+    case = tables.case
+    doubts = notices.about_the_map(case) + ([] if base else notices.of_future_disturbances(case))
+    if "risk" in products and (over := _over_the_limit(tables)) and tables.f_n is None:
+        doubts.append(
+            f"One person's risk of death would be over the guideline at {over:,} of the exposed places. Give their "
+            "`people` for the lives at risk."
+        )
+    if base and "screening" in products and case.units.breaks.load() != base.units.breaks.load():
+        doubts.append("Its ground is rated with breaks of its own, so do not compare its ratings with the base's.")
+    if base and case.ctx.project.stability.breaks != base.ctx.project.stability.breaks:
+        doubts.append("Its classes of Pf are not the base's, so the report's table of classes leaves it out.")
+    notes = notices.noted(case)
+    notes.warn(*doubts)
+    return notes
+
+
 def _notes(main: Tables, scenarios: Mapping[str, Tables], products: Sequence[str]) -> tuple[list[str], Notes]:
     """The notices that the hazard is understated, and all the notes with those first."""
-
-    def of_case(tables: Tables, about_the_map: bool) -> Notes:
-        doubts = notices.about_the_map(tables.case) if about_the_map else []
-        if "risk" in products and about_the_map and (over := _over_the_limit(tables)) and tables.f_n is None:
-            doubts.append(
-                f"One person's risk of death would be over the guideline at {over:,} of the exposed places. Give their "
-                "`people` for the lives at risk."
-            )
-        notes = notices.noted(tables.case)
-        notes.warn(*doubts)
-        return notes
-
-    understated, notes = notices.understated(main.case), of_case(main, True)
+    understated, notes = notices.understated(main.case), _of_case(main, products)
     for tables in scenarios.values():
         settings = tables.case.inputs.scenario
         assert settings
         understated += notices.understated(tables.case, settings.name, main.case)
-        prefix = f"In the scenario “{settings.name}”: " if settings.sections else ""
-        notes.add(of_case(tables, bool(settings.sections)), prefix)
+        if settings.sections:
+            notes.add(_of_case(tables, products, main.case), f"In the scenario “{settings.name}”: ")
+        else:
+            notes.add(notices.noted(tables.case))
     notes.warnings[:0] = understated
     return understated, notes
 
@@ -147,9 +171,10 @@ def _notes(main: Tables, scenarios: Mapping[str, Tables], products: Sequence[str
 def _storm(case: Case, with_peak: bool) -> dict[str, Any]:
     climate, pattern, factor = case.climate, case.inputs.pattern, notices.depth_factor(case)
     depth_from = f", with the depth of {pattern.raster.name}" if pattern.event_m and pattern.raster else ""
+    times = f", times {case.inputs.storm_factor:g}" * (case.inputs.storm_factor != 1)
     is_named = not case.period.is_yearly
     return {
-        "source": climate.source + depth_from,
+        "source": climate.source + depth_from + times,
         "notice": default_notice(is_named) if climate.long_run.source == DEFAULT_SOURCE else None,
         "design_mean_mm": climate.typical[0] * factor * 1000,
         "design_sd_mm": climate.typical[1] * factor * 1000,

@@ -8,6 +8,7 @@ import pandas as pd
 
 from hazardmap.gis.grid import Window
 from hazardmap.reliability.years import Band
+from hazardmap.report.words import of_scenario
 from hazardmap.slope.rating import RATINGS
 from hazardmap.stages.case import Case
 from hazardmap.units import HECTARE_M2
@@ -83,6 +84,20 @@ def comparison(record: dict[str, Any]) -> pd.DataFrame:
             **{f"{rating}_ha": area for rating, area in case["hectares_by_rating"].items()},
             "rate_period": case.get("rate_period", record["rate_period"]),
             **{column: value for name, band in bands.items() for column, value in flat(name, band).items()},
+            **(own_terms(case) if any("settings" in each for each in record["scenarios"]) else {}),
         }
 
-    return pd.DataFrame(map(row, [{"name": "base", **record["summary"]}, *record["scenarios"]]))
+    def own_terms(case: dict[str, Any]) -> dict[str, Any]:
+        """What is needed to compare rows once a scenario changes more than the land."""
+        own = of_scenario(record, case)
+        return {
+            **flat("life_loss_annual", case.get("life_loss_annual", {})),
+            **({"life_loss_in_storm": case["life_loss_in_storm"]} if "life_loss_in_storm" in case else {}),
+            "period": own["period"],
+            "classes": "; ".join(own["classes"]),
+            "screening_rule": own["screening_rule"],
+            "changes": case.get("changes", ""),
+        }
+
+    base = {"name": "base", **record["summary"], **(record.get("risk_to_life") or {})}
+    return pd.DataFrame(map(row, [base, *record["scenarios"]]))

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from hazardmap.report.listings import Listing
-from hazardmap.report.words import comparable, is_missing, is_yearly, often, one_in, percent, rough
+from hazardmap.report.words import changed_case, comparable, is_missing, is_yearly, often, one_in, percent, rough
 from hazardmap.risk.life import EXISTING_ANNUAL
 
 Row = dict[str, Any]
@@ -29,9 +29,9 @@ def _first(listings: dict[str, Listing], name: str, count: int = 1) -> list[Row]
 
 
 def governing(record: dict[str, Any]) -> list[str]:
-    """The defaults that decide the result."""
+    """The notices of what decides the result: that it is a changed case, and the defaults."""
     soils = [text for text in record["warnings"] if text.startswith("No soils were given")]
-    return [*filter(None, [record["storm"].get("notice")]), *soils]
+    return [*changed_case(record), *filter(None, [record["storm"].get("notice")]), *soils]
 
 
 def _where(record: dict[str, Any], listings: dict[str, Listing]) -> Sentence:
@@ -82,8 +82,10 @@ def _who(record: dict[str, Any], listings: dict[str, Listing]) -> Sentence:
         )
     if risk:
         with_people = [each for each in record["scenarios"] if "life_loss_annual" in each]
-        for each in sorted(with_people, key=lambda each: each["life_loss_annual"]["best"])[-1:]:
-            if (times := each["life_loss_annual"]["best"] / (risk["life_loss_annual"]["best"] or 1)) > 1.2:
+        ranked = sorted(with_people, key=lambda each: each["life_loss_annual"]["best"])
+        for each, is_worst in ((ranked[-1], True), (ranked[0], False)) if ranked else ():
+            times = each["life_loss_annual"]["best"] / (risk["life_loss_annual"]["best"] or 1)
+            if times > 1.2 if is_worst else times < 0.8 and risk["life_loss_annual"]["best"]:
                 words.append(f" In the scenario “{each['name']}”, the lives at risk are {rough(times)} times as many.")
     return words
 
@@ -133,7 +135,7 @@ def next_steps(record: dict[str, Any], listings: dict[str, Listing]) -> list[Sen
         steps.append(["Walk up the stream above ", places[0], f" ({source}), which threatens it most."])
     if channels:
         steps.append(["Walk ", *_listed(channels), ": note scars, stored debris, and crossings that could block."])
-    if governing(record):
+    if len(governing(record)) > len(changed_case(record)):
         steps.append(["Give your own soils and rain in place of the defaults named above, and run again."])
     if "exposures" not in listings:
         steps.append(["Add houses and roads to the project, as its exposures, to learn who is at risk."])

@@ -5,8 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from hazardmap.products import PRODUCTS
-from hazardmap.report.words import formatted
+from hazardmap.report.words import changed_case, formatted
 
+STALE_VALIDATION = (
+    "The validation files and any calibrated.tif in this folder are from an earlier run, with other inputs or "
+    "settings. Run `hazardmap validate` again, or delete them."
+)
 _FIRST = {
     "report.html": "The answers, a map and ranked tables. Opens in any browser, offline.",
     "hazardmap.qgz": "Every layer, styled, and a print layout, for QGIS. Keep it in this folder.",
@@ -33,26 +37,27 @@ _REST = {
         "summary_*": "Figures for your own roads and units",
         "scenarios.csv scenarios": "Each scenario's figures and maps",
         "water_ratio.tif peak_hour.tif": "How high water rises in the soil; in a named storm, when",
-        "flags.tif hillshade.tif": "Rock, water and doubtful ground; the relief",
+        "flags.tif": "Rock, water and doubtful ground",
+        "hillshade.tif": "The relief",
     },
     "Inputs and record": {
         "soils.csv": "The soils used. Correct a copy, and give it as the soil table",
         "storm_fit.png": "The storms of your record, and their fit",
         "run.json": "Every input, setting, default and warning",
-        "pixel_* *.qml": "What `hazardmap explain` reads; QGIS styles",
+        "pixel_*": "What `hazardmap explain` reads",
+        "*.qml": "The layers' styles, which QGIS loads with them",
     },
 }
 
 
 def write(folder: Path, record: dict[str, Any] | None = None) -> None:
-    lines, products = (
-        ["Maps of shallow landslides and debris flows, by hazardmap."],
-        (record or {}).get("products", PRODUCTS),
-    )
-    if len(products) < len(PRODUCTS):  # there may be no report to say these
-        partial_run = f"Only these products were asked for: {', '.join(products)}. Read the warnings in run.json."
-        for text in (*(record or {})["understated"], partial_run):
-            lines += ["", *textwrap.wrap(formatted(text), 110)]
+    lines, record = ["Maps of shallow landslides and debris flows, by hazardmap."], record or {}
+    notices = [*changed_case(record), *(text for text in record.get("warnings", ()) if text == STALE_VALIDATION)]
+    if len(products := record.get("products", PRODUCTS)) < len(PRODUCTS):  # there may be no report to say these
+        only = f"Only these products were asked for: {', '.join(products)}. Read the warnings in run.json."
+        notices = [*record["understated"], *notices, only]
+    for text in notices:
+        lines += ["", *textwrap.wrap(formatted(text), 110)]
     if first := [f"  {name:<16}{what}" for name, what in _FIRST.items() if (folder / name).exists()]:
         lines += ["", "OPEN THESE", *first]
     for title, entries in _REST.items():

@@ -244,14 +244,21 @@ def _planning(folder: Path) -> list[MapLayer]:
     ]
 
 
-def _scenario(scenario: dict[str, Any], base_record: dict[str, Any]) -> list[MapLayer]:
+def _scenario(folder: Path, scenario: dict[str, Any], base_record: dict[str, Any]) -> list[MapLayer]:
     record = of_scenario(base_record, scenario)
     rate_period = record.get("rate_period", A_YEAR)
-    against = f", from {base_record['period']}" * ("period" in scenario)
+    changed = f"change in Pf in {record['period']}"
+    if "period" in scenario:
+        changed = f"Pf in {record['period']}, less the base's in {base_record['period']}"
     place, name, group = f"scenarios/{scenario['folder']}", scenario["name"], "Scenarios"
     change = _ranges((-0.1, -0.01, 0.01, 0.1, 0.3), ["#2166ac", "#92c5de", "", "#fddbc7", "#ef8a62", "#b2182b"])
+    own = [
+        each._replace(file=f"{place}/{each.file}", title=f"{name}: {each.title}", group=group, visible=False)
+        for each in _channels(folder / place, record)
+    ]
     return [
-        MapLayer(f"{place}/pf_change.tif", f"{name}: change in Pf in {record['period']}{against}", group, change),
+        *own,  # a scenario has these only if its channels, structures or places are not the base's
+        MapLayer(f"{place}/pf_change.tif", f"{name}: {changed}", group, change),
         class_layer(f"{place}/micro_class.tif", f"{name}: class of Pf", group, record),
         pf_layer(f"{place}/micro_pf.tif", f"{name}: Pf", group),
         *impact_layers(f"{place}/", f"{name}: ", group, rate_period),
@@ -289,7 +296,7 @@ def layers(folder: Path, record: dict[str, Any]) -> list[MapLayer]:
     every = [
         *_channels(folder, record),
         *_planning(folder),
-        *(layer for each in record["scenarios"] for layer in _scenario(each, record)),
+        *(layer for each in record["scenarios"] for layer in _scenario(folder, each, record)),
         *impact_layers("", "", "Runout", rate_period, visible=True),
         *_hazard(record, rate_period),
         HILLSHADE,

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from hazardmap.products import PRODUCTS
-from hazardmap.report.words import formatted, heading, rate_rows, rough, storm_text, with_band
+from hazardmap.report.words import NONE, formatted, heading, lives_lost, rate_rows, rough, storm_text, with_band
 
 _MOST_UNUSED = 30
 
@@ -72,9 +72,21 @@ def show_rates(record: dict[str, Any]) -> None:
         print(
             f"  Places over the individual limit: {risk['places_over_individual_limit']}. {risk['to_measure']}".rstrip()
         )
-        for each in record["scenarios"] if "how_often" not in summary else ():  # otherwise they are in that table
-            if "life_loss_annual" in each:
-                print(f"  {formatted(each['name'])}: {with_band(each['life_loss_annual'])} lives a year.")
+    elif "life_loss_in_storm" in summary:
+        print(f"\nRisk to life\n  {rough(summary['life_loss_in_storm'])} lives in this storm.")
+
+
+def _show_scenarios(record: dict[str, Any]) -> None:
+    """For a run without rates, whose table would otherwise compare the scenarios."""
+    runs = [{"name": "Base", **record["summary"], **(record.get("risk_to_life") or {})}, *record["scenarios"]]
+    lives = ["Lives lost, a year"] * any(lives_lost(each) != NONE for each in runs)
+    rows = [
+        [formatted(each["name"]), formatted(each.get("period", record["period"])), rough(each["mean_micro_pf"])]
+        + [formatted(each["unstable_hectares"]), *[lives_lost(each)] * len(lives)]
+        for each in runs
+    ]
+    print("\nScenarios")
+    _grid([["", "Pf in", "Mean Pf", "Unstable (ha)", *lives], *rows])
 
 
 def show_run(record: dict[str, Any]) -> None:
@@ -92,6 +104,8 @@ def show_run(record: dict[str, Any]) -> None:
             ],
         }
     )
+    if record.get("scenarios") and "how_often" not in summary:
+        _show_scenarios(record)
     if "refill" in record:
         show_rates(record)
     again = "The storms are a default, and not this site's. See Storm, above."

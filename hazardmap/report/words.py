@@ -20,7 +20,7 @@ _UNITS = {
     "si": "SI",
 }
 _HOW_OFTEN = ("slides_per_km2", "share_of_land", "erosion_mm")
-_SCENARIOS_OWN = ("period", "rate_period", "settings", "storm", "classes", "refill", "screening_rule")
+_SCENARIOS_OWN = ("period", "rate_period", "settings", "storm", "classes", "refill", "screening_rule", "warnings")
 _WORDS = {
     "pf": "Pf",
     "fs": "Fs",
@@ -140,18 +140,32 @@ def comparable(record: dict[str, Any]) -> list[dict[str, Any]]:
     return [each for each in record["scenarios"] if is_yearly(of_scenario(record, each)) == is_yearly(record)]
 
 
+def lives_lost(figures: dict[str, Any]) -> str:
+    """The deaths in a year or in the named storm, from the figures of the base or of a scenario."""
+    if "life_loss_in_storm" in figures:
+        return f"{rough(figures['life_loss_in_storm'])} in the storm"
+    return with_band(figures["life_loss_annual"]) if "life_loss_annual" in figures else NONE
+
+
+def changed_case(record: dict[str, Any]) -> list[str]:
+    """The notice that a folder holds a changed case, if it does."""
+    if "case" not in record:
+        return []
+    return [f"These results are not for the project as it stands, but for a case with: {record['case']['changes']}."]
+
+
 def rate_rows(record: dict[str, Any]) -> list[list[str]]:
     """A heading row, then one for the base and each scenario."""
     runs = [{"name": "Base", **record["summary"]}, *record["scenarios"]]
     extra = ["Extra slides in 40 years"] * any("extra_slides" in each for each in runs)
-    lives = ["Lives lost"] * any(each.get("life_loss_annual") for each in runs[1:])
+    lives = ["Lives lost"] * any(lives_lost(each) != NONE for each in runs[1:])
     runs[0] |= record.get("risk_to_life") or {}
     return [["", "Slides per km²", "Land that slides (%)", "Erosion (mm)", *extra, *lives]] + [
         [
             formatted(each["name"] + (f", in {each['rate_period']}" if "rate_period" in each else "")),
             *(with_band(each["how_often"][key], 100 if key == "share_of_land" else 1) for key in _HOW_OFTEN),
             *[with_band(each["extra_slides"]) if "extra_slides" in each else NONE] * len(extra),
-            *(with_band(each["life_loss_annual"]) if "life_loss_annual" in each else NONE for _ in lives),
+            *[lives_lost(each)] * len(lives),
         ]
         for each in runs
     ]

@@ -71,20 +71,17 @@ def test_pf_alone_computes_nothing_downstream(clean, tmp_path):
 
 
 def test_a_partial_run_keeps_current_results_and_removes_older_ones(clean, tmp_path):
-    out = shutil.copytree(clean / "out", tmp_path / "out")
+    run(clean, out := tmp_path)
     before = contents(out)
     assert run(clean, out, ["pf"])["products"] == list(PRODUCTS) and contents(out).keys() == before.keys()
     (out / "validation.json").write_text("{}")
     record = run(clean, out, "pf,rate", storm={"life_years": 50})
-    assert (
-        contents(out).keys() == {*record["outputs"], "run.json", "validation.json"}
-        and not (out / "impact.tif").exists()
-    )
-    assert (
-        "were removed: water, inputs, runout" in record["warnings"][-2]
-        and "score an earlier run" in record["warnings"][-1]
-    )
-    assert "were removed" not in " ".join(run(clean, out, "pf", storm={"life_years": 50})["warnings"])
+    assert contents(out).keys() == {*record["outputs"], "run.json", "validation.json"}
+    assert "impact.tif" not in record["outputs"] and "were removed: water, inputs, runout" in record["warnings"][-1]
+    assert "from an earlier run" in record["warnings"][-2]
+    again = " ".join(run(clean, out, "pf", storm={"life_years": 50})["warnings"])
+    assert "were removed" not in again and "from an earlier run" in again
+    assert "validation files" in (out / "README.txt").read_text()
     assert run(clean, out, "channels", storm={"life_years": 50})["products"] == ["pf", "rate", "channels"]
 
 

@@ -35,7 +35,7 @@ def runs(clean, tmp_path_factory):
             "exposures": write_features(folder / "places.gpkg", [{"people": 2}], [point]),
         },
         "summaries": [write_features(folder / "mixed.gpkg", own, [point, line, box(100, 100, 300, 300)])],
-        "scenarios": [{"name": "Heavy <b>trees</b>", "surcharge_kpa": 1}],
+        "scenarios": [{"name": "Heavy <b>trees</b>", "surcharge_kpa": 1, "channels": {"flow_share": 0.2}}],
     }
     with mock.patch("hazardmap.report.sheet.write"), mock.patch("hazardmap.report.figures.thresholds"):  # for speed
         rerun(clean, folder / "yearly", **settings)

@@ -16,6 +16,7 @@ from hazardmap import progress
 from hazardmap.errors import InputError, Notes, suggest
 from hazardmap.gis import rasters
 from hazardmap.gis.grid import Grid
+from hazardmap.products import PRODUCTS
 from hazardmap.report import styles
 from hazardmap.report.sheet import block, drawing, georeference, lettering, pages
 from hazardmap.report.sheet.drawing import Subject, draw_map
@@ -49,8 +50,9 @@ def subject_of(folder: Path, record: dict[str, Any], layer: str = "micro", scena
     drawn[place + styles.RATING.file] = styles.RATING._replace(file=place + styles.RATING.file)
     known = [name for name, file in LAYERS.items() if (folder / place / file).exists()]
     if layer.lower() not in known:
+        more = ", or run again without --only" * (len(record.get("products", PRODUCTS)) < len(PRODUCTS))
         whose = "scenario" if chosen else "run"
-        raise InputError(f"{folder}, --layer: this {whose} has no '{layer}'. Give one of {', '.join(known)}.")
+        raise InputError(f"{folder}, --layer: this {whose} has no '{layer}'. Give one of {', '.join(known)}{more}.")
     record = of_scenario(record, chosen)
     shown, zones = drawn[place + LAYERS[layer.lower()]], None
     if layer.lower() == "micro":

@@ -47,7 +47,8 @@ def _understated(record: dict[str, Any], subject: Subject) -> list[str]:
 
 def paragraphs(record: dict[str, Any], subject: Subject) -> dict[str, list[str]]:
     first = answers.governing(record)
-    rest = sorted(record["warnings"], key=lambda text: any(words in text for words in _MINOR))
+    own = [text for text in record["warnings"] if not text.startswith("In the scenario “")]
+    rest = sorted(own, key=lambda text: any(words in text for words in _MINOR))
     warnings = [text for text in dict.fromkeys([*first, *rest]) if text not in record.get("understated", [])]
     # How to mend each is in the report.
     main = [text.split(". ")[0].rstrip(".") + "." for text in warnings[:_MOST_WARNINGS]]

@@ -149,13 +149,20 @@ def _named(frame: Any, bounds: Box, **style: Any) -> list[_Name]:
     return names
 
 
+def _layers_folder(folder: Path, subject: Subject) -> Path:
+    """Where the channels, structures and places are. A scenario that changes them has its own."""
+    own = folder / "scenarios" / subject.scenario["folder"] if subject.scenario else folder
+    return own if (own / "channels.gpkg").exists() else folder
+
+
 def _channels(
     axes: Axes, folder: Path, record: dict[str, Any], subject: Subject, bounds: Box, tolerance: float
 ) -> tuple[list[Key], list[_Name]]:
-    streams, frame = (geopackage.read_output(folder / f"{name}.gpkg", bbox=bounds) for name in ("streams", "channels"))
+    own = _layers_folder(folder, subject)
+    streams, frame = (geopackage.read_output(own / f"{name}.gpkg", bbox=bounds) for name in ("streams", "channels"))
     _draw_lines(axes, streams.geometry.values, styles.STREAM_COLOUR, 0.45, tolerance)
     keys = [Key("Stream", "line", styles.STREAM_COLOUR, 0.45)] * (len(streams) > 0)
-    if subject.scenario:
+    if subject.scenario and own == folder:
         table = pd.read_csv(
             folder / "scenarios" / subject.scenario["folder"] / "channels.csv",
             dtype={"name": str},
@@ -175,10 +182,10 @@ def _channels(
     )
 
 
-def _features(axes: Axes, folder: Path, bounds: Box) -> tuple[list[Key], list[_Name]]:
+def _features(axes: Axes, folder: Path, own: Path, bounds: Box) -> tuple[list[Key], list[_Name]]:
     """Draw the user's roads, units, exposed places and structures, and return their legend keys and names."""
     keys, names = list[Key](), list[_Name]()
-    for file in [*sorted(folder.glob("summary_*.gpkg")), *sorted(folder.glob("exposures*.gpkg"))]:
+    for file in [*sorted(folder.glob("summary_*.gpkg")), *sorted(own.glob("exposures*.gpkg"))]:
         if not len(frame := geopackage.read_output(file, bbox=bounds)):
             continue
         is_place, dimension = file.stem.startswith("exposures"), geopackage.dimension_of(file)
@@ -194,8 +201,8 @@ def _features(axes: Axes, folder: Path, bounds: Box) -> tuple[list[Key], list[_N
             _draw_lines(axes, frame.geometry.values, colour, width_pt)
             keys.append(Key(label, "line" if dimension == 1 else "outline", colour, width_pt))
         names = _named(frame, bounds, weight="bold" if is_place else "normal") + names
-    if (folder / "structures.gpkg").exists():
-        frame = geopackage.read_output(folder / "structures.gpkg", bbox=bounds)
+    if (own / "structures.gpkg").exists():
+        frame = geopackage.read_output(own / "structures.gpkg", bbox=bounds)
         for kind, of_kind in frame.groupby("kind"):
             axes.plot(
                 *shapely.get_coordinates(of_kind.geometry.values).T, _MARKERS[kind], color="white", mec=INK, ms=4.5
@@ -247,7 +254,7 @@ def draw_map(
     axes.imshow(picture, extent=(west, east, south, north), interpolation="none", aspect="auto")
     contour_keys, contour_names = _contours(axes, folder, grid, window, per_mm, subject.contour_m)
     water_keys, channel_names = _channels(axes, folder, record, subject, bounds, 0.7 * grid.cell_m / grid.unit_m)
-    feature_keys, feature_names = _features(axes, folder, bounds)
+    feature_keys, feature_names = _features(axes, folder, _layers_folder(folder, subject), bounds)
     _write_names(axes, [*feature_names[:10], *channel_names, *feature_names[10:], *contour_names], bounds, per_mm)
     axes.set(xlim=bounds[::2], ylim=bounds[1::2])
     axes.ticklabel_format(style="plain", useOffset=False)
