@@ -1,5 +1,6 @@
 """A site: one grid with its inputs and its cache, and any number of cases on it. docs/python.md is its manual."""
 
+import math
 import shutil
 import sys
 import tempfile
@@ -49,7 +50,7 @@ class Site:
     neither, the cache is temporary.
     """
 
-    def __init__(self, project: str | Path | None = None, /, *, out: str | Path | None = None, **keys: Any) -> None:
+    def __init__(self, project: str | Path | None = None, *, out: str | Path | None = None, **keys: Any) -> None:
         self._open(project, out, keys)
 
     @classmethod
@@ -230,7 +231,7 @@ class Site:
 
         @contextmanager
         def working() -> Iterator[None]:
-            case.ctx.store.open()
+            case.ctx.store.prune(math.inf)  # only what a killed run, or another version, has left
             _check_disk(case.ctx.store.path, self._cells)
             with self._working():
                 yield

@@ -201,8 +201,8 @@ class Store:
         except (OSError, ValueError, KeyError):
             return False
 
-    def prune(self) -> None:
-        """Remove the entries that were used longest ago, until the rest fit the limit.
+    def prune(self, limit_bytes: float | None = None) -> None:
+        """Remove the entries that were used longest ago, until the rest fit the limit, by default the store's.
 
         Entries in use are always kept, and nothing is removed while another process has the cache open.
         """
@@ -211,11 +211,11 @@ class Store:
             return
         in_use = {_USERS, *self.in_use()}
         paths = sorted(self.path.iterdir(), key=lambda path: (path.name in in_use, _last_used(path)), reverse=True)
-        total_bytes = 0
+        total_bytes, limit_bytes = 0, self.limit_bytes if limit_bytes is None else limit_bytes
         for path in paths:
             size = _useful_bytes(Entry(path))
             total_bytes += size or 0
-            if path.name not in in_use and (size is None or total_bytes > self.limit_bytes):
+            if path.name not in in_use and (size is None or total_bytes > limit_bytes):
                 shutil.rmtree(path, ignore_errors=True)
 
     def in_use(self) -> set[str]:

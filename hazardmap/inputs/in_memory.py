@@ -167,14 +167,14 @@ def _unpacked(array: Any, name: str) -> tuple[Array, Grid, str]:
             f"{name}: a DataArray needs coordinates x and y, at least two of each, and no other dimension. This one "
             f"has {brief(dict(array.sizes))} and the coordinates {brief(list(array.coords))}."
         )
-    crs, nodata, stated = array.rio.crs, array.rio.nodata, array.rio._cached_transform()
+    crs, nodata, stated = array.rio.crs, array.rio.nodata, array.rio.set_spatial_dims(x, y, False).rio.transform()
     array = array.transpose(y, x).sortby(x).sortby(y, ascending=False)
     xs, ys = array[x].to_numpy().astype(float), array[y].to_numpy().astype(float)
     dx, dy = ((each[-1] - each[0]) / (each.size - 1) for each in (xs, ys))
     if not (dx and dy and np.allclose(np.diff(xs), dx, 0.01, 0) and np.allclose(np.diff(ys), dy, 0.01, 0)):
         raise InputError(f"{name}: its x and y are not evenly spaced. Resample it, as with rio.reproject.")
     transform = Affine(dx, 0, xs[0] - dx / 2, 0, dy, ys[0] - dy / 2)
-    if stated and stated.almost_equals(transform, 1e-6 * dx):  # the file's own, free of rounding
+    if stated.almost_equals(transform, 1e-6 * dx):  # the file's own, free of rounding
         transform = stated
     values = array.to_numpy()
     if values.dtype.kind in "iuf":

@@ -84,7 +84,6 @@ def comparison(record: dict[str, Any]) -> pd.DataFrame:
             **{f"{rating}_ha": area for rating, area in case["hectares_by_rating"].items()},
             "rate_period": case.get("rate_period", record["rate_period"]),
             **{column: value for name, band in bands.items() for column, value in flat(name, band).items()},
-            **(own_terms(case) if any("settings" in each for each in record["scenarios"]) else {}),
         }
 
     def own_terms(case: dict[str, Any]) -> dict[str, Any]:
@@ -100,4 +99,6 @@ def comparison(record: dict[str, Any]) -> pd.DataFrame:
         }
 
     base = {"name": "base", **record["summary"], **(record.get("risk_to_life") or {})}
-    return pd.DataFrame(map(row, [base, *record["scenarios"]]))
+    cases = [base, *record["scenarios"]]
+    table = pd.DataFrame(map(row, cases))
+    return table.join(pd.DataFrame(map(own_terms, cases))) if any("settings" in each for each in cases) else table

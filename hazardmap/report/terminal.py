@@ -79,7 +79,7 @@ def show_rates(record: dict[str, Any]) -> None:
 def _show_scenarios(record: dict[str, Any]) -> None:
     """For a run without rates, whose table would otherwise compare the scenarios."""
     runs = [{"name": "Base", **record["summary"], **(record.get("risk_to_life") or {})}, *record["scenarios"]]
-    lives = ["Lives lost, a year"] * any(lives_lost(each) != NONE for each in runs)
+    lives = ["Lives lost (a year, unless in a storm)"] * any(lives_lost(each) != NONE for each in runs)
     rows = [
         [formatted(each["name"]), formatted(each.get("period", record["period"])), rough(each["mean_micro_pf"])]
         + [formatted(each["unstable_hectares"]), *[lives_lost(each)] * len(lives)]
