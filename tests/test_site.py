@@ -312,3 +312,11 @@ def test_the_manuals_example_runs_and_its_names_exist(tmp_path, monkeypatch, cap
     assert not (tmp_path / "cut/rate.tif").exists()
     own = [name for each in (Site, type(names["cut"])) for name in vars(each) if not name.startswith("_")]
     assert not [name for name in (*own, *hazardmap.__all__) if not re.search(rf"[`.]{name}\b", page)]
+
+
+@pytest.mark.filterwarnings("error:Pydantic")
+def test_a_scenario_from_python_may_name_a_path_for_a_section(clean, tmp_path):
+    scenarios = [{"name": "Mapped", "soils": clean / "soils.gpkg"}]
+    record = hazardmap.run(dem=clean / "dem.tif", out=tmp_path, only="pf", settings={"scenarios": scenarios})
+    assert record["scenarios"][0]["changes"] == "soils = soils.gpkg"
+    np.testing.assert_array_equal(raster(tmp_path / "scenarios/mapped"), raster(clean / "out"))

@@ -251,7 +251,7 @@ class LandSettings(Section):
 
 
 # Keys that replace those of a section of the project; or a file that stands for its `path`; or false for no section.
-Changes = Annotated[dict[str, Any] | str | bool | None, SkipValidation()]
+Changes = Annotated[bool | Any, SkipValidation()]
 SCENARIO_SECTIONS = ("terrain", "soils", "storm", "land", "stability", "inventory", "channels", "screening")
 GRID_SECTIONS = ("dem", "area", "compute")  # which all the cases of a site share
 
