@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import geopandas as gpd
@@ -31,8 +32,9 @@ def read(path):
 
 
 def first(program, work):
-    seconds = program.run([], work / "out", command="demo", NUMBA_CACHE_DIR=str(work / "compiled")).seconds
-    print(f"First demo: {seconds:.1f} s; the second {program.run([], work / 'out', command='demo').seconds:.1f} s")
+    compiled = {"command": "demo", "NUMBA_CACHE_DIR": str(work / "compiled")}
+    seconds, second = (program.run([], work / "out", **compiled).seconds for _ in range(2))
+    print(f"First demo: {seconds:.1f} s; the second {second:.1f} s")
     return {"first": seconds}
 
 
@@ -67,6 +69,7 @@ def cases(program, work):
         return {}
     import hazardmap
 
+    warnings.simplefilter("ignore", hazardmap.HazardWarning)
     options, out = landscape.write(work, 2000), work / "out"
     program.run([*options, "--only", "channels"], out)
     creeks = gpd.read_file(out / "streams.gpkg").query("60 < watershed_ha < 200 and length_m > 100")

@@ -38,7 +38,7 @@ def _filler() -> Callable[..., tuple[Array, Array]]:
 
     original = getattr(fill_depressions, "py_func", fill_depressions)
     copy = FunctionType(original.__code__, original.__globals__, original.__name__, original.__defaults__)
-    copy.__qualname__ += "_on_threads"  # so that numba caches it apart from pyflwdir's version
+    copy.__qualname__ += "_without_gil"  # so that numba caches it apart from pyflwdir's version
     return kernel(copy)
 
 
