@@ -129,7 +129,7 @@ def again(given):
 
 
 def only_pf(given):
-    arguments = {"DEM": given["DEM"], "ONLY": ["pf"], "OUT": str(HERE / "only pf")}
+    arguments = {"DEM": given["DEM"], "Z_UNIT": given["Z_UNIT"], "ONLY": ["pf"], "OUT": str(HERE / "only pf")}
     seen["only_pf"] = run("map", **arguments) | state()
 
 
@@ -194,12 +194,11 @@ def main():
     seen["map"] |= state() | {"record": json.loads((OUT / "run.json").read_text())}
     compare_with_the_folders_project()
     explain()
-    for step in (again, others, stand_in, set_up):
+    for step in (again, others, only_pf, stand_in, set_up):
         step(given)
     for layer in project().mapLayers().values():
         if layer.isEditable():
             layer.rollBack()
-    only_pf(given)
     script()
     seen["unloaded"] = utils.unloadPlugin("hazardmap_qgis") and registry.providerById("hazardmap") is None
     seen["imported"] = [name for name in sys.modules if name.split(".")[0] in ("hazardmap", "numba")]
