@@ -55,6 +55,11 @@ def kernel(function: F) -> F:
     return _compiled(function, nogil=True)
 
 
+def bare_kernel(function: F) -> F:
+    """As `kernel`, for a function that makes no arrays, which spares it counting references to the rows it reads."""
+    return _compiled(function, nogil=True, _nrt=False)
+
+
 def inner(function: F) -> F:
     """Compile a function that only kernels call, which is quicker to do. To Python it stays as written."""
     return _called(function)

@@ -54,6 +54,18 @@ def together(side: Callable[[], T], main: Callable[[], R]) -> tuple[T, R]:
         return waiting.result(), result
 
 
+def made_ahead(items: Iterator[T]) -> Iterator[T]:
+    """Yield the items, none of which may be None, while a thread of its own makes the next."""
+    if count() == 1:
+        yield from items
+        return
+    with ThreadPoolExecutor(1) as beside:
+        waiting = beside.submit(next, items, None)
+        while (item := waiting.result()) is not None:
+            waiting = beside.submit(next, items, None)
+            yield item
+
+
 def in_parts(work: Callable[..., Any], size: int, least: int, *arguments: Any) -> None:
     """`work(start, stop, *arguments)` over all of `size`, in parts of `least` or more.
 

@@ -1,0 +1,61 @@
+"""The rules of travel run uphill: what a slide from each cell delivers, and how much of the harm below is its doing."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hazardmap.arrays import Array
+from hazardmap.debris import coverage, passes
+from hazardmap.debris.following import Catchers, Vicinity
+from hazardmap.debris.gates import Gates
+from hazardmap.debris.passes import Passed, Uphill
+from hazardmap.debris.sizes import CLASSES
+from hazardmap.debris.travel import Behaviour
+from hazardmap.terrain.descent import Descent
+
+_BELOW_A_GATE = 30_000  # cells; what gets past a gate is followed through this many
+
+
+def chance_of_reaching(ground: Descent, rules: Behaviour, is_target: Array) -> Iterator[tuple[Array, Array]]:
+    """Yield batches of cells, each with the chance by (cell, class) of getting from there to a target or off the map.
+
+    `is_target` is by flat cell. Every bed is taken as full.
+    """
+    way, arrived = Uphill(ground, rules), np.ones((1, CLASSES), np.float32)
+    for cells in passes.batches(ground.order[::-1]):
+        nothing = Passed(cells, *np.zeros((2, cells.size, CLASSES), np.float32))
+        gate = is_target[cells].astype(np.int32) - 1
+        yield cells, way.through(nothing, np.ones(cells.size, np.float32), gate, arrived, off_map=1)
+
+
+def harm_done(
+    ground: Descent, rules: Behaviour, beds: Array, harm: Array, largest: int, gates: Gates | None, onward: Array
+) -> Iterator[tuple[Array, Array]]:
+    """Yield batches of cells, each with the expected harm of one slide from there, by (cell, class).
+
+    Args:
+        ground, rules, beds: As for the pass downhill.
+        harm: The harm of each hit that `coverage.cover` counts, by (row, column, class of depth), as float32.
+        largest: The largest class that is common enough to widen a strip.
+        gates, onward: The structures, if there are any, and what gets past each group of them, from their `Loading`.
+    """
+    near = Vicinity.of(np.flatnonzero(harm[..., 0]), ground.z_m.shape)
+    fixed = (
+        gates.catchers() if gates else Catchers(np.zeros(0, int), np.zeros(0, int), np.zeros((0, CLASSES), np.float32))
+    )
+
+    def uphill(listed: Array, catchers: Catchers, uncounted: int = -1) -> Iterator[tuple[Array, Array]]:
+        way = Uphill(ground, rules)
+        for cells in passes.batches(listed[::-1]):
+            counts_for, is_near = Passed(cells, *np.zeros((2, cells.size, CLASSES), np.float32)), near.holds(cells)
+            of_near = coverage.worth_of_covering(ground, rules, cells[is_near], harm, largest)
+            counts_for.passing[is_near], counts_for.running_on[is_near] = of_near[1:]
+            counts_for.passing[cells == uncounted] = 0
+            yield cells, way.through(counts_for, beds[cells], catchers.of(cells), catchers.caught)
+
+    for g in reversed(np.unique(fixed.gate).tolist()):
+        assert gates
+        cell = gates.checkpoints[gates.groups[g][0]].cell
+        *_, (_, worths) = uphill(ground.below(np.array([cell]), _BELOW_A_GATE)[0], fixed.after(g), cell)
+        fixed.caught[g] = onward[g] @ worths[-1]
+    yield from uphill(ground.above(ground.order[near.holds(ground.order)]), fixed)
