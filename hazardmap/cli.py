@@ -100,11 +100,14 @@ def run(
         list[str] | None,
         typer.Option(metavar="PRODUCTS", help=f"Write only these, with commas between: {', '.join(PRODUCTS)}."),
     ] = None,
+    erosion_mm: Annotated[
+        float | None, typer.Option(help="The range's long-term erosion of rock, in mm a year.")
+    ] = None,
 ) -> None:
     """Map a project, or a DEM and soils."""
     settings: dict[str, dict[str, Any]] = {
         "dem": {"z_unit": z_unit, "crs": dem_crs, "band": band, "nodata": nodata or None},
-        "soils": {"crs": soils_crs},
+        "soils": {"crs": soils_crs, "yearly_erosion_mm": erosion_mm},
         "stability": {"method": None if monte_carlo is None else "monte_carlo", "samples": monte_carlo},
         "compute": {"workers": workers, "scheduler": scheduler, "piece_cells": piece_cells},
     }
@@ -125,7 +128,7 @@ def runout(
     z_unit: ZUnit = None,
     dem_crs: DemCrs = None,
     project: Annotated[Path | None, typer.Option(help="A project file, for other settings than the defaults.")] = None,
-    seed: Annotated[int | None, typer.Option(help="Of the random numbers.")] = None,
+    seed: Annotated[int | None, typer.Option(hidden=True)] = None,  # accepted for old scripts; nothing is random
     as_json: Json = False,
 ) -> None:
     """Map the runout of slides that you have drawn."""

@@ -17,6 +17,7 @@ PRODUCTS = {
     "screening": "",
     "channels": "",
     "risk": "",
+    "harm": "",
     "thresholds": "",
     "catchments": "",
     "summaries": "",
@@ -25,8 +26,8 @@ PRODUCTS = {
     "explain": "pf inputs rate runout screening catchments",
     "qgis": "",
     "sheet": "pf inputs rate impact channels risk screening",
-    "report": "pf water inputs rate runout impact channels risk screening thresholds catchments summaries "
-    "scenarios charts",
+    "report": "pf water inputs rate runout impact channels risk harm screening thresholds catchments "
+    "summaries scenarios charts",
 }
 
 
@@ -72,6 +73,7 @@ _HOLDERS = {
         "impact": "zones",
         "channels": "streams curves",
         "risk": "exposures structures f_n",
+        "harm": "harm_share",
         "screening": "rating map_units",
         "qgis": "hillshade hazardmap",
     }.items()

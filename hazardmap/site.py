@@ -27,7 +27,7 @@ from hazardmap.engine.workers import SharedMapper, in_process, mapper_for
 from hazardmap.errors import HazardWarning, InputError, suggest
 from hazardmap.inputs import in_memory, load
 from hazardmap.inputs.load import Inputs
-from hazardmap.outputs import for_python, notices, publishing
+from hazardmap.outputs import for_python, notices, plausibility, publishing
 from hazardmap.outputs.tables import Tables
 from hazardmap.project.reader import usual_folder
 from hazardmap.stages import shares
@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 _OWN_FILES = ("site.py", "functools.py")  # a warning is shown at the first line outside these
-DISK_BYTES_PER_CELL = 250  # for the cache and the outputs of a full run
+DISK_BYTES_PER_CELL = 320  # for the cache and the outputs of a full run
 _LEAST_CACHE_BYTES = 2e9  # the cache's default limit is this, or DISK_BYTES_PER_CELL if that is more
 
 
@@ -316,7 +316,7 @@ class SiteCase(Case):
     def warnings(self) -> list[str]:
         """All that a run would warn of, from the steps taken so far and from the map of Pf."""
         with self._site._plain_errors(), self._site._working():
-            about_the_map = notices.about_the_map(self)
+            about_the_map = notices.about_the_map(self) + (plausibility.warnings(self) if "rates" in vars(self) else [])
             return [*self._notices(), *about_the_map]
 
     def write(self, out: str | Path | None = None, only: str | Iterable[str] | None = None) -> dict[str, Any]:

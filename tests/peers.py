@@ -6,6 +6,7 @@ from scipy.integrate import solve_ivp
 from hazardmap.climate import frequency
 from hazardmap.climate.design import hyetograph
 from hazardmap.climate.record import Record, fit_storms
+from hazardmap.debris import travel
 from hazardmap.groundwater import lumped
 from hazardmap.groundwater.uncertainty import Hillsides
 
@@ -161,3 +162,57 @@ SOILS = [  # texture, depth and Ks, from the quickest to answer to the slowest
     ("loam", 2, 1e-4),
     ("clay", 1, 1e-5),
 ]
+
+
+def simulate_flows(ground, rules, beds, cell, volume_m3, random):
+    """Send single slides down the ground, drawing each chance that the rules give. Volumes are not put in classes.
+
+    Returns every arrival as (slide, cell, volume), and the volumes that were scoured, laid down and lost off the map.
+    """
+    ladder_m3 = 2 ** np.arange(0, 20, 1 / 8)
+    table, slide, volume_m3 = travel.behaviour(rules, ground.cell_m, ladder_m3), np.arange(cell.size), volume_m3.copy()
+    visits, scoured_m3, laid_m3, left_m3 = [], 0.0, 0.0, 0.0
+
+    def rung():
+        return np.rint(8 * np.log2(np.maximum(volume_m3, 1))).astype(int).clip(0, ladder_m3.size - 1)
+
+    def advance(gradient, bank, length_m, bed):
+        nonlocal scoured_m3, laid_m3, volume_m3
+        parts = (length_m // 5 + 1).astype(int)
+        for part in range(parts.max(initial=0)):
+            k, draw, part_m = rung(), random.random(slide.size), length_m / parts * (part < parts)
+            deposits = table.depositing[gradient, bank, k] * part_m
+            scours = (
+                table.scouring[gradient, bank, k] * np.minimum(table.section_m2[k], rules.scour_m3_per_m * bed) * part_m
+            )
+            factor = np.select(
+                [draw < deposits * rules.stop_share, draw < deposits, draw < deposits + scours], [0, 0.5, 2], 1
+            )
+            factor[(factor == 0.5) & (volume_m3 < 16 * 2**0.5)] = 0
+            scoured_m3, laid_m3 = scoured_m3 + volume_m3 @ (factor > 1), laid_m3 + volume_m3 @ np.maximum(1 - factor, 0)
+            volume_m3 = volume_m3 * factor
+
+    while slide.size:
+        step = ground.steps[cell]
+        visits.append((slide, cell, volume_m3))
+        advance(step["gradient"], step["bank"], step["length_m"], beds[cell])
+        stops = (random.random(slide.size) < table.fails_turn[rung()] * step["turn"] / 255) | (step["total"] == 0)
+        laid_m3, volume_m3 = laid_m3 + volume_m3 @ stops, volume_m3 * ~stops
+        advance(0, step["bank"], step["climb_dm"] * 0.1 / np.tan(np.radians(3.5)), 0)
+        way = np.sum(random.random((slide.size, 1)) * step["total"][:, None] >= step["weight"].cumsum(axis=1), axis=1)
+        below, k = np.where(way < 8, cell + ground.offsets[way % 8], -1), rung()
+        for side in range(2):
+            height_m, (rows, cols) = step["over_dm"][:, side] / 10, step["over"][:, side].astype(int).T
+            tops = (
+                table.level_m[step["bank"], k] ** 3
+                / (table.level_m[step["bank"], k] ** 3 + height_m**3)
+                * (height_m > 0)
+            )
+            leaves = random.random(slide.size) < tops * np.minimum(table.avulsion[k] * step["length_m"], 0.25)
+            skipped = (np.hypot(rows, cols) - 1) * step["length_m"] / table.open_length_m[k]
+            is_spent = leaves & (random.random(slide.size) * (1 + skipped) > 1)
+            laid_m3, volume_m3 = laid_m3 + volume_m3 @ is_spent, volume_m3 * ~is_spent
+            below = np.where(leaves, cell + rows * ground.z_m.shape[1] + cols, below)
+        left_m3 += volume_m3 @ (below < 0)
+        slide, cell, volume_m3 = (each[(below >= 0) & (volume_m3 > 0)] for each in (slide, below, volume_m3))
+    return tuple(map(np.concatenate, zip(*visits, strict=True))), (scoured_m3, laid_m3, left_m3)

@@ -115,7 +115,7 @@ def test_a_wetter_case_is_not_anchored_back_to_the_inventorys_count(clean):
     slides = frame([{}] * 3, *(shapely.Point(at(x, 200)) for x in (150, 250, 550)))
     site = Site(dem=clean / "dem.tif", soils=clean / "soils.gpkg", inventory={"path": slides, "years": 30})
     base, wetter = site.case(), site.case(storm={"mean_mm": 320})
-    assert float(base.rate.sum()) * 100 / 900 * 30 == pytest.approx(3, 0.01)
+    assert float(base.rate.sum()) * 100 / 170 * 30 == pytest.approx(3, 0.01)
     assert wetter.refill_time.years == base.refill_time.years and wetter.rate.sum() > 1.05 * base.rate.sum()
     assert any("use storm_factor" in text for text in wetter.warnings)
 

@@ -44,6 +44,11 @@ class Period:
         return A_YEAR if self.is_yearly else self.name
 
     @property
+    def trial(self) -> "Period":
+        """One trial of the period: a year, or the storm."""
+        return Period(self.trial_name, 1, self.is_yearly)
+
+    @property
     def per(self) -> str:
         """The last word of a column such as `slides_per_year`."""
         return "year" if self.is_yearly else "storm"

@@ -16,8 +16,13 @@ from hazardmap.slope.rating import classify
 from hazardmap.slope.stability import SHARES, evaluate
 from hazardmap.stages.ground.edges import CUT_OFF
 from hazardmap.stages.ground.soil_rasters import SOURCE as RASTER_SOURCE
+from hazardmap.stages.slides.stability import THIN_AND_STEEP
 
 _DELIVERY = ("stops on the slope", "reaches a stream", "leaves the map")
+_FLAGGED: dict[float, str] = {
+    CUT_OFF: "The slope above is cut by the DEM's edge, so this ground is too dry and its Pf too low.",
+    THIN_AND_STEEP: "This soil is thin, and steeper than its friction angle, so its Pf is too low. Go by its rate.",
+}
 _RAREST = 1e-7  # the model cannot tell smaller rates apart
 
 
@@ -53,14 +58,16 @@ def _how_often(record: dict[str, Any], rate: float, soil: dict[str, Any]) -> dic
     """A pixel's rate and return period. Its band uses the same factors as the band of the whole map."""
     whole_map, is_yearly = record["summary"]["how_often"]["share_of_land"], words.is_yearly(record)
     ends = [rate * whole_map[end] / whole_map["best"] if rate else 0.0 for end in ("low", "high")]
-    has_period = is_yearly and rate > _RAREST
+    has_period, per_m = is_yearly and rate > _RAREST, record["refill"].get("years_per_m")
     return {
         "rate": rate,
         "period": record["rate_period"],
         "return_period_years": 1 / rate if has_period else None,
         "return_period_band": [1 / each for each in ends[::-1]] if has_period else None,
         **({"note": f"rarer than once in {1 / _RAREST:,.0f} years"} if is_yearly and not has_period else {}),
-        "refill_years": soil.get("refill_years", record["refill"]["years"]),
+        "refill_years": soil.get(
+            "refill_years", per_m * soil["refill_depth_m"] if per_m else record["refill"]["years"]
+        ),
         "refill_source": soil["sources"].get("refill", record["refill"]["source"]),
     }
 
@@ -115,8 +122,8 @@ def explain(folder: str | Path, x: float, y: float, lonlat: bool = False) -> dic
         }
         for each in record["scenarios"]
     ]
-    if rasters.read_raster(path / "flags.tif", window)[0, 0] == CUT_OFF:
-        result["note"] = "The slope above is cut by the DEM's edge, so this ground is too dry and its Pf too low."
+    if note := _FLAGGED.get(float(rasters.read_raster(path / "flags.tif", window)[0, 0])):
+        result["note"] = note
     if soil["surface"] != "soil":
         return result
     slope = evaluate(pixels.ground(bands), strengths, hydraulics.depth_cov)

@@ -11,6 +11,7 @@ import shapely
 import hazardmap
 from hazardmap import progress
 from hazardmap.arrays import Array
+from hazardmap.debris.sizes import LOG_SD
 from hazardmap.engine.folder import Folder
 from hazardmap.errors import InputError, Notes
 from hazardmap.gis import pieces, rasters, vectors
@@ -27,11 +28,11 @@ from hazardmap.project.base import checked
 from hazardmap.project.overrides import overridden
 from hazardmap.project.reader import read_toml
 from hazardmap.project.schema import Project, Vector
+from hazardmap.reliability.fosm import log_sd
 from hazardmap.report import figures, qgis, styles
 from hazardmap.site import Site
 from hazardmap.stages.flows import known_sources
-from hazardmap.stages.flows.inundation import Covered
-from hazardmap.stages.flows.known_sources import SlideRunout
+from hazardmap.stages.flows.known_sources import Covered, SlideRunout
 
 PERIOD, _RECORD = "these slides", "runout.json"
 _OWN_OUTLINE_M = 200.0  # how far from a slide its mapped outline may lie
@@ -62,7 +63,7 @@ def runout(
     case = site.case()
     ctx, grid, dem_input = case.ctx, case.ctx.grid, case.inputs.dem
     notes.add(case.inputs.reader.grid_notes)
-    ctx.notes, ctx.spans = notes, {"terrain": (0.0, 0.3), "flows": (0.3, 0.7)}
+    ctx.notes, ctx.spans = notes, {"terrain": (0.0, 0.25), "paths": (0.25, 0.5), "flows": (0.5, 0.7)}
     drawn, mapped = (each and checked(Vector, {"path": each, "crs": crs}, name, Path()) for each in (sources, observed))
     assert isinstance(drawn, Vector)
     slides = source_file.read(drawn, grid, config.stability.slide_m, notes)
@@ -72,8 +73,8 @@ def runout(
         raise InputError(f"{folder.path}: it holds the maps of a run, with an impact.tif of their own. Choose another.")
     folder.refuse_strangers(["impact.tif", "zones.gpkg"], _RECORD)
     with folder.writing(), site:
-        terrain = case.terrain
-        runouts, covered = known_sources.run(ctx, terrain, slides, str(drawn.path))
+        terrain, cov = case.terrain, config.channels.volume_cov
+        runouts, covered = known_sources.run(ctx, case.paths, slides, str(drawn.path), log_sd(cov) if cov else LOG_SD)
         progress.step("outputs", (0.7, 1.0))
 
         def chance(window: Window, depth: int = 0) -> Array:
@@ -113,15 +114,15 @@ def runout(
 
 def _described(slide: SlideRunout) -> dict[str, Any]:
     """One slide's row of runout.csv."""
-    low, middle, high = np.quantile(slide.runs.path_m, [0.1, 0.5, 0.9]).round().tolist()
+    low, middle, high = slide.runout.path_m.round().tolist()
     return {
         "name": slide.source.name,
         "volume_m3": round(slide.source.volume_m3, 1),
-        "final_volume_m3": round(float(np.median(slide.runs.volume_m3))),
+        "final_volume_m3": round(slide.runout.volume_m3),
         "path_m": middle,
         "path_low_m": low,
         "path_high_m": high,
-        "length_m": round(float(np.median(slide.runs.straight_m))),
+        "length_m": round(slide.runout.straight_m),
     }
 
 
@@ -143,10 +144,10 @@ def _scored(runouts: list[SlideRunout], outlines: Array, grid: Grid, notes: Note
     group = pieces.wholes(outlines, np.zeros(outlines.size), 1.5 * grid.cell_m / grid.unit_m)
     is_spare = ~np.isin(np.arange(outlines.size), nearest[is_near])
     for each, k in zip(runouts, nearest, strict=True):
-        own, swaths = np.append(outlines[is_spare & (group == group[k])], outlines[k : k + 1]), each.runs.swaths
+        own, covered = np.append(outlines[is_spare & (group == group[k])], outlines[k : k + 1]), each.covered
         observed_m = np.hypot(*(grid.to_metres(shapely.get_coordinates(own)) - each.middle_m).T).max()
-        error = np.median(each.runs.straight_m) / observed_m - 1
-        rows.append((round(observed_m), error, _overlap(swaths.cell[swaths.share[:, 0] >= 0.5], _cells(own, grid))))
+        error = each.runout.straight_m / observed_m - 1
+        rows.append((round(observed_m), error, _overlap(covered.cell[covered.chance[:, 0] >= 0.5], _cells(own, grid))))
     if not is_near.all():
         notes.warn(
             f"{np.sum(~is_near)} slides have no observed outline within {_OWN_OUTLINE_M:g} m, and have no score."

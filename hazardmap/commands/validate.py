@@ -175,7 +175,8 @@ def _counts(
     if is_yearly(record) and not years:
         notes.warn("Give --years, the span of the inventory, to compare the slides expected with those observed.")
         return by_rating
-    expected = maps["rate"] * np.float32((years or 1) * pixels.grid.cell_m2 / settings["slide_m"] ** 2)
+    slide_m2 = record["slide_size"]["mean_m2"] if "slide_size" in record else settings["slide_m"] ** 2
+    expected = maps["rate"] * np.float32((years or 1) * pixels.grid.cell_m2 / slide_m2)
     classes = {
         "class": (record["classes"], classify(maps["micro"], settings["breaks"])),
         "rating": (list(RATINGS), rating),

@@ -22,21 +22,17 @@ _ONE = np.ones(1)
 
 
 def _network() -> None:
-    from hazardmap.debris import runout
     from hazardmap.terrain import catchments, network, routing
 
     def read_only(grid: Array) -> Array:
         return frozen(grid, grid.dtype)
 
     z_m, offsets = read_only(_Z_M), routing.steps(_Z_M.shape[1], 10.0, 10.0)[0]
-    d8, marks, drained, labels, distance_m, scratch = (np.zeros(z_m.shape, x) for x in "BBiiff")
+    d8, marks, drained, labels, distance_m = (np.zeros(z_m.shape, x) for x in "BBiif")
     routing.route(z_m, z_m, 10.0, 10.0, d8)
     routing.accumulate(d8.ravel(), offsets, marks.ravel(), drained.ravel())
     reaches = network.build(read_only(d8), read_only(drained), z_m, 10.0, 10.0, 300.0, 400.0)
     catchments.delineate(read_only(d8), read_only(drained), z_m, reaches, 10.0, 10.0, 400.0, labels, distance_m)
-    paths = read_only(d8).ravel(), offsets, z_m.ravel(), read_only(distance_m).ravel()
-    runout.delivery(*paths, reaches.cells, 0.5, scratch.ravel(), marks.ravel())
-    runout.feet(*paths, scratch.ravel())
 
 
 def _slopes() -> None:
@@ -51,16 +47,25 @@ def _slopes() -> None:
 
 
 def _flows() -> None:
-    from hazardmap.debris import ensembles, open_slope, spreading
+    from hazardmap.debris import following, passes, shares, travel
+    from hazardmap.debris.gauges import Gauges
     from hazardmap.gis.tracing import outlines
-    from hazardmap.terrain.routing import OUTLET
+    from hazardmap.terrain import descent
 
-    outlines(_Z_M, _Z_M > 0)
-    open_slope.overrun(_Z_M, _Z_M < 0, _Z_M / 100, 10.0, 10.0, 30.0, 900.0)
-    grids = frozen(_Z_M, np.float32), frozen(0 * _Z_M + OUTLET, np.uint8), frozen(_Z_M, np.int32)
-    ensembles.of_slide(
-        spreading.FlowSurface(*grids, 10.0, 10.0), spreading.Rules(1, 0), 15 + _ONE * [[0, 0]], 9, 1, 1, 0
+    ground, rules, ones = (
+        descent.survey(_Z_M, 10.0, 10.0, 70.0),
+        travel.behaviour(travel.Rules(), 10.0),
+        np.ones(_Z_M.size, np.float32),
     )
+    list(shares.chance_of_reaching(ground, rules, ones < 0))
+    sizes = (1, 16), (*_Z_M.shape, 4), (_Z_M.size, 2)
+    gauged, hits, passing = (np.zeros(size, np.float32) for size in sizes)
+    counter, way = (
+        following.Counter(Gauges.at(ground, np.array([20])), gauged, hits, None, passing),
+        passes.Downhill(ground, rules),
+    )
+    counter.add_all(way, following.everywhere(way, following.lognormal_starts(ones, ones, 1.0), ones.copy(), True))
+    outlines(_Z_M, _Z_M > 0)
 
 
 def _water() -> None:

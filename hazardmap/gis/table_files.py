@@ -161,11 +161,11 @@ def write_csv(path: Path, frame: pd.DataFrame) -> None:
         if column.dtype in (np.float32, np.float64):  # one format call is six times as fast as pandas
             numbers = ("%.8g " * len(column) % tuple(column.tolist())).replace("nan", "").split(" ")[:-1]
             return pd.Series(numbers, column.index, object)
-        return (
-            column
-            if pd.api.types.is_numeric_dtype(column)
-            else pd.Series(map(guarded, column.tolist()), column.index, object)
-        )
+        if pd.api.types.is_numeric_dtype(column):
+            return column
+        cells = column.tolist()
+        is_safe = pd.api.types.is_string_dtype(column) and all(guarded(each) is each for each in set(cells))
+        return pd.Series(cells if is_safe else map(guarded, cells), column.index, object)
 
     safe = pd.DataFrame({guarded(name): written(column) for name, column in frame.items()})
     safe.to_csv(path, index=False, encoding="utf-8-sig", float_format="%.8g")

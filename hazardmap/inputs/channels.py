@@ -194,10 +194,15 @@ def _whole_places(layer: vectors.Layer, people: Array, by_depth: Array, notes: N
 
     Each row of `people` holds their number, occupancy and vulnerability.
     """
-    names, given_names, dimensions = layer.names, layer.given_names, shapely.get_dimensions(layer.shapes)
+    names, dimensions = layer.names, shapely.get_dimensions(layer.shapes)
+    road_names = layer.table.texts("name", "gnis_name", "label")  # a road's id is that of the piece
     kinds = [
-        (name, "road", *figures, by_depth[row]) if dimension == 1 else (name, "area") if name and dimension else row
-        for row, (name, dimension, figures) in enumerate(zip(given_names, dimensions, people.tolist(), strict=True))
+        (road_names[row], "road", *people[row].tolist(), by_depth[row])
+        if dimension == 1
+        else (name, "area")
+        if name and dimension
+        else row
+        for row, (name, dimension) in enumerate(zip(layer.given_names, dimensions, strict=True))
     ]
     exposures = []
     for rows in pieces.members(pieces.wholes(layer.shapes, pieces.numbered(kinds), TOUCHING)):
@@ -215,4 +220,21 @@ def _whole_places(layer: vectors.Layer, people: Array, by_depth: Array, notes: N
                 f"{Path(layer.table.name).name}: touching polygons of one name were joined, and their people added. "
                 "If each piece repeats the people of the whole, share them out, or dissolve the pieces."
             )
+    _warn_of_roads_in_pieces(exposures, Path(layer.table.name).name, notes)
     return exposures
+
+
+def _warn_of_roads_in_pieces(places: list[Exposure], file: str, notes: Notes) -> None:
+    """Warn if roads with the same people but other names meet end to end, since they may be one road."""
+    roads = [each for each in places if each.is_road and each.lives]
+    ends = shapely.boundary(np.array([shapely.line_merge(each.shape) for each in roads], object))
+    ends = np.where(shapely.is_empty(ends), [each.shape for each in roads], ends)
+    groups = (
+        pieces.members(pieces.wholes(ends, pieces.numbered([each[2:] for each in roads]), TOUCHING)) if roads else []
+    )
+    if chains := [rows for rows in groups if rows.size > 1]:
+        notes.warn(
+            f"{file}: {sum(map(len, chains))} roads with the same people meet end to end, such as "
+            f"'{roads[chains[0][0]].name}' and '{roads[chains[0][1]].name}'. Each is counted by itself. If they are "
+            "pieces of one road, give them one name, or a flow that runs along it is counted once for each."
+        )

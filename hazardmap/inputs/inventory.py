@@ -8,11 +8,12 @@ import numpy as np
 import shapely
 
 from hazardmap.arrays import Array
+from hazardmap.debris.sizes import scar_area_m2
 from hazardmap.errors import InputError, Notes, suggest
 from hazardmap.gis import pieces, vectors
 from hazardmap.gis.cells import cells_under
 from hazardmap.gis.grid import Grid
-from hazardmap.gis.tables import Table
+from hazardmap.gis.tables import Measure, Table
 from hazardmap.inputs.features import TOUCHING, read_features
 from hazardmap.project import schema
 from hazardmap.project.base import checked
@@ -21,6 +22,7 @@ from hazardmap.project.schema import Vector
 _STABLE_SAMPLE = 20_000
 _FLAG_NAMES = ("class", "label", "slide", "slid", "ls", "lslpts", "presence", "occurrence", "failed", "is_slide")
 _FLAGS = {"1": True, "true": True, "yes": True, "y": True, "0": False, "false": False, "no": False, "n": False}
+_AREA, _VOLUME = Measure("area", "area", "m2"), Measure("volume", "volume", "m3")
 _NO_COLUMN = 'give --column none (in a project file, column = "none")'
 
 
@@ -29,6 +31,7 @@ class Slides(NamedTuple):
     shapes: Array
     years: float | None  # None if the slides are those of the named storm
     searched: Array | None  # polygons of the area that was searched
+    areas_m2: Array = np.zeros(0)  # of those slides whose size is known
 
 
 def read_file(
@@ -81,25 +84,51 @@ def _whole_features(layer: vectors.Layer, slid: Array) -> tuple[Array, Array]:
 
 def features_of(layer: vectors.Layer, notes: Notes, column: str | None) -> tuple[Array, Array]:
     """The inventory's shapes, with split pieces rejoined, and whether each one slid."""
+    return _whole_features(layer, _slid(layer, notes, column))
+
+
+def _slid(layer: vectors.Layer, notes: Notes, column: str | None) -> Array:
+    """Whether each feature of the layer is a slide."""
     column = _flag_column(layer.table, column, notes)
     flags = layer.table.texts(column) if column else ["1"] * len(layer.shapes)
     for row, flag in enumerate(flags):
         if flag.lower() not in _FLAGS:
             what = f"'{flag}' is not 0 or 1. Give 1 for a slide and 0 for stable ground, or {_NO_COLUMN}"
             raise InputError(layer.table.problem(row, column or "", what))
-    return _whole_features(layer, np.array([_FLAGS[flag.lower()] for flag in flags]))
+    return np.array([_FLAGS[flag.lower()] for flag in flags], bool)
+
+
+def _sizes(table: Table, measure: Measure, slid: Array, notes: Notes) -> Array:
+    """The sizes that a column gives for the slides. One that cannot be read is told of, and not refused."""
+    try:
+        values = table.values(measure, 0, 1e9)[slid]
+    except InputError as error:
+        notes.warn(f"The inventory's column of {measure.stem} was not used. {str(error).splitlines()[0]}")
+        return np.zeros(0)
+    return values[values > 0]
+
+
+def _areas_m2(layer: vectors.Layer, slid: Array, outlines_m2: Array, notes: Notes) -> Array:
+    """The areas of the scars: from a column of area, or else from their outlines, or else from a column of volume."""
+    if (given_m2 := _sizes(layer.table, _AREA, slid, notes)).size:
+        return given_m2
+    return (
+        outlines_m2[outlines_m2 > 0] if outlines_m2.any() else scar_area_m2(_sizes(layer.table, _VOLUME, slid, notes))
+    )
 
 
 def read(settings: schema.Inventory, grid: Grid, notes: Notes) -> Slides:
     """Read the inventory that a project file names, keeping only the features that slid."""
-    shapes, slid = features_of(read_features(settings, grid, notes, vectors.ANY), notes, settings.column)
+    layer = read_features(settings, grid, notes, vectors.ANY)
+    shapes, slid = _whole_features(layer, is_slide := _slid(layer, notes, settings.column))
     if not slid.any():
         raise InputError(
             f"{settings.path}: it marks every feature as stable ground. Give 1 for a slide, or, if all are slides, "
             'set column = "none" under [inventory].'
         )
     searched = read_features(settings.within, grid, notes, vectors.POLYGONS).shapes if settings.within else None
-    return Slides(settings.path, shapes[slid], settings.years, searched)
+    areas_m2 = _areas_m2(layer, is_slide, shapely.area(shapes[slid]) * grid.unit_m**2, notes)
+    return Slides(settings.path, shapes[slid], settings.years, searched, areas_m2)
 
 
 def cells_of(

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypeVar
@@ -235,10 +235,16 @@ class Reader:
         notes.add(noted)
         return value
 
+    @cached_property
+    def _cropped(self) -> tuple[Dem, Notes]:
+        assert self._dem
+        notes = Notes()
+        return self._dem if self._area is None else area.cropped(self._dem, self._area, notes), notes
+
     def _finish(self, inputs: Inputs) -> None:
         """Crop the DEM of a case whose files were all sound, and hash those files."""
-        assert self._dem
-        inputs.area, inputs.dem = self._area, self._dem if self._area is None else area.cropped(self._dem, self._area)
+        inputs.area, (inputs.dem, notes) = self._area, self._cropped
+        inputs.notes.add(notes)
         if inputs.dem.grid.cell_m > 30:
             inputs.notes.warn(
                 f"Cells of {inputs.dem.grid.cell_m:.0f} m flatten slopes and miss small hollows, so Pf is too low on "

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from hazardmap.debris.sizes import scar_volume_m3
 from hazardmap.errors import InputError, Notes
 from hazardmap.gis import vectors
 from hazardmap.gis.grid import Grid
@@ -15,6 +16,8 @@ from hazardmap.project.schema import Vector
 
 MOST_SOURCES = 10_000
 _VOLUME, _DEPTH = Measure("volume", "volume", "m3"), Measure("depth", "length", "m")
+_AREA = Measure("area", "area", "m2")
+_POINT_M = 30.0  # the side of a slide that is given as a point with no size; it is large, to be cautious
 _LARGEST_SCAR_M2 = 5e4  # the largest likely scar of a shallow slide
 _FITTED_M3 = 1e7  # the largest debris flow to which the runout rules were fitted
 
@@ -26,28 +29,41 @@ class KnownSlide(NamedTuple):
     is_measured: bool
 
 
-def read(given: Vector, grid: Grid, slide_m: float, notes: Notes) -> list[KnownSlide]:
+def read(given: Vector, grid: Grid, slide_m: float | None, notes: Notes) -> list[KnownSlide]:
     """Read the slides. Each volume is the one given, or depth times area, or else is estimated from the area."""
     layer, file = read_features(given, grid, notes, (*vectors.POINTS, *vectors.POLYGONS)), Path(given.path).name
     if layer.shapes.size > MOST_SOURCES:
         raise InputError(
             f"{given.path}: it has {layer.shapes.size:,} slides, and the limit is {MOST_SOURCES:,}. Split it."
         )
-    layer.table.refuse_near_misses([_VOLUME, _DEPTH])
-    area_m2 = shapely.area(layer.shapes) * grid.unit_m**2
-    area_m2[area_m2 == 0] = slide_m**2
-    volume_m3 = layer.table.values(_VOLUME, 0.1, 1e8)
+    layer.table.refuse_near_misses([_VOLUME, _DEPTH, _AREA])
+    drawn_m2, area_m2 = shapely.area(layer.shapes) * grid.unit_m**2, layer.table.values(_AREA, 0.1, 1e8)
+    if (differ := (drawn_m2 > 0) & ((area_m2 > 2 * drawn_m2) | (area_m2 < drawn_m2 / 2))).any():
+        notes.warn(
+            f"{file}: area_m2 is over twice or under half the area of the outline for {differ.sum()} of the slides, "
+            f"such as '{layer.names[int(differ.argmax())]}'. The larger is used: correct the other."
+        )
+    area_m2, point_m2 = np.fmax(area_m2, drawn_m2), (slide_m or _POINT_M) ** 2
+    is_unknown, volume_m3 = area_m2 == 0, layer.table.values(_VOLUME, 0.1, 1e8)
+    area_m2[is_unknown] = point_m2
+    if (assumed := is_unknown & np.isnan(volume_m3)).any():
+        notes.warn(
+            f"{file}: no volume_m3 or area_m2 for {assumed.sum()} of the points, so each is taken as a large slide of "
+            f"{point_m2:,.0f} m². Runout depends on it: give one if you can."
+        )
     volume_m3 = np.where(np.isnan(volume_m3), layer.table.values(_DEPTH, 0.01, 200) * area_m2, volume_m3)
     if missing := int(np.isnan(volume_m3).sum()):
         notes.warn(
-            f"{file}: no volume_m3 or depth_m for {missing} of the slides. A volume is taken from the area, which for "
-            f"a point is {slide_m**2:,.0f} m², by Larsen and others (2010). Runout depends on it: give one if you can."
+            f"{file}: no volume_m3 or depth_m for {missing} of the slides. A volume is taken from the area, by Larsen "
+            "and others (2010). Runout depends on it: give one if you can."
         )
-    best_m3 = np.where(np.isnan(volume_m3), 10**-0.44 * area_m2**1.145, volume_m3)
+    best_m3 = np.where(np.isnan(volume_m3), scar_volume_m3(area_m2), volume_m3)
     if area_m2.max() > _LARGEST_SCAR_M2:
         notes.warn(f"{file}: an outline covers {area_m2.max() / 1e4:,.0f} ha. Draw only the scar, and not its runout.")
     if best_m3.max() > _FITTED_M3:
         notes.warn(
             f"{file}: a slide of {best_m3.max():,.0f} m³ is beyond the debris flows that the rules were fitted to."
         )
-    return list(map(KnownSlide, layer.names, layer.shapes, best_m3.tolist(), (~np.isnan(volume_m3)).tolist()))
+    return list(
+        map(KnownSlide, layer.names, layer.shapes, best_m3.tolist(), (~np.isnan(volume_m3) & ~assumed).tolist())
+    )

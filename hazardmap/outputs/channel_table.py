@@ -10,7 +10,7 @@ from hazardmap.climate.period import Period
 from hazardmap.debris.structures import KINDS
 from hazardmap.outputs.notices import to_measure
 from hazardmap.reliability.systems import series
-from hazardmap.reliability.years import Band, expected
+from hazardmap.reliability.years import Band
 from hazardmap.risk import life
 from hazardmap.risk.combine import verdict
 from hazardmap.stages.case import Case
@@ -90,7 +90,7 @@ def table(case: Case) -> pd.DataFrame:
         order[k] = (
             0.0 if math.isnan(lives) else lives,
             failure.best,
-            float(expected(flows.by_band[0].mean_m3)) * flows.size,
+            flows.flows.best.mean_m3,
         )
     ranked = sorted(rows, key=order.__getitem__, reverse=True)
     frame = pd.DataFrame([vars(rows[k]) for k in ranked], np.array(ranked, int), COLUMNS)
@@ -112,28 +112,29 @@ def _described(case: Case, channel: Channel) -> ChannelRow:
 
 
 def _add_flows(row: ChannelRow, flows: ChannelFlows, period: Period) -> None:
-    by_band, size, above, curve = flows
+    in_doubt, above, curve = flows
     row.watershed_ha, row.unstable_ha = above.area_m2 / HECTARE_M2, above.unstable_m2 / HECTARE_M2
-    row.expected_volume_m3, row.event_volume_m3 = above.delivered_m3 * period.trials, by_band[0].event_m3 * size
-    row.chance, row.chance_low, row.chance_high = (float(period.chance(each.chance)) for each in by_band)
-    row.chance_annual, row.chance_annual_low, row.chance_annual_high = (period.yearly(x.frequency) for x in by_band)
+    row.expected_volume_m3, row.event_volume_m3 = above.delivered_m3 * period.trials, in_doubt.best.event_m3
+    in_period, in_trial = in_doubt.banded_chance(lambda each: [period.chance(each.chance), each.frequency]).T
+    row.chance, row.chance_low, row.chance_high = in_period.tolist()
+    row.chance_annual, row.chance_annual_low, row.chance_annual_high = period.yearly(in_trial).tolist()
     row.volume_10y_m3, row.volume_30y_m3, row.volume_100y_m3, row.volume_300y_m3 = volume_columns(curve)
 
 
 def _add_failures(row: ChannelRow, case: Case, k: int) -> Band:
     """Returns the chance that any of the channel's structures fails in a year, or in the named storm."""
-    fails, drawn = case.structure_loads.any_fails(case.layout.channels[k]), case.inputs.channels.structures
+    (fails, band), drawn = case.structure_loads.failure(case.layout.channels[k]), case.inputs.channels.structures
     pfs = {i: each.pf for i, each in case.structure_risks[k].items()}
     row.basin_pf, row.barrier_pf, row.bank_pf = (
         max((pf for i, pf in pfs.items() if drawn[i].structure.kind == kind), default=math.nan) for kind in KINDS
     )
-    row.combined_pf = float(case.period.chance(fails[0]))
+    row.combined_pf = float(case.period.chance(fails))
     row.combined_pf_low, row.combined_pf_high = (
         max(pfs.values()),
         max(series(list(pfs.values())).upper, row.combined_pf),
     )
-    row.combined_pf_annual = case.period.yearly(float(expected(fails[0])))
-    return Band.around(*expected(np.array(fails)))
+    row.combined_pf_annual = case.period.yearly(band.best)
+    return band
 
 
 def _add_risk(row: ChannelRow, case: Case, k: int, failure: Band) -> None:

@@ -98,6 +98,8 @@ def _of_main(product: str, tables: Tables) -> Named:
             yield "structures", job(layers.write_layer, "structures", grid, structures, points, "Point")
         if len(places := tables.ranked_exposures):
             yield "exposures", job(layers.write_places, grid, places, layers.place_shapes(case, places))
+    elif product == "harm" and case.exposed:
+        yield "harm_share", job(rasters.write, "harm_share", grid, rasters.RASTERS["harm_share"](case))
     elif product == "catchments":
         yield "catchments", job(layers.write_catchment_layer, grid, tables.catchments, case.catchment_outlines)
         yield from _table("valley_sides", tables.valley_sides, is_written_empty=True)

@@ -10,7 +10,6 @@ import shapely
 
 from hazardmap.arrays import Array
 from hazardmap.climate.period import Period
-from hazardmap.debris.runout import STOPS
 from hazardmap.engine.fields import StoredGrid
 from hazardmap.gis.cells import cells_under
 from hazardmap.gis.grid import Grid
@@ -20,6 +19,8 @@ from hazardmap.outputs.layers import write_by_dimension
 from hazardmap.project.schema import StabilitySettings
 from hazardmap.slope.rating import classify
 from hazardmap.stages.case import Case
+from hazardmap.stages.flows.delivery import STOPS
+from hazardmap.stages.flows.impact import Impact
 from hazardmap.stages.ground.area import MappedArea
 from hazardmap.units import HECTARE_M2
 
@@ -49,14 +50,15 @@ class SummaryMaps(NamedTuple):
     pf: dict[str, StoredGrid]  # by scenario, and under BASE
     rates: dict[str, StoredGrid]
     delivery: StoredGrid
-    runout: StoredGrid
+    runout: Impact
+    slide_m2: float
 
     @staticmethod
     def of(case: Case, scenarios: Mapping[str, Case]) -> "SummaryMaps":
         cases = {BASE: case, **scenarios}
         pf = {key: each.hazard.pf.micro_pf for key, each in cases.items()}
         rates = {key: each.rates.entry.rate for key, each in cases.items()}
-        grids = pf, rates, case.delivery.delivery, case.runout_paths.runout
+        grids = pf, rates, case.delivery.delivery, case.runout_map, case.slide_sizes.mean_m2
         return SummaryMaps(case.ctx.grid, case.area, case.ctx.project.stability, case.period, *grids)
 
 
@@ -64,8 +66,8 @@ def _figures(maps: SummaryMaps, shapes: Array) -> Iterator[dict[str, float]]:
     """Each shape's figures by column. Which columns there are depends on the shape, the classes and the scenarios."""
     grid, settings, per = maps.grid, maps.settings, maps.period.per
     pf, rates = ({key: each.flat for key, each in grids.items()} for grids in (maps.pf, maps.rates))
-    delivery, runout, inside = maps.delivery.flat, maps.runout.flat, maps.area.holds(slice(None))
-    slides_per_cell = grid.cell_m2 / settings.slide_m**2
+    delivery, inside = maps.delivery.flat, maps.area.holds(slice(None))
+    slides_per_cell = grid.cell_m2 / maps.slide_m2
     for shape in shapes:
         under = cells_under(shape, grid)
         cells = under[inside[under]]
@@ -83,7 +85,7 @@ def _figures(maps: SummaryMaps, shapes: Array) -> Iterator[dict[str, float]]:
             f"mapped_{unit}": size,
             **{f"class{i}_{unit}": share * size for i, share in enumerate(shares, 1)},
             "unstable_delivering_share": np.mean(unstable & (delivery[cells] != STOPS)),
-            "max_runout": float(runout[cells].max()),
+            "max_runout": float(maps.runout.read(grid.cells(cells)).max()),
             **{f"mean_pf_{key}": float(other[cells].mean()) for key, other in pf.items() if key != BASE},
             **{f"mean_rate_{key}".rstrip("_"): float(rate[cells].mean()) for key, rate in rates.items()},
             **({f"slides_per_{per}": float(rates[BASE][cells].sum()) * slides_per_cell} if shape.area else {}),

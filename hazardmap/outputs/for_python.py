@@ -19,7 +19,11 @@ from hazardmap.stages.case import Case
 if TYPE_CHECKING:
     from xarray import DataArray
 
-_PER_TRIAL = ("rate", "impact")  # the rasters that are for a year, or for the named storm, and not for a design life
+_PER_TRIAL = (
+    "rate",
+    "impact",
+    "harm_share",
+)  # the rasters that are for a year, or for the named storm, and not for a design life
 
 
 def raster(case: Case, name: str) -> "DataArray":

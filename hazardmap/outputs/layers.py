@@ -43,7 +43,7 @@ def unit_polygons(grid: Grid, pieces: list[Window], labels: StoredGrid, cells: A
     """Batches of map units' numbers and outlines, from the count of `cells` in each."""
     for numbers, shapes in traced(pieces, labels, np.arange(cells.size), cells):
         if numbers.size:  # a unit is one polygon, since its cells share sides
-            yield numbers, on_map(shapely.get_geometry(shapes, 0), grid)
+            yield numbers, on_map(shapes, grid)
 
 
 def write_table(folder: Path, stem: str, table: pd.DataFrame) -> None:

@@ -42,8 +42,8 @@ def of_storm(climate: Climate, depth_m: float, scenario: str = "") -> list[str]:
     where = f" in the scenario “{scenario}”" if scenario else ""
     return [
         f"The hazard is understated{where}: this storm is short or intense, and bursts of rain are not modelled. "
-        "Real slopes can fail within the hour, and over ten times as many as are given here. Do not take a low "
-        "figure as safe."
+        "Real slopes can fail within the hour, and tens or hundreds of times as many as are given here. Do not "
+        "take a low figure as safe."
     ]
 
 
@@ -127,6 +127,11 @@ def about_the_map(case: Case) -> list[str]:
             f"{share} of the map fails even when dry: probably rock, or thinner soil than mapped. It keeps its Pf "
             "and is marked in flags.tif."
         )
+    if (thin := sums.thin_and_steep / sums.cells.sum()) >= 0.01:
+        warnings.append(
+            f"Pf is too low on {thin:.0%} of the map, where thin soil lies steeper than its friction angle and the "
+            "model lets roots hold it. flags.tif and the maps mark that ground in pink. Go by the rate and the rating."
+        )
     if saturated > 0.8:
         warnings.append(
             f"The storm fills the soil on {saturated:.0%} of the map, so Pf mostly follows slope. "
@@ -145,4 +150,4 @@ def to_measure(case: Case) -> str:
     fan = "date past flows from their deposits or from trees below the slope"
     if case.ctx.project.inventory:
         return f"Lengthen the inventory with older air photos, and {fan}."
-    return f"Map the slides on dated air photos, and give them as [inventory] and their size as slide_m; {fan}."
+    return f"Map the slides and their scars on dated air photos, and give them as [inventory]; {fan}."

@@ -5,7 +5,10 @@ from hazardmap.stages.slides.screening import Breaks
 
 
 def rule(settings: ScreeningSettings, breaks: Breaks | None = None, rate_period: str = "a year") -> str:
-    small = f"A patch under {settings.smallest_ha:g} ha grows over lower ground, or joins higher; none is lowered."
+    small = (
+        "Slopes steeper than their soil's friction angle are at least moderate. "
+        f"A patch under {settings.smallest_ha:g} ha grows over lower ground, or joins higher; none is lowered."
+    )
     if settings.pf_breaks:
         lowered = (
             "Delivery is ignored.",

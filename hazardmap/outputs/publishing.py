@@ -98,8 +98,14 @@ def fill(
 ) -> Draft:
     """Compute the products and write their files into the folder `draft`. `earlier` and `keep` are for `jobs.run`."""
     ctx, main, others = case.ctx, Tables(case), {key: Tables(each) for key, each in scenarios.items()}
-    for each in (case, *scenarios.values()) if set(products) - _WITHOUT_CHANNELS else ():
-        each.check()  # so that a misplaced structure stops the run before the long steps
+
+    def first_steps() -> None:
+        for each in (case, *scenarios.values()):
+            each.check()  # so that a misplaced structure stops the run before the long steps
+        _ = case.hazard
+
+    if set(products) - _WITHOUT_CHANNELS:
+        case.with_paths(first_steps)
     todo = contents.jobs(products, main, others)
     with ctx.stage("outputs"), presentation.quietly():
         results, done = jobs.run(ctx, draft, todo, earlier, keep)

@@ -9,11 +9,13 @@ import numpy as np
 
 from hazardmap.arrays import Array
 from hazardmap.engine.fields import StoredGrid
+from hazardmap.errors import InputError
 from hazardmap.gis import rasters
 from hazardmap.gis.grid import Grid, Window
 from hazardmap.outputs.pixels import PIXEL_BANDS
 from hazardmap.slope.rating import classify
 from hazardmap.stages.case import Case
+from hazardmap.stages.consequences.harm import HarmShares
 from hazardmap.stages.flows.impact import Impact
 from hazardmap.stages.ground.area import MappedArea
 from hazardmap.stages.ground.edges import CUT_OFF
@@ -75,18 +77,38 @@ def _flagged(area: MappedArea, flags: StoredGrid, cut_off: Array, width: int, wi
 def _flags(case: Case) -> OutputRaster:
     values = partial(_flagged, case.area, case.hazard.fosm.flags, case.cut_off, case.ctx.grid.cols)
     return OutputRaster(
-        values, "1 fails even when dry, 2 rock, 3 water, 4 below a slope that the DEM cuts", "class", 255
+        values,
+        "1 fails even when dry, 2 rock, 3 water, 4 below a slope that the DEM cuts, 5 thin and steep",
+        "class",
+        255,
     )
 
 
 def reached(area: MappedArea, impact: Impact, window: Window, depth: int = 0) -> Array:
     """The chance of being reached at least as deep as DEPTHS_M[depth], on the mapped ground and on open water."""
-    return np.where(area.inside(window) | area.water(window), impact.chance(window, depth), np.nan)
+    return np.where(area.inside(window) | area.water(window), impact.read(window, depth), np.nan)
 
 
 def _impact(case: Case) -> OutputRaster:
     description = f"Chance of being reached by a slide or flow in {case.period.trial_name}"
     return OutputRaster(partial(reached, case.area, case.impact_map), description)
+
+
+def _runout(case: Case) -> OutputRaster:
+    description = f"Chance of being reached by a slide or flow in {case.period.name}"
+    return OutputRaster(partial(reached, case.area, case.runout_map), description)
+
+
+def _harm_share(case: Case) -> OutputRaster:
+    if not case.harm_shares:
+        raise InputError(f"{case.ctx.name}: harm_share needs places to harm. Give `exposures` under [channels].")
+    description = "Share of the expected deaths that comes from slides on a hectare like this"
+    return OutputRaster(partial(_harm_anywhere, case.terrain.elevation, case.harm_shares), description, "per ha")
+
+
+def _harm_anywhere(elevation: Elevation, shares: HarmShares, window: Window) -> Array:
+    """The shares are not clipped to the area, since the ground that harms it may lie outside."""
+    return np.where(elevation.measured.read(window), shares.read(window), np.float32("nan"))
 
 
 def _shade(grid: Grid, elevation: Elevation, window: Window) -> Array:
@@ -129,9 +151,8 @@ RASTERS: dict[str, Callable[[Case], OutputRaster]] = {
     ),
     "rating": lambda case: _classes(case, case.units.rating, "Screening rating: 1 low, 2 moderate, 3 high", 0),
     "impact": _impact,
-    "runout": lambda case: _stored(
-        case, case.runout_paths.runout, f"Chance of being reached by a slide or debris flow in {case.period.name}"
-    ),
+    "runout": _runout,
+    "harm_share": _harm_share,
     "delivery": lambda case: _classes(
         case, case.delivery.delivery, "A slide here: 0 stops, 1 reaches a stream, 2 leaves the map", 255
     ),

@@ -13,7 +13,7 @@ from hazardmap.climate.storms import DEFAULT_SOURCE
 from hazardmap.errors import Notes
 from hazardmap.inputs.climate import default_notice
 from hazardmap.inputs.load import UNNAMED
-from hazardmap.outputs import notices, planning, summary
+from hazardmap.outputs import notices, planning, plausibility, summary
 from hazardmap.outputs.tables import Tables
 from hazardmap.reliability.years import Band
 from hazardmap.risk import life
@@ -75,7 +75,7 @@ def gather(
 def _described(case: Case, products: Sequence[str]) -> dict[str, Any]:
     """What a case's figures refer to. A scenario's record repeats those of these keys in which it differs."""
     project, period = case.ctx.project, case.period
-    described = {
+    described: dict[str, Any] = {
         "period": period.name,
         "rate_period": period.trial_name,
         "settings": project.model_dump(mode="json"),
@@ -88,7 +88,10 @@ def _described(case: Case, products: Sequence[str]) -> dict[str, Any]:
             "years": refill.years,
             "source": refill.source,
             "is_anchored": bool(refill.anchored_band),
+            "years_per_m": refill.years_per_m,
         }
+        described["slide_size"] = case.slide_sizes._asdict()
+        described["against_nature"] = [x._asdict() | {"is_outside": x.is_outside} for x in plausibility.figures(case)]
     if "screening" in products:
         breaks, kind = case.units.breaks.load(), "pf" if project.screening.pf_breaks else "rate"
         described["screening_rule"] = planning.rule(project.screening, breaks, period.trial_name)
@@ -139,6 +142,8 @@ def _of_case(tables: Tables, products: Sequence[str], base: Case | None = None) 
     """All the notes on one case. If it is a scenario, `base` is the main case."""
     case = tables.case
     doubts = notices.about_the_map(case) + ([] if base else notices.of_future_disturbances(case))
+    if set(products) - _WITHOUT_RATES and (not base or case.baseline is not base.baseline):
+        doubts += plausibility.warnings(case)
     if "risk" in products and (over := _over_the_limit(tables)) and tables.f_n is None:
         doubts.append(
             f"One person's risk of death would be over the guideline at {over:,} of the exposed places. Give their "

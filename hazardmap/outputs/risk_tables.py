@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hazardmap.arrays import by_group
-from hazardmap.debris.swaths import INTENSITIES
+from hazardmap.debris.travel import INTENSITIES
 from hazardmap.inputs.channels import SIZES
 from hazardmap.outputs.channel_table import volume_columns
 from hazardmap.outputs.notices import to_measure
@@ -34,7 +34,7 @@ def structures(case: Case) -> pd.DataFrame:
                 "kind": drawn[i].structure.kind,
                 "channel": case.layout.channels[k].name,
                 "watershed_ha": risk.watershed_m2 / HECTARE_M2,
-                "event_volume_m3": risk.load.event_m3 * risk.size,
+                "event_volume_m3": risk.load.event_m3,
                 "period": period.name,
                 "chance": float(period.chance(risk.load.chance)),
                 "pf": risk.pf,
@@ -71,7 +71,8 @@ def exposures(case: Case) -> pd.DataFrame:
     """In the order of the inputs."""
     if not case.exposed:
         return pd.DataFrame()
-    places, period, (place, cell) = case.inputs.channels.exposures, case.period, case.exposed.on_map
+    places, period, footprints = case.inputs.channels.exposures, case.period, case.footprints
+    place, on_map = footprints.place[footprints.spots.part], case.runout_map.read(case.ctx.grid.cells(footprints.under))
     risk = case.exposed.by_place(len(places), period)
     is_hit = ~np.isnan(risk.vulnerability)
     vulnerability = np.where(is_hit, risk.vulnerability, [each.vulnerability for each in places])
@@ -83,7 +84,7 @@ def exposures(case: Case) -> pd.DataFrame:
             "name": [each.name for each in places],
             "channels": ["; ".join(each) for each in risk.sources],
             "period": period.name,
-            "runout": by_group(place, case.runout_paths.runout.flat[cell], len(places), np.maximum),
+            "runout": by_group(place, on_map, len(places), np.maximum),
             "chance": period.chance(risk.chance),
             "lives_if_hit": [each.people * each.occupancy for each in places] * vulnerability,
             "life_loss": risk.losses.lives,

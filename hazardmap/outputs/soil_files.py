@@ -17,6 +17,7 @@ from hazardmap.stages.ground.area import MappedArea
 from hazardmap.stages.ground.cover import StandZoning
 from hazardmap.stages.ground.overlay import Zoning, index_in
 from hazardmap.stages.ground.soils import Soils
+from hazardmap.stages.slides.refill import depths_m
 
 
 class _CoverSources(NamedTuple):
@@ -48,8 +49,8 @@ def _write(folder: Path, soils: Soils, covers: _CoverSources | None) -> None:
     columns = soils.local.strengths._asdict() | soils.local.hydraulics._asdict()
     described = [
         {"key": soil.key, "name": soil.name, "surface": soil.surface, "texture": soil.texture, "sources": soil.sources}
-        | ({} if np.isnan(years) else {"refill_years": years})
-        for soil, years in zip(soils.units, soils.refill_years.tolist(), strict=True)
+        | ({"refill_depth_m": depth_m} if np.isnan(years) else {"refill_years": years})
+        for soil, years, depth_m in zip(soils.units, soils.refill_years.tolist(), depths_m(soils).tolist(), strict=True)
     ]
     content = {"soils": described, "columns": {name: column.tolist() for name, column in columns.items()}}
     write_json(folder / "pixel_soils.json", content | ({"covers": covers.described} if covers else {}))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hazardmap.gis.grid import Window
+from hazardmap.reliability.bands import widened
 from hazardmap.reliability.years import Band
 from hazardmap.report.words import of_scenario
 from hazardmap.slope.rating import RATINGS
@@ -23,6 +24,17 @@ class Banded(TypedDict):
 def banded(band: Band, value: float = 1.0) -> Banded:
     best, low, high = Band.around(*band.times(value))
     return Banded(best=best, low=low, high=high)
+
+
+def _bands(case: Case, of_supply: Band) -> tuple[Band, Band]:
+    """The bands of a number of slides and of their area or volume, from the band that the supply of soil gives both.
+
+    An inventory fixes the number, and otherwise the supply fixes the area. The doubt about size widens the other.
+    """
+    best, wider = of_supply.best, of_supply
+    if min(of_supply) > 0:
+        wider = Band(*widened(np.array([*Band.around(*of_supply), best * case.slide_sizes.doubt])).tolist())
+    return (of_supply, wider) if case.refill_time.anchored_band else (wider, of_supply)
 
 
 def figures(case: Case, products: Sequence[str]) -> dict[str, Any]:
@@ -47,11 +59,11 @@ def figures(case: Case, products: Sequence[str]) -> dict[str, Any]:
             "share_in_another_class": sums.fosm_moved / cells,
         }
     if "rate" in products:
-        share = case.rate_totals.rate.sum() / cells
+        share, (of_count, of_area) = case.rate_totals.rate.sum() / cells, _bands(case, case.band)
         summary["how_often"] = {
-            "slides_per_km2": banded(case.band, share * 1e6 / case.ctx.project.stability.slide_m**2),
-            "share_of_land": banded(case.band, share),
-            "erosion_mm": banded(case.band, case.rate_totals.eroded_m / cells * 1000),
+            "slides_per_km2": banded(of_count, share * 1e6 / case.slide_sizes.mean_m2),
+            "share_of_land": banded(of_area, share),
+            "erosion_mm": banded(of_area, case.rate_totals.eroded_m / cells * 1000),
         }
     if "screening" in products:
         units = case.units.sums.load()
@@ -64,8 +76,8 @@ def extra_slides(scenario: Case, base: Case) -> dict[str, Banded]:
     """The slides that a scenario adds to the base's until its roots are back."""
     ours, theirs = scenario.extra_slides, base.extra_slides
     return {
-        "extra_slides": banded(Band(*ours.extra - theirs.extra)),
-        "extra_slides_m3": banded(Band(*ours.extra_m3 - theirs.extra_m3)),
+        "extra_slides": banded(_bands(scenario, Band(*ours.extra - theirs.extra))[0]),
+        "extra_slides_m3": banded(_bands(scenario, Band(*ours.extra_m3 - theirs.extra_m3))[1]),
     }
 
 

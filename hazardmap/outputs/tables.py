@@ -88,7 +88,7 @@ class Tables:
     @cached_property
     def map_units(self) -> pd.DataFrame:
         case, sums = self.case, self.case.units.sums.load()
-        per, slide_m2 = case.period.per, case.ctx.project.stability.slide_m**2
+        per, slide_m2 = case.period.per, case.slide_sizes.mean_m2
         return pd.DataFrame(
             {
                 "unit": np.arange(1, sums.cells.size + 1),

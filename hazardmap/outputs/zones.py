@@ -10,7 +10,7 @@ import shapely
 
 from hazardmap.arrays import Array
 from hazardmap.climate.period import A_YEAR
-from hazardmap.debris.swaths import DEPTHS_M, INTENSITIES
+from hazardmap.debris.travel import DEPTHS_M, INTENSITIES
 from hazardmap.gis import geopackage
 from hazardmap.gis.cells import on_map
 from hazardmap.gis.grid import Grid, Window

@@ -118,11 +118,14 @@ class SoilSettings(Survey):
     patch_ha: Annotated[float, Range(0.0001, 1e6)] = 2.0
     pumice_ks_m_s: Annotated[float, Range(1e-8, 0.2)] = 1e-2
     refill_years: Annotated[float, Range(10, 1e6)] | None = None
+    yearly_erosion_mm: Annotated[float, Range(0.001, 20)] | None = None
 
     @model_validator(mode="after")
-    def _has_polygons(self) -> Self:
+    def _consistent(self) -> Self:
         if not self.path and (self.survey or self.table):
             raise ValueError("a survey or table needs polygons or a raster of zones to join to. Add path")
+        if self.refill_years and self.yearly_erosion_mm:
+            raise ValueError("yearly_erosion_mm sets the refill time itself. Remove it, or refill_years")
         return self
 
 
@@ -296,7 +299,7 @@ class ScenarioSettings(LandSettings):
 class StabilitySettings(Section):
     breaks: Annotated[list[Probability], Range(1, 8)] = [0.01, 0.1, 0.5]
     unstable_pf: Probability = 0.1
-    slide_m: Annotated[float, Range(2, 200)] = 30.0
+    slide_m: Annotated[float, Range(2, 200)] | None = None
     water_cell_m: Annotated[float, Range(0.5, 500)] = 10.0
     method: Literal["fosm", "monte_carlo"] = "fosm"
     samples: Annotated[int, Range(10, 10_000)] = 200
@@ -327,7 +330,7 @@ class ChannelSettings(Section):
     deposition_deg: Annotated[float, Range(0, 30)] = 3.5
     junction_deg: Annotated[float, Range(10, 180)] = 70.0
     scour_m3_per_m: Annotated[float, Range(0, 1000)] = 5.0
-    volume_cov: Annotated[float, Range(0.1, 5)] = 1.0
+    volume_cov: Annotated[float, Range(0.1, 5)] | None = None
     flow_share: Annotated[float, Range(0.001, 1)] = 0.3
 
 

@@ -1,20 +1,17 @@
 """The released face of the channels stage, which returned finished tables."""
 
 from dataclasses import dataclass, field
-from types import SimpleNamespace
-from typing import Any, cast
+from typing import Any
 
 import pandas as pd
 
 from hazardmap.arrays import Array
 from hazardmap.climate.storms import Climate
-from hazardmap.inputs.load import Inputs
 from hazardmap.outputs import channel_table
 from hazardmap.outputs.tables import Tables
-from hazardmap.released.flows import Flows
+from hazardmap.released.flows import Flows, RunoutGrid
 from hazardmap.stages.case import Case
 from hazardmap.stages.flows.channel_layout import ChannelLayout
-from hazardmap.stages.flows.runout import RunoutGrid
 
 
 @dataclass(frozen=True)
@@ -35,15 +32,6 @@ def of_case(case: Case) -> Assessment:
 
 def run(layout: ChannelLayout, flows: Flows, runout: RunoutGrid, climate: Climate, inside: Array) -> Assessment:
     """Assess the channels that `inside` marks, in a case whose earlier steps are those that are given."""
-    case = Case(layout.ctx, cast(Inputs, SimpleNamespace(channels=layout.inputs)))
-    vars(case).update(
-        climate=climate,
-        terrain=layout.terrain,
-        layout=layout,
-        is_reported=inside,
-        rates=flows.source.rates,
-        slide_source=flows.source,
-        routed_flows=flows.routed(layout.section_ends),
-        runout_paths=runout,
-    )
+    case = flows.case(layout)
+    vars(case).update(climate=climate, is_reported=inside)
     return of_case(case)

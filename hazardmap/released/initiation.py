@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri
 
 from hazardmap.arrays import Array, kernel, records
-from hazardmap.debris.runout import DELIVERS
+from hazardmap.released.runout import DELIVERS
 from hazardmap.reliability.sampling import normal_nodes
 from hazardmap.reliability.systems import Bounded
 

@@ -10,9 +10,10 @@ from hazardmap.engine.store import Entry
 from hazardmap.gis.grid import Window
 from hazardmap.inputs.load import BASE, Inputs
 from hazardmap.released import assessment
+from hazardmap.released.flows import RunoutGrid, stored
 from hazardmap.stages.case import Case
 from hazardmap.stages.flows.channel_layout import ChannelLayout
-from hazardmap.stages.flows.runout import Delivery, RunoutGrid
+from hazardmap.stages.flows.delivery import Delivery
 from hazardmap.stages.ground.area import MappedArea
 from hazardmap.stages.ground.soils import Soils
 from hazardmap.stages.ground.terrain import Terrain
@@ -64,7 +65,7 @@ def run(ctx: Context, given: Inputs, hashes: dict[str, str]) -> Results:
             case.storm,
             case.in_design_storm.water,
             case.hazard,
-            case.runout_paths,
+            stored(ctx, case.runout_map),
             case.period.chance(case.slide_source.delivered_by_catchment()),
             case.reach_chance,
             assessment.of_case(case),

@@ -28,15 +28,23 @@ def _first(listings: dict[str, Listing], name: str, count: int = 1) -> list[Row]
     return [row for row in rows if not is_missing(row.get("chance", 0))][:count]
 
 
-def governing(record: dict[str, Any]) -> list[str]:
-    """The notices of what decides the result: that it is a changed case, and the defaults."""
+def _changed_or_default(record: dict[str, Any]) -> list[str]:
     soils = [text for text in record["warnings"] if text.startswith("No soils were given")]
     return [*changed_case(record), *filter(None, [record["storm"].get("notice")]), *soils]
 
 
+def governing(record: dict[str, Any]) -> list[str]:
+    """The notices of what decides the result: that it is a changed case, the defaults, and slides unlike nature's."""
+    supply = [
+        text for text in record["warnings"] if text.startswith(("The yearly figures assume", "The slides are out"))
+    ]
+    return [*_changed_or_default(record), *supply]
+
+
 def _where(record: dict[str, Any], listings: dict[str, Listing]) -> Sentence:
     summary = record["summary"]
-    high_ha, (zone, zone_ha) = summary["hectares_by_rating"]["high"], list(summary["hectares_by_zone"].items())[1]
+    high_ha, zones = summary["hectares_by_rating"]["high"], list(summary["hectares_by_zone"].items())
+    zone, zone_ha = zones[1] if zones[1][1] else zones[-1]
     words: Sentence = [
         f"{rough(high_ha)} ha, or {percent(high_ha / (summary['hectares'] or 1))}% of the map, is rated high for "
         f"slides that reach a stream. Debris runs over {rough(zone_ha)} ha in the {zone} zone."
@@ -91,19 +99,18 @@ def _who(record: dict[str, Any], listings: dict[str, Listing]) -> Sentence:
 
 
 def _how_sure(record: dict[str, Any]) -> Sentence:
-    band = record["summary"]["how_often"]["slides_per_km2"]
+    band = (record.get("risk_to_life") or {}).get("life_loss_annual") or record["summary"]["how_often"][
+        "slides_per_km2"
+    ]
     factor = (band["high"] / band["low"]) ** 0.5 if band["low"] else 3.0
     doubt = (
-        "they rest on a limited count of mapped slides"
-        if record["refill"]["is_anchored"]
-        else "nobody has measured how fast these slopes regain their soil after a slide"
+        "the count of mapped slides" if record["refill"]["is_anchored"] else "how fast these slopes regain their soil"
     )
     return [
         f"The ranking of places is firmer than the numbers, which could be {rough(factor)} times higher or lower, or "
-        "more. The "
-        f"main doubt is that {doubt}. Slides are taken as {record['settings']['stability']['slide_m']:g} m across, and "
-        "nothing here was checked on the ground."
-        + " A short, intense storm can bring over ten times the slides given here."
+        f"more. The main doubts are {doubt}, the size of slides and how far they travel. Nothing here was "
+        "checked on the ground."
+        + " A short, intense storm can bring tens or hundreds of times the slides given here."
         * (not is_yearly(record))
     ]
 
@@ -135,15 +142,17 @@ def next_steps(record: dict[str, Any], listings: dict[str, Listing]) -> list[Sen
         steps.append(["Walk up the stream above ", places[0], f" ({source}), which threatens it most."])
     if channels:
         steps.append(["Walk ", *_listed(channels), ": note scars, stored debris, and crossings that could block."])
-    if len(governing(record)) > len(changed_case(record)):
+    if len(_changed_or_default(record)) > len(changed_case(record)):
         steps.append(["Give your own soils and rain in place of the defaults named above, and run again."])
     if "exposures" not in listings:
         steps.append(["Add houses and roads to the project, as its exposures, to learn who is at risk."])
     if not record["refill"]["is_anchored"]:
         steps.append(
             [
-                "Map past slides on dated air photos, and add them to the project as its inventory. That narrows the "
-                "numbers most."
+                "Give the range's long-term rate of erosion, as yearly_erosion_mm. "
+                * (record["refill"]["source"] == "default")
+                + "Map past slides and their scars on dated air photos, and add them to the project as its inventory. "
+                "That narrows the numbers most."
             ]
         )
     shares = record["summary"]["variance_shares"]["factor_of_safety"]

@@ -27,7 +27,8 @@ _REST = {
         "channels.* channel_watersheds.gpkg curves.csv": "Ranked channels, and the size of their flows",
         "structures.*": "Basins, barriers and banks",
         "exposures* f_n.*": "Places, and risk to life",
-        "streams.gpkg runout.tif": "Chance of debris along one-cell paths",
+        "harm_share.tif": "Which slopes the risk to those places comes from",
+        "streams.gpkg runout.tif": "Chance of debris in the design life, by reach and by cell",
         "delivery.tif delivery_chance.tif": "Whether a slide reaches a stream",
     },
     "Slopes": {

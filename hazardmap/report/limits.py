@@ -6,11 +6,10 @@ LIMITS = (
     "drainage, flows from runoff after a fire and the quick answer of slopes to a burst of rain are not modelled.",
     "Pf is the probability that a pixel's factor of safety is under 1, given what is not known about the soil and "
     "the storm. It is not a measured frequency: far less ground slides than has a high Pf, and rate.tif gives how "
-    "much.",
-    "Rates, flow volumes and life loss rest on the time that slopes take to refill, which differs several-fold between "
-    "regions. Without an inventory they are orders of magnitude. Their bands leave out errors in the size of slides "
-    "and in runout. The chance that one place is hit can change severalfold with a coarse DEM's cell size, and with "
-    "where streams begin.",
+    "much. Pf is too low on thin, steep soil, which flags.tif marks.",
+    "Rates, flow volumes and life loss rest on the supply of soil, which differs tenfold or more between mountain "
+    "ranges. Without an erosion rate or an inventory they are orders of magnitude. Their bands allow for the supply, "
+    "the size of slides and their travel, but not for a wrong DEM, soil map or storm.",
     "Bedrock is taken as impermeable, there is no evaporation, and water that seeps out does not soak in again.",
     "Survey values and textbook strengths are not site measurements. Use the variance shares to choose what to "
     "measure.",

@@ -82,6 +82,15 @@ class MapLayer(NamedTuple):
 
 _RATINGS = [Step(1, "#ffffcc", "Low"), Step(2, "#fd8d3c", "Moderate"), Step(3, "#bd0026", "High")]
 RATING = MapLayer("rating.tif", "Screening rating, as a source of slides", "Planning", _RATINGS, exact=True)
+_FLAGS = [
+    Step(0, "", "None"),
+    Step(1, "#40000f", "Fails even when dry"),
+    Step(2, "#666666", "Rock"),
+    Step(3, "#4393c3", "Water"),
+    Step(4, "#f7b6d8", "Pf too low: the DEM cuts the slope above"),
+    Step(5, "#e7298a", "Pf too low: thin, steep soil"),
+]
+FLAGS = MapLayer("flags.tif", "Flags: rock, water and doubtful ground", "Hazard", _FLAGS, exact=True, visible=True)
 HILLSHADE = MapLayer("hillshade.tif", "Hillshade", "Terrain", visible=True)
 
 
@@ -128,7 +137,7 @@ def pf_layer(file: str, title: str, group: str) -> MapLayer:
 
 
 def _rate_layer(file: str, title: str, group: str, period: str) -> MapLayer:
-    limits = (1e-5, 1e-4, 3e-4, 1e-3, 3e-3) if period == A_YEAR else (1e-4, 1e-3, 3e-3, 0.01, 0.03)
+    limits = (1e-5, 3e-5, 1e-4, 3e-4, 1e-3) if period == A_YEAR else (1e-4, 3e-4, 1e-3, 3e-3, 0.01)
     return MapLayer(file, f"{title} in {period}", group, _chances(limits, ["", *ramp("YlOrRd", 5)], period))
 
 
@@ -222,6 +231,7 @@ def _channels(folder: Path, record: dict[str, Any]) -> list[MapLayer]:
         Step(2, "#dfc27d", "Leaves the map"),
     ]
     runout = _ranges((0.01, 0.1, 0.5), ["", *ramp("BuPu", 3, 0.35)])
+    harm = _steps((1e-4, 1e-3, 0.01, 0.1), ["", *ramp("YlOrBr", 4, 0.2)], _spans(["0.01%", "0.1%", "1%", "10%"]))
     delivery = _ranges((0.1, 0.5, 0.9), ["", *ramp("GnBu", 3, 0.35)])
     return [
         _labelled(structures)._replace(field="kind", geometry="Point"),
@@ -230,6 +240,7 @@ def _channels(folder: Path, record: dict[str, Any]) -> list[MapLayer]:
         streams._replace(geometry="Line", width_mm=0.25, named_by="reach", noun="Reach ", largest_by="watershed_ha"),
         _outlines("channel_watersheds.gpkg", "Channel watersheds", group, "Watershed", INK, 0.4),
         MapLayer("runout.tif", f"Runout: chance in {record['period']}", group, runout),
+        MapLayer("harm_share.tif", "Share of the risk to life that comes from each hectare", group, harm),
         MapLayer("delivery.tif", "Delivery to streams", group, ends, exact=True),
         MapLayer("delivery_chance.tif", "Chance that a slide reaches a stream", group, delivery),
     ]
@@ -269,18 +280,11 @@ def _scenario(folder: Path, scenario: dict[str, Any], base_record: dict[str, Any
 
 def _hazard(record: dict[str, Any], rate_period: str) -> list[MapLayer]:
     period, group = record["period"], "Hazard"
-    flags = [
-        Step(0, "", "None"),
-        Step(1, "#542788", "Fails even when dry"),
-        Step(2, "#666666", "Rock"),
-        Step(3, "#4393c3", "Water"),
-        Step(4, "#e6c229", "Too dry: the DEM cuts the slope above"),
-    ]
     water = _ranges((0.2, 0.4, 0.6, 0.8, 0.95), ramp("Greens", 6))
     hours = _ranges((3, 6, 12, 24, 48, 96), ramp("viridis", 7))
     return [
-        MapLayer("flags.tif", "Flags: rock, water and doubtful ground", group, flags, exact=True),
         _rate_layer("rate.tif", "Rate: chance of sliding", group, rate_period),
+        FLAGS,
         class_layer("micro_class.tif", f"Micro map: class of Pf in {period}", group, record, visible=True),
         pf_layer("micro_pf.tif", f"Micro map: Pf in {period}", group),
         class_layer("macro_class.tif", f"Macro map: class of Pf in {period}", group, record),

@@ -62,6 +62,8 @@ def show_rates(record: dict[str, Any]) -> None:
         print(f"\nHow often, in {formatted(record['rate_period'])} (with its band)")
         _grid(rate_rows(record))
         print(f"  Refill time: {rough(record['refill']['years'])} years, {formatted(record['refill']['source'])}.")
+        if size := record.get("slide_size"):
+            print(f"  Mean area of a slide: {rough(size['mean_m2'])} m², {formatted(size['source'])}.")
     if by_rating := summary.get("hectares_by_rating"):
         rated = ", ".join(f"{name} {formatted(ha)} ha" for name, ha in by_rating.items())
         print(f"\nScreening: {rated}\n  {formatted(record['screening_rule'])}")

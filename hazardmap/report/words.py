@@ -20,7 +20,17 @@ _UNITS = {
     "si": "SI",
 }
 _HOW_OFTEN = ("slides_per_km2", "share_of_land", "erosion_mm")
-_SCENARIOS_OWN = ("period", "rate_period", "settings", "storm", "classes", "refill", "screening_rule", "warnings")
+_SCENARIOS_OWN = [
+    "period",
+    "rate_period",
+    "settings",
+    "storm",
+    "classes",
+    "refill",
+    "slide_size",
+    "screening_rule",
+    "warnings",
+]
 _WORDS = {
     "pf": "Pf",
     "fs": "Fs",

@@ -1,14 +1,22 @@
-"""The risk to people at exposed places, from the slides and flows that reach them."""
+"""The risk to people at exposed places, from the slides and flows that reach them.
+
+A number of hits is the one that is expected in a trial, by (..., variant, class of depth), and counts the hits that are
+at least so deep. The variants are the best estimate, larger slides, and farther travel.
+"""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from hazardmap.arrays import Array, by_group, take
 from hazardmap.climate.period import Period
+from hazardmap.reliability.bands import widened
 from hazardmap.reliability.years import expected
 from hazardmap.risk import life
+
+_TELLING_SHARE, _TELLING_HITS = 0.01, 1e-9  # an origin is named only if it brings this much of a part's hits
 
 
 class PlaceParts(NamedTuple):
@@ -19,22 +27,24 @@ class PlaceParts(NamedTuple):
     occupancy: Array
     vulnerability: Array  # by (part, class of depth)
     is_road: Array
+    worst: Array  # the hits on its most exposed point
+    mean: Array  # the hits averaged over it, and so over its people
+    storms: Array  # by (part, storm, soil error): the factor on those numbers, whose mean is 1
+    band: Array  # by (part, band): the factors on them from the doubt about the supply of soil
 
 
 class Hits(NamedTuple):
-    """Each row is one source of events that reach one part."""
+    """Each row is the debris from one origin that reaches one part. `worst` and `mean` are as in `PlaceParts`."""
 
     part: Array
-    source: Array
-    worst: Array  # by class of depth, the share of its events that reach the part's most exposed cell at least so deep
-    mean: Array  # the same share, averaged over all the part's cells
+    origin: Array
+    worst: Array
+    mean: Array
 
 
-class EventSources(NamedTuple):
-    """Where events come from: groups of flows, and then the open slopes of catchments."""
+class Origins(NamedTuple):
+    """The stretches of channel that debris last came down. The last row is for debris that came down none."""
 
-    chance: Array  # by (source, band, storm, soil error); for a slope, as a factor on the chance of a slide
-    is_flow: Array
     channel: Array  # its number, or -1
     name: Array
 
@@ -52,16 +62,11 @@ class PlaceRisk(NamedTuple):
 
     chance: Array  # of any hit, by (place, storm, soil error)
     by_depth: Array  # by (place, class of depth): the expected hits that are at least so deep
-    from_open_slope: Array  # the expected hits by slides that came down no channel
+    from_open_slope: Array  # the chance of a hit by debris that came down no channel
     vulnerability: Array  # the mean chance that a hit kills a person who is there; NaN where there is no hit
     damage: Array  # the expected share of a building's value that is lost
     sources: list[list[str]]  # the names of the channels that threaten each place, the worst first
     losses: Losses
-
-
-def _any_in_group(group: Array, chance: Array, count: int) -> Array:
-    """The chance that any row of each of `count` groups happens, if rows are independent."""
-    return -np.expm1(by_group(group, np.log1p(-np.minimum(chance, 1 - 1e-15)), count)) + 0.0
 
 
 def _in_classes(at_least: Array) -> Array:
@@ -69,63 +74,116 @@ def _in_classes(at_least: Array) -> Array:
     return -np.diff(at_least, append=0)
 
 
+def _chance(number: Array, storms: Array) -> Array:
+    """The chance of at least one hit, by (row, storm, soil error), from the number that is expected in each row."""
+    return -np.expm1(-number[:, None, None] * storms)
+
+
 @dataclass(frozen=True)
 class Exposed:
-    """The places, the sources of events, and every way in which one reaches the other."""
+    """The places, the origins of debris, and every way in which one reaches the other."""
 
     parts: PlaceParts
     hits: Hits
-    sources: EventSources
-    on_map: tuple[Array, Array]  # pairs of a place and a cell under it
+    origins: Origins
 
-    def _harm(self, shares: Array) -> Array:
-        """By hit, the chance that an event of its source kills a person who is there."""
-        return np.sum(_in_classes(shares) * self.parts.vulnerability[self.hits.part], axis=1)
+    @cached_property
+    def is_telling(self) -> Array:
+        """Whether each row of `hits` is enough of its part's to be named."""
+        least = np.maximum(_TELLING_SHARE * self.parts.worst[self.hits.part, 0, 0], _TELLING_HITS)
+        return self.hits.worst[:, 0, 0] >= least
 
-    def losses(self, group: Array, count: int, period: Period) -> Losses:
-        """The deaths in each of `count` groups of hits. `group` is by hit, and is -1 for a hit that is in none.
+    def _fatal(self, part: Array, number: Array) -> Array:
+        """By (row, variant): the expected hits that kill a person who is there."""
+        return np.sum(_in_classes(number) * self.parts.vulnerability[part, None], axis=2)
+
+    def _deaths(self, part: Array, fatal: Array, of_part: Array) -> Array:
+        """By (row, band): one person's chance of death from the hits `fatal`, which are some of the part's `of_part`.
 
         A road's traffic comes back after each hit, and other people can be lost only once.
         """
-        parts, kept = self.parts, group >= 0
-        pairs, pair = np.unique(group[kept] * parts.place.size + self.hits.part[kept], return_inverse=True)
-        (owner, part), chance = np.divmod(pairs, max(parts.place.size, 1)), self.sources.chance[self.hits.source[kept]]
-        worst, mean = (
-            by_group(pair, self._harm(each)[kept, None] * expected(chance), pairs.size) for each in self.hits[2:]
-        )
-        hit = _any_in_group(pair, self.hits.mean[kept, 0, None, None] * chance[:, 0], pairs.size)
-        once, present = period.chance(hit) / np.maximum(expected(hit), 1e-300), (parts.people * parts.occupancy)[part]
+        parts, own = self.parts, (self.parts.band.T[:, part] * fatal[:, 0], fatal.T[1:])
+        whole = np.concatenate([parts.band.T * of_part[:, 0], of_part.T[1:]]) + 1e-100
+        once = np.where(parts.is_road, 1, [expected(_chance(each, parts.storms)) for each in whole] / whole)
+        deaths = np.concatenate(own) * once[:, part]
+        return widened(deaths).T
+
+    def losses(self, group: Array, count: int, period: Period) -> Losses:
+        """The deaths in each of `count` groups of hits. `group` is by hit, and is -1 for a hit that is in none."""
+        parts, hits, size = self.parts, take(self.hits, group >= 0), max(self.parts.place.size, 1)
+        pairs, pair = np.unique(group[group >= 0] * size + hits.part, return_inverse=True)
+        (owner, part), present = np.divmod(pairs, size), parts.people * parts.occupancy
+        worst, mean = (self._fatal(part, by_group(pair, each, pairs.size)) for each in hits[2:])
+        all_worst, all_mean = (self._fatal(np.arange(present.size), each) for each in (parts.worst, parts.mean))
+        fatal = all_mean[:, 0] + 1e-100
+        trials = np.where(parts.is_road, period.trials, period.chance(_chance(fatal, parts.storms)) / fatal)
+        individual = parts.occupancy[part, None] * self._deaths(part, np.minimum(worst, all_worst[part]), all_worst)
         return Losses(
-            by_group(owner, present * mean[:, 0] * np.where(parts.is_road[part], period.trials, once), count),
-            period.yearly(by_group(owner, present[:, None] * mean, count)),
-            period.yearly(by_group(owner, np.minimum(parts.occupancy[part, None] * worst, 1), count, np.maximum)),
+            by_group(owner, (present * trials)[part] * mean[:, 0], count),
+            period.yearly(by_group(owner, present[part, None] * self._deaths(part, mean, all_mean), count)),
+            period.yearly(by_group(owner, np.minimum(individual, 1), count, np.maximum)),
         )
+
+    @cached_property
+    def lives_per_hit(self) -> Array:
+        """By (part, class of depth): what each of its `mean` hits adds to the expected deaths in one trial.
+
+        If no place has people, each part is taken to have one person.
+        """
+        parts = self.parts
+        fatal = self._fatal(np.arange(parts.place.size), parts.mean)[:, 0] + 1e-100
+        once = np.where(parts.is_road, 1, expected(_chance(fatal, parts.storms)) / fatal)
+        present = parts.occupancy * (parts.people if parts.people.any() else 1)
+        return (present * once)[:, None] * np.diff(parts.vulnerability, prepend=0)
 
     def by_place(self, count: int, period: Period) -> PlaceRisk:
         """The risk at each of the `count` places."""
-        hits, sources = self.hits, self.sources
-        place, chance = self.parts.place[hits.part], sources.chance[hits.source, 0]
-        often = hits.worst * expected(chance)[:, None]
-        by_depth = by_group(place, often, count)
-        harm = by_group(place, np.sum(_in_classes(often) * self.parts.vulnerability[hits.part], 1), count)
+        parts, hits, place = self.parts, self.hits, self.parts.place[self.hits.part]
+        often, storms = hits.worst[:, 0], parts.storms[hits.part]
+        by_depth, is_slope = by_group(place, often, count), hits.origin == self.origins.name.size - 1
+        fatal = by_group(place, self._fatal(hits.part, hits.worst)[:, 0], count)
+        chance, on_slope = (
+            -np.expm1(-by_group(place, (often[:, 0] * x)[:, None, None] * storms, count)) + 0.0 for x in (1, is_slope)
+        )
         names: list[dict[str, None]] = [{} for _ in range(count)]
         for k in np.argsort(-often[:, 0].round(12), kind="stable").tolist():
-            names[place[k]][sources.name[hits.source[k]]] = None
+            if self.is_telling[k] and not is_slope[k]:
+                names[place[k]][self.origins.name[hits.origin[k]]] = None
+        hit = np.maximum(by_depth[:, 0], 1e-300)
         return PlaceRisk(
-            _any_in_group(place, hits.worst[:, 0, None, None] * chance, count),
+            chance,
             by_depth,
-            by_group(place, often[:, 0] * ~sources.is_flow[hits.source], count),
-            np.where(by_depth[:, 0] > 1e-9, harm / np.maximum(by_depth[:, 0], 1e-300), np.nan),
-            _in_classes(by_depth) @ life.DAMAGE,
-            [list(filter(None, each)) for each in names],
+            expected(on_slope),
+            np.where(hit > _TELLING_HITS, fatal / hit, np.nan),
+            _in_classes(by_depth) @ life.DAMAGE * expected(chance) / hit,
+            [list(each) for each in names],
             self.losses(place, count, period),
         )
 
     def f_n_curves(self) -> Array:
-        """The chance of N deaths or more by (band, N), as far as the last N that has a chance worth telling."""
-        hits, part = self.hits, take(self.parts, self.hits.part)
-        worst, mean = np.maximum(hits.worst[:, 0], 1e-300), np.maximum(hits.mean[:, 0], 1e-300)
-        vulnerability = np.minimum(self._harm(hits.mean) / mean, 1)
-        threats = life.Threats(hits.source, worst, part.people * mean / worst, part.occupancy, vulnerability)
-        curves = life.f_n_curve(threats, self.sources.chance, self.sources.is_flow)
-        return curves[:, : max(1, np.count_nonzero(curves[2] > 1e-10))]
+        """The chance of N deaths or more by (band, N), as far as the last N that has a chance worth telling.
+
+        The flows of one origin hit its places together. Debris on the open slope hits each place by itself.
+        """
+        hits, all_parts = self.hits, self.parts
+        parts, size = take(all_parts, hits.part), all_parts.place.size
+        worst, mean = (np.maximum(each[:, :, 0].mean(axis=1), 1e-300) for each in hits[2:])
+        fatal = self._fatal(hits.part, hits.mean)
+        vulnerability = np.minimum(fatal.mean(axis=1) / mean, 1)
+        # Each band of a row has the same kind of hit, and just so many as give its own expected deaths.
+        by_band = (
+            widened(np.concatenate([parts.band.T * fatal[:, 0], fatal.T[1:]])).T
+            / np.maximum(fatal.mean(axis=1), 1e-300)[:, None]
+        )
+        is_alone = (hits.origin == self.origins.name.size - 1) | parts.is_road
+        sources, source = np.unique(np.where(is_alone, hits.part, size + hits.origin), return_inverse=True)
+        people, curves = parts.people * mean / worst, []
+        for number in worst * by_band.T:
+            most = np.maximum(by_group(source, number, sources.size, np.maximum), 1e-300)
+            storms = by_group(source, (number + 1e-300)[:, None, None] * parts.storms, sources.size)
+            by_node = most[:, None, None] * storms / expected(storms)[:, None, None]
+            threats = life.Threats(source, number / most[source], people, parts.occupancy, vulnerability)
+            curves.append(life.f_n_curve(threats, by_node, np.zeros(sources.size, bool), sources >= size))
+        longest = max(1, *(int(np.sum(each > 1e-10)) for each in curves))
+        best, low, high = (np.pad(each, (0, longest))[:longest] for each in curves)
+        return np.array([best, np.minimum(low, best), np.maximum(high, best)])

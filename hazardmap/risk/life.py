@@ -18,11 +18,14 @@ NO_VERDICT = "no verdict for a single storm"
 MOST_DEATHS = 1000  # the curve ends here
 
 
-# By class of depth: under 0.5 m, to 1 m, to 2.5 m, and more. The chance of death is the Australian Geomechanics
-# Society's for a building that is struck, filled or destroyed, and a vehicle that is damaged or buried.
-IN_BUILDING, IN_VEHICLE = np.array([0.05, 0.05, 0.2, 1.0]), np.array([0.3, 0.3, 1.0, 1.0])
-_MIDDLE_M = np.array([0.25, 0.75, 1.75, 3.0])
-DAMAGE = 0.11 * _MIDDLE_M**2 - 0.02 * _MIDDLE_M  # share of a building's value (Fuchs, Heiss and Hübl 2007)
+# By class of depth: under 0.5 m, to 1 m, to 2.5 m, and more. The chances of death are the Australian Geomechanics
+# Society's for a building that is struck or is inundated, and for a vehicle that is damaged or is buried. Its cases
+# have no depths. That the worse of each begins at 1 m is assumed, as the cautious choice.
+IN_BUILDING, IN_VEHICLE = np.array([0.05, 0.05, 1.0, 1.0]), np.array([0.3, 0.3, 1.0, 1.0])
+_MIDDLE_M = np.array([0.25, 0.75, 1.75])
+# The share of a building's value that is lost. Fuchs, Heiss and Hübl's (2007) curve holds below 2.5 m, and a total loss
+# is assumed above that.
+DAMAGE = np.append(0.11 * _MIDDLE_M**2 - 0.02 * _MIDDLE_M, 1.0)
 
 
 class Threats(NamedTuple):
@@ -73,7 +76,7 @@ def _toll(threats: Threats, is_shared: bool) -> Array:
     return toll
 
 
-def f_n_curve(threats: Threats, chance: Array, is_shared: Array) -> Array:
+def f_n_curve(threats: Threats, chance: Array, is_shared: Array, hit_together: Array | None = None) -> Array:
     """Compute the F-N curve: the chance of at least N deaths in a year, for N from 1.
 
     All places meet the same storms. Given the storm and soil error, the sources' tolls are summed by multiplying their
@@ -82,8 +85,9 @@ def f_n_curve(threats: Threats, chance: Array, is_shared: Array) -> Array:
     Args:
         threats: The ways in which people can be hit.
         chance: The chance of an event at each source, by (source, ..., storm, soil error).
-        is_shared: For each source, True if one event hits its places together, and False if it hits each separately, at
-            random.
+        is_shared: For each source, True if it has at most one event, which hits its places together. If False, its
+            `chance` is the expected number of its events, which hit each place separately.
+        hit_together: For each source, True if its events hit its places together, however many events it has.
 
     Returns:
         The chances by (..., N), where N goes no higher than MOST_DEATHS.
@@ -93,11 +97,11 @@ def f_n_curve(threats: Threats, chance: Array, is_shared: Array) -> Array:
     # The damping keeps large tolls from wrapping round in the FFT.
     damping = 1e-5 ** (np.arange(4 * most_deaths) / (4 * most_deaths))
     generating, separate = np.ones((*chance.shape[1:], 2 * most_deaths + 1), complex), []
-    factor = np.empty_like(generating)
+    factor, together = np.empty_like(generating), is_shared if hit_together is None else is_shared | hit_together
     for rows in np.split(order := np.argsort(threats.source), np.flatnonzero(np.diff(threats.source[order])) + 1):
         if rows.size:
             source = threats.source[rows[0]]
-            toll = _toll(take(threats, rows), is_shared[source])[: 4 * most_deaths]
+            toll = _toll(take(threats, rows), together[source])[: 4 * most_deaths]
             change = np.fft.rfft(toll * damping[: toll.size], 4 * most_deaths) - toll.sum()
             if is_shared[source]:
                 # generating *= 1 + chance × change, with no new array and with real arithmetic where that will do

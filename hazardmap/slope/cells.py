@@ -57,11 +57,16 @@ class CellsUnderStorms(NamedTuple):
     cells: SlopeCells
     storm_cov: Array  # by pixel: the part of the water table's COV that the storm's depth makes
     storms: Array  # by storm node: standard deviations from the storm that set the water
+    root_factor: Array  # by pixel: its roots as a share of its mature cover's
 
-    def margins(self, part: slice = slice(None)) -> rate.Margins:
-        """How near each pixel, or each in `part`, is to failing in each storm."""
-        ground, strengths, depth_cov, added = self.cells.flat(part)
-        return rate.margins(ground, self.storm_cov[part], self.storms, strengths, depth_cov, added)
+    def margins(self, part: slice = slice(None)) -> rate.PatchyMargins:
+        """How near each pixel, or each in `part`, is to failing in each storm, under closed cover and in a gap."""
+        closed, strengths, depth_cov, added = self.cells.flat(part)
+        left = np.float32(rate.GAP_ROOTS) / np.maximum(self.root_factor[part], np.float32(rate.GAP_ROOTS))
+        return rate.PatchyMargins._make(
+            rate.margins(ground, self.storm_cov[part], self.storms, strengths, depth_cov, added)
+            for ground in (closed, closed._replace(root_pa=closed.root_pa * left))
+        )
 
 
 class SlidingCells(NamedTuple):

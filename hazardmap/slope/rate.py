@@ -8,6 +8,9 @@ p(U) the yearly chance that a full slope fails, and τ the years that it takes t
 so a slope too weak for ordinary storms slides once in τ years, and not every year. Part of U is the error in the
 soil's properties, which neighbouring slopes share.
 
+No forest has its full roots everywhere. In any year some of it is in gaps, where trees have died or fallen, and slides
+in old forest start in such places (Roering and others 2003). So p is the mean for closed stands and for gaps.
+
 >>> weak = Margins(np.full((9, 1), -8.0), np.full((9, 1), 0.5))
 >>> round(1 / float(chances(weak, weak, np.array([[499.0]])).rate[0, 0]))
 500
@@ -30,10 +33,12 @@ from hazardmap.slope.pressure import Pressure, WaterTablePressure
 from hazardmap.slope.stability import Ground, evaluate
 from hazardmap.soils.properties import Strengths
 
-# All three are assumed.
+# All four are assumed.
 ROOTS_ANEW = 0.5  # of the roots' variance: trees die and grow
 REST_ANEW = 0.1  # of the rest: pipes block, and seasons are wet or dry
 SHARED = 0.5  # of the fixed variance is common to a watershed
+GAP_SHARE = 0.1  # of the ground is in gaps in any year
+GAP_ROOTS = 0.3  # of a mature stand's roots are left in a gap: the least on Sidle's curves, after a clear-cut
 
 _NEVER = 12.0  # a threshold that no slope reaches
 _FIXED = np.arange(-4.2, 7.3, 0.3)  # nodes of U, closer together than the narrowest width
@@ -70,6 +75,21 @@ class Margins(NamedTuple):
     width: Array
 
 
+class PatchyMargins(NamedTuple):
+    """The margins of slopes in the years when they are under a closed stand, and in those when they are in a gap."""
+
+    closed: Margins
+    in_gaps: Margins
+
+
+def _by_cover(slopes: Margins | PatchyMargins) -> tuple[Array, Array, Array]:
+    """The thresholds and widths by (kind of cover, storm node, pixel), and the share of the years with each kind."""
+    kinds, shares = ([slopes], [1.0]) if isinstance(slopes, Margins) else (list(slopes), [1 - GAP_SHARE, GAP_SHARE])
+    threshold, width = (np.array(each, np.float32) for each in zip(*kinds, strict=True))
+    np.minimum(threshold[0], threshold[-1], out=threshold[-1])  # a gap is never the safer
+    return threshold, width, np.array(shares, np.float32)
+
+
 def margins(
     ground: Ground,
     storm_cov: Array,
@@ -95,7 +115,7 @@ def margins(
 
     def in_storm(pixels: Ground, terms: Sequence[Pressure], deviate: float) -> tuple[Array, Array]:
         head = pressure.total([each.in_storm(deviate) for each in terms])
-        slopes = evaluate(pixels._replace(**head._asdict()), strengths, depth_cov)
+        slopes = evaluate(pixels._replace(**head._asdict()), strengths, depth_cov, with_pf=False)
         variance = np.log1p((slopes.fs_sd / np.maximum(slopes.fs, 1e-6)) ** 2)
         anew = REST_ANEW + (1 - REST_ANEW) * ROOTS_ANEW * slopes.root_share
         threshold = (np.log(np.maximum(slopes.fs, 1e-6)) - variance / 2) / np.sqrt(variance * (1 - anew) + 1e-12)
@@ -127,27 +147,28 @@ class Chances(NamedTuple):
         return Chances(*(np.maximum(a - b, 0) for a, b in zip(self, other, strict=True)))
 
 
-def chances(now: Margins, past: Margins, refill_years: Array) -> Chances:
+def chances(now: Margins | PatchyMargins, past: Margins | PatchyMargins, refill_years: Array) -> Chances:
     """The chance that each pixel slides, allowing for the time that it spends bare after earlier slides.
 
     Args:
         now: The margins in the year or storm that is mapped.
-        past: The margins in the long run before it, which set how many slopes still hold their soil.
+        past: The margins, of the same kind, in the long run before it. They set how many slopes still hold their soil.
         refill_years: By (refill time to try, pixel), the years that a slope takes to regain its soil.
     """
-    count = refill_years.shape[1]
+    count, (a, b, shares) = refill_years.shape[1], _by_cover(now)
+    c, d = (a, b) if now is past else _by_cover(past)[:2]
     sliding = Chances(np.zeros(refill_years.shape), np.zeros((count, _STORMS, _SOILS), np.float32))
-    at_risk = np.flatnonzero(now.threshold[-1] < _NEVER)
+    worst, mildest = a[-1, -1], np.maximum(a[0, 0] + 2.5 * b[0, 0], c[0, 0] + 2.5 * d[0, 0])
+    at_risk = np.flatnonzero(worst < _NEVER)
     # Below `first` no storm brings failure, and from `stop` every storm does.
-    worst, mildest = now.threshold[-1], np.maximum(*(each.threshold[0] + 2.5 * each.width[0] for each in (now, past)))
     first, stop = (
         np.clip((u - _FIXED[0]) / (_FIXED[1] - _FIXED[0]), 0, _FIXED.size).astype(np.uint8)
-        for u in (worst - (5 + np.maximum(worst, 0) / 3) * now.width[-1], mildest + 0.6)
+        for u in (worst - (5 + np.maximum(worst, 0) / 3) * b[:, -1].max(axis=0), mildest + 0.6)
     )
     first = np.minimum(first, stop)
     alike = at_risk[np.argsort((stop // 3 * np.uint8(16) + first // 3)[at_risk], kind="stable")]
-    a, b, c, d, refill = (np.ascontiguousarray(each, np.float32) for each in (*now, *past, refill_years))
-    threads.in_parts(_chances, alike.size, 5000, alike, first, stop, a, b, c, d, refill, now is past, *sliding)
+    margins_and_refill = a, b, c, d, shares, np.ascontiguousarray(refill_years, np.float32)
+    threads.in_parts(_chances, alike.size, 5000, alike, first, stop, *margins_and_refill, now is past, *sliding)
     return sliding
 
 
@@ -172,6 +193,7 @@ def _chances(
     now_width: Array,
     past: Array,
     past_width: Array,
+    shares: Array,
     refill: Array,
     same: bool,
     rate: Array,
@@ -195,14 +217,24 @@ def _chances(
         for era in range(before, -1, -1):  # the present last, so that `fails` is left as its own
             threshold, width = (past, past_width) if era else (now, now_width)
             for k in range(_STORMS):
-                for i in range(count):
-                    x[i], per_width[i] = threshold[k, pixels[block + i]], _ONE / width[k, pixels[block + i]]
                 for j in range(low, high):
-                    node, weight = _NODES[j], _STORM_WEIGHTS[k]
                     for i in range(count):
-                        fails[k, j, i] = _cdf((node - x[i]) * per_width[i])
+                        fails[k, j, i] = 0
+                for kind in range(shares.size):
+                    none_below, all_above = np.inf, -np.inf
                     for i in range(count):
-                        p[era, j, i] += weight * fails[k, j, i]
+                        x[i], spread = threshold[kind, k, pixels[block + i]], width[kind, k, pixels[block + i]]
+                        per_width[i] = _ONE / spread
+                        none_below, all_above = min(none_below, x[i] - 7 * spread), max(all_above, x[i] + 5.5 * spread)
+                    for j in range(low, high):
+                        node, share = _NODES[j], shares[kind]
+                        for i in range(count * (none_below < node < all_above)):
+                            fails[k, j, i] += share * _cdf((node - x[i]) * per_width[i])
+                        for i in range(count * (node >= all_above)):
+                            fails[k, j, i] += share
+                for j in range(low, high):
+                    for i in range(count):
+                        p[era, j, i] += _STORM_WEIGHTS[k] * fails[k, j, i]
         for m in range(refill.shape[0] - 1, -1, -1):  # the first last, which turns `own` into the share that is full
             for i in range(count):
                 x[i] = refill[m, pixels[block + i]]
@@ -230,25 +262,27 @@ def _chances(
                     by_node[n, k, z] = given[z, i] + _WEIGHT_GIVEN_FROM[stop[n], z] * per
 
 
-def _yearly(threshold: Array, width: Array) -> Array:
+def _yearly(slopes: Margins | PatchyMargins) -> Array:
     """The yearly chance p(U) that a slope with soil fails, by (pixel, node of U)."""
-    p = np.zeros((threshold.shape[1], _FIXED.size))
-    threads.in_parts(_add_storms, len(p), 1000, threshold.astype(np.float32), width.astype(np.float32), p)
+    thresholds, widths, shares = _by_cover(slopes)
+    p = np.zeros((thresholds.shape[2], _FIXED.size))
+    for threshold, width, share in zip(thresholds, widths, shares.tolist(), strict=True):
+        threads.in_parts(_add_storms, len(p), 1000, threshold, width, share, p)
     return p
 
 
 @kernel
-def _add_storms(start: int, stop: int, threshold: Array, width: Array, p: Array) -> None:
-    """Add each storm's weighted chance of failure to `p`, for the pixels from `start` to `stop`."""
+def _add_storms(start: int, stop: int, threshold: Array, width: Array, share: float, p: Array) -> None:
+    """Add `share` of each storm's weighted chance of failure to `p`, for the pixels from `start` to `stop`."""
     for n in range(start, stop):
         for k in range(_STORMS * (threshold[-1, n] < _NEVER)):
             own, per_width = threshold[k, n], _ONE / width[k, n]
             for j in range(_FIXED.size):
-                p[n, j] += STORM_WEIGHTS[k] * _cdf((_NODES[j] - own) * per_width)
+                p[n, j] += share * STORM_WEIGHTS[k] * _cdf((_NODES[j] - own) * per_width)
 
 
 def slides_while_ageing(
-    past: Margins, spells: Iterable[tuple[Margins, Array]], refill_years: Array
+    past: Margins | PatchyMargins, spells: Iterable[tuple[Margins | PatchyMargins, Array]], refill_years: Array
 ) -> tuple[Array, Array]:
     """Each pixel's expected number of slides while its cover ages, and what that number would be with no change.
 
@@ -261,11 +295,11 @@ def slides_while_ageing(
         refill_years: By pixel, the years that a slope takes to regain its soil.
     """
     refills = 1 / refill_years[:, None].astype(float)
-    p = _yearly(*past)
+    p = _yearly(past)
     full = refills / (refills + p)
     usual, changed, unchanged = (p * full) @ _WEIGHT, np.zeros(len(p)), np.zeros(len(p))
     for now, years in spells:
-        p = _yearly(*now)
+        p = _yearly(now)
         settled, turnover = refills / (refills + p), np.minimum(p + refills, 1)
         left = (1 - turnover) ** years[:, None]
         changed += (p * (settled * years[:, None] + (full - settled) * (1 - left) / turnover)) @ _WEIGHT

@@ -10,10 +10,11 @@ from hazardmap.arrays import Array, int64, kernel
 
 RATINGS = ("low", "moderate", "high")
 SCORE_M = 10.0  # the smoothing length of the score; hollows are narrow, and a longer one would lose them
-# Assumed floors, as yearly chances of a delivering slide, so that gentle country has no high ground.
-LEAST_MODERATE_RATE, LEAST_HIGH_RATE = 1e-5, 1e-4
-# Zero and every rate of three significant digits from 1e-5 up, so that a break can be printed and pinned exactly.
-RATE_STEPS = np.array([0.0] + [float(f"{n}e{power}") for power in range(-7, -2) for n in range(100, 1000)])
+# Assumed floors, as yearly chances of a delivering slide, so that gentle country has no high ground. They are for
+# slopes that refill in FLOOR_REFILL_YEARS, and go as the inverse of that time, as the rates do.
+LEAST_MODERATE_RATE, LEAST_HIGH_RATE, FLOOR_REFILL_YEARS = 1e-5, 1e-4, 400.0
+# Zero and every rate of three significant digits from 1e-9 up, so that a break can be printed and pinned exactly.
+RATE_STEPS = np.array([0.0] + [float(f"{n}e{power}") for power in range(-11, -2) for n in range(100, 1000)])
 
 
 def classify(pf: Array, breaks: Sequence[float]) -> Array:
@@ -46,23 +47,29 @@ def rate(pf: Array, delivers: Array, moderate_pf: float, high_pf: float, step_do
     return np.where(delivers, rating, np.maximum(rating - step_down, np.minimum(rating, 1))).astype(np.uint8)
 
 
-def breaks_holding(slides_by_step: Array, high_share: float = 0.5, low_share: float = 0.1) -> tuple[float, float]:
+def breaks_holding(
+    slides_by_step: Array, high_share: float = 0.5, low_share: float = 0.1, refill_years: float = FLOOR_REFILL_YEARS
+) -> tuple[float, float]:
     """Choose the yearly rates at which the moderate and high ratings begin.
 
     Args:
         slides_by_step: The expected slides on the ground whose score falls in each step of RATE_STEPS.
         high_share: High ground is the least land that holds this share of the slides.
         low_share: Low ground holds at most this share of the slides.
+        refill_years: The typical refill time of the slopes, which sets the floors.
 
     Returns:
-        The moderate and high breaks, which are at least LEAST_MODERATE_RATE and LEAST_HIGH_RATE.
+        The moderate and high breaks, which are no lower than the floors.
     """
     at_or_above = np.cumsum(slides_by_step[::-1])[::-1]
     moderate, high = (
         RATE_STEPS[np.flatnonzero(at_or_above >= share * at_or_above[0])[-1]] * (at_or_above[0] > 0)
         for share in (1 - low_share, high_share)
     )
-    return max(float(moderate), LEAST_MODERATE_RATE), max(float(high), LEAST_HIGH_RATE)
+    floors = [
+        float(f"{each * FLOOR_REFILL_YEARS / refill_years:.2g}") for each in (LEAST_MODERATE_RATE, LEAST_HIGH_RATE)
+    ]
+    return max(float(moderate), floors[0]), max(float(high), floors[1])
 
 
 def screening_score(rate: Array, dx_m: float, dy_m: float) -> Array:
@@ -80,6 +87,11 @@ def screening_score(rate: Array, dx_m: float, dy_m: float) -> Array:
             for smooth, size in ((ndimage.uniform_filter, box_cells), (ndimage.gaussian_filter, length_cells))
         )
     return np.where(known > 0, np.maximum(local_mean, blurred), np.float32("nan"))
+
+
+def is_mostly(is_so: Array, dx_m: float, dy_m: float) -> Array:
+    """Whether something holds on most of the ground round each cell, over the same length as the score is smoothed."""
+    return ndimage.gaussian_filter(is_so.astype(np.float32), SCORE_M / np.array([dy_m, dx_m])) >= 0.5
 
 
 def generalise(rating: Array, labels: Array, smallest_cells: float) -> int:

@@ -1,4 +1,4 @@
-"""The time that a slope takes to refill after a slide: its default, and the value that an inventory implies."""
+"""The time that a slope takes to refill after a slide: from the supply of soil, or from an inventory."""
 
 import math
 
@@ -8,10 +8,26 @@ import scipy
 from hazardmap.arrays import Array
 from hazardmap.reliability.years import SOIL_WEIGHTS, STORM_WEIGHTS
 
-DEFAULT_YEARS = 800.0  # the geometric middle of the 350 to 1,700 years that Hattanji and others found in hollows
-BAND = 3.0  # the band uses refill times this many times longer and shorter, which spans that range
+# Rock is worn down by 0.05 to 0.11 mm a year in the Oregon Coast Range (Reneau and Dietrich 1991) and at Coweeta in the
+# Appalachians (Hales, Scharer and Wooten 2012). Both are ranges that erode slowly.
+EROSION_M_PER_YEAR = 0.08e-3
+SOIL_PER_ROCK = 2.0  # the volume of soil that a volume of rock makes; assumed, from their usual densities
+THINNEST_M = 0.3  # a thinner soil refills no sooner than one of this depth; assumed
+DEFAULT_YEARS = 1 / (SOIL_PER_ROCK * EROSION_M_PER_YEAR)  # for a soil 1 m deep
+BAND, EROSION_BAND = 3.0, 2.0  # the doubt about a refill time, as a factor; the second if the erosion is known
 TRIED_YEARS = np.geomspace(10, 1e6, 21)
 _NINETY_PERCENT = 1.645  # the half-width of a normal 90% interval, in standard deviations
+
+
+def years_per_m(erosion_m_per_year: float) -> float:
+    """The years in which land that is worn down at this rate makes a metre of soil.
+
+    Slides cannot carry off more soil than that, so no slope slides more often than its soil is made.
+
+    >>> round(years_per_m(0.1e-3))
+    5000
+    """
+    return 1 / (SOIL_PER_ROCK * erosion_m_per_year)
 
 
 def matching_years(expected: Array, observed: float) -> float | None:

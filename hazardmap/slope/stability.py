@@ -190,7 +190,7 @@ def point(
     return fs, sd, float(_pf(fs, sd * sd)) if slope_deg > 0 else 0.0
 
 
-def evaluate(ground: Ground, strengths: Strengths, depth_cov: Array) -> Stability:
+def evaluate(ground: Ground, strengths: Strengths, depth_cov: Array, with_pf: bool = True) -> Stability:
     """Compute Fs and Pf for every pixel by FOSM.
 
     Soil depth changes both the weight of the slide and its water level, and is counted as one input.
@@ -199,6 +199,7 @@ def evaluate(ground: Ground, strengths: Strengths, depth_cov: Array) -> Stabilit
         ground: The pixels, in arrays of any one shape.
         strengths: The table of strengths, by soil.
         depth_cov: The COV of depth, by soil.
+        with_pf: If False, Pf is not worked out, which saves a quarter of the time.
 
     Returns:
         The results in the shape of `ground`. Pf is 0 on level ground and where there is no soil, and NaN where the
@@ -217,13 +218,13 @@ def evaluate(ground: Ground, strengths: Strengths, depth_cov: Array) -> Stabilit
     )
     flat = Ground(*(frozen(x, np.int32 if x is ground.soil else np.float32).reshape(-1) for x in ground))
     out = np.empty((5 + len(SHARES), flat.soil.size), np.float32)
-    threads.in_parts(with_lanes(_evaluate, _PIXELS), flat.soil.size, 10_000, flat, soils, out)
+    threads.in_parts(with_lanes(_evaluate, _PIXELS), flat.soil.size, 10_000, flat, soils, with_pf, out)
     out = out.reshape(len(out), *ground.soil.shape)
     return Stability._make([*out[:5], out[5:]])
 
 
 @kernel
-def _evaluate(x: Any, start: int, stop: int, ground: Ground, soils: Array, out: Array) -> None:
+def _evaluate(x: Any, start: int, stop: int, ground: Ground, soils: Array, with_pf: bool, out: Array) -> None:
     """Evaluate pixels `start` to `stop` of the flat `ground`, LANES at a time, in the scratch record `x`.
 
     The rows of `out` receive the fields of Stability in order, with one row for each of SHARES at the end.
@@ -239,7 +240,7 @@ def _evaluate(x: Any, start: int, stop: int, ground: Ground, soils: Array, out: 
             x.cohesion[i], x.cohesion_sd[i], x.root_cov[i] = soil.cohesion, soil.cohesion_sd, soil.root_cov
             x.friction[i], x.friction_sd[i] = soil.friction, soil.friction_sd
             x.moist[i], x.saturated[i] = soil.moist, soil.saturated
-        _side_by_side(x)
+        _side_by_side(x, with_pf)
         for i in range(count):
             n, void = np.uint64(first + i), 0 * x.t[i]  # NaN where the DEM has no data, and otherwise 0
             if math.isnan(void) or ground.soil[n] < 0:
@@ -253,7 +254,7 @@ def _evaluate(x: Any, start: int, stop: int, ground: Ground, soils: Array, out: 
 
 
 @fused
-def _side_by_side(x: Any) -> None:
+def _side_by_side(x: Any, with_pf: bool) -> None:
     """Run FOSM on the LANES pixels in the `_PIXELS` record `x`, in place, in loops that can be vectorised."""
     for i in range(LANES):
         x.ratio[i], x.ratio_variance[i], x.give[i] = _capped(x.level[i], x.level_cov[i] ** 2 + x.shared[i] ** 2)
@@ -278,6 +279,9 @@ def _side_by_side(x: Any) -> None:
             of_root * per_variance,
         )
         x.of_friction[i], x.of_water[i] = of_friction * per_variance, of_water * per_variance
+    if with_pf:
+        for i in range(LANES):
+            pf = _pf(x.fs[i], x.variance[i])
+            x.pf[i] = 0.0 if x.t[i] < 1e-4 else pf
     for i in range(LANES):
-        pf = _pf(x.fs[i], x.variance[i])
-        x.pf[i], x.fs[i] = 0.0 if x.t[i] < 1e-4 else pf, min(x.fs[i], LARGEST_FS)
+        x.fs[i] = min(x.fs[i], LARGEST_FS)

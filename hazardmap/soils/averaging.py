@@ -12,6 +12,7 @@ from hazardmap.soils.properties import DEFAULT_COV, PROPERTIES, Estimate, Hydrau
 
 # Point-to-point scatter inside one soil. The paper's own values are lost from its scan, so these are assumed.
 RANDOM_COV = {"depth": 0.3, "friction": 0.1, "cohesion": 0.4, "root": 0.5}
+PIXEL_M = 30.0  # the side of the square over which the paper averages them for Pf
 CONCAVITY_SCALE_PER_M = 0.02  # a hollow this concave is three quarters of the way to the deep end of the range
 
 

@@ -4,26 +4,41 @@ Each property is one step of the method. It is computed when it is first asked f
 so a run does only the steps that its products need. The heavy steps also keep their results in the cache on disk.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 from hazardmap.arrays import Array
 from hazardmap.climate.period import Period
 from hazardmap.climate.storms import Climate, storm_deviates
+from hazardmap.debris.mccuen_yield import Watershed
+from hazardmap.debris.sizes import SlideSizes
 from hazardmap.engine.context import Context
 from hazardmap.inputs.cover import CoverInputs
 from hazardmap.inputs.load import Inputs
 from hazardmap.inputs.storm_pattern import EVEN, Pattern
 from hazardmap.reliability.years import Band
 from hazardmap.risk.exposure import Exposed, Losses
-from hazardmap.stages.consequences import channels, footprints, places
+from hazardmap.stages.consequences import channels, footprints, harm, places
 from hazardmap.stages.consequences.footprints import PlaceFootprints
-from hazardmap.stages.flows import channel_layout, flow_network, impact, inundation, runout, sources, structures
+from hazardmap.stages.flows import (
+    channel_layout,
+    delivery,
+    flow_network,
+    impact,
+    paths,
+    sources,
+    storm_patterns,
+    structures,
+    watersheds,
+)
+from hazardmap.stages.flows.delivery import Delivery
+from hazardmap.stages.flows.paths import Paths
 from hazardmap.stages.ground import area, cover, edges, soils, terrain
 from hazardmap.stages.ground.area import MappedArea
 from hazardmap.stages.ground.soils import Soils
 from hazardmap.stages.ground.terrain import Outlined, Terrain
-from hazardmap.stages.slides import ageing, monte_carlo, rate, refill, screening, stability, thresholds, totals
+from hazardmap.stages.slides import ageing, monte_carlo, rate, refill, screening, sizes, stability, thresholds, totals
 from hazardmap.stages.slides.refill import MappedInventory, Refill
 from hazardmap.stages.water import groundwater, storm
 from hazardmap.stages.water.storm import Storm
@@ -97,6 +112,12 @@ class Case:
         `hazardmap check` calls this. So does a run that needs the channels, so that it fails early.
         """
         _ = self.layout, self.area, self.inventory, self.soils, self.storm
+
+    def with_paths(self, steps: Callable[[], object]) -> None:
+        """Take some steps that come before the flows, and meanwhile find the paths, on a core that they leave idle."""
+        past = self.baseline
+        elevation = terrain.read_dem(past.ctx, past.inputs.dem, past.inputs.hashes)
+        past.paths = past.ctx.together(lambda own: paths.run(own, elevation), lambda _: steps())[0]
 
     # 1. The ground
 
@@ -209,36 +230,43 @@ class Case:
         return refill.place_inventory(self.ctx, self.terrain, self.area, self.inputs.slides)
 
     @from_baseline
+    def slide_sizes(self) -> SlideSizes:
+        """How large slides are: as given, as in the inventory, or the default."""
+        return sizes.run(self.ctx, self.inputs.slides)
+
+    @from_baseline
     def refill_time(self) -> Refill:
-        """The years that a slope takes to regain its soil: given, fitted to the inventory, or the default."""
+        """The years that a slope takes to regain its soil: fitted to the inventory, given, or by erosion."""
         if self._anchor:
             return self._anchor.refill_time
-        return refill.run(self.ctx, self._in_one_trial(self.soils.refill_years), self.inventory)
+        if self.inventory:
+            job, past = (
+                self._in_one_trial(self.soils.refill_years),
+                cover.history(self.ctx, self.terrain, self.inputs.land),
+            )
+            if fitted := refill.anchored(self.ctx, job, self.soils, self.inventory, past, self.slide_sizes.mean_m2):
+                return fitted
+        return refill.run(self.ctx, self.soils)
 
     @from_baseline
     def refill_years(self) -> Array:
         """By soil: its own refill time if it has one, and otherwise `refill_time`."""
-        return self.refill_time.by_soil(self.soils.refill_years)
-
-    @from_baseline
-    def delivery(self) -> runout.Delivery:
-        """The chance that a slide from each pixel reaches a stream."""
-        return runout.delivery(self.ctx, self.terrain)
+        return self.refill_time.by_soil(self.soils)
 
     @cached_property
     def rates(self) -> rate.SlideRates:
         """The chance that each pixel slides in one trial, given that the past has left some slopes bare."""
-        return rate.run(self.ctx, self.terrain, self._in_one_trial(self.refill_years), self.delivery)
+        return rate.run(self.ctx, self.terrain, self._in_one_trial(self.refill_years))
 
     @cached_property
     def yearly_rates(self) -> rate.SlideRates:
         """The rates in a year of long-run storms, even if the period is a named storm."""
-        return rate.run(self.ctx, self.terrain, self._in_a_year(self.scenario_year, self.refill_years), self.delivery)
+        return rate.run(self.ctx, self.terrain, self._in_a_year(self.scenario_year, self.refill_years))
 
     @from_baseline
     def past_rates(self) -> rate.SlideRates:
         """The yearly rates under the baseline's mature cover."""
-        return rate.run(self.ctx, self.terrain, self._in_a_year(self.recovered, self.refill_years), self.delivery)
+        return rate.run(self.ctx, self.terrain, self._in_a_year(self.recovered, self.refill_years))
 
     @cached_property
     def band(self) -> Band:
@@ -248,78 +276,90 @@ class Case:
     @cached_property
     def extra_slides(self) -> ageing.ExtraSlides:
         """The slides that a change of cover or storms adds, summed until the roots have grown back."""
-        history = cover.history(self.ctx, self.terrain, self.inputs.land)
-        return ageing.run(
-            self.ctx, self._in_a_year(self.recovered, self.refill_years), history, self.area, self.refill_time
+        job, history = (
+            self._in_a_year(self.recovered, self.refill_years),
+            cover.history(self.ctx, self.terrain, self.inputs.land),
         )
+        return ageing.run(self.ctx, job, history, self.area, self.refill_time, self.slide_sizes.mean_m2)
 
     @cached_property
     def units(self) -> screening.MapUnits:
         """The ground rated low, moderate or high by the slides that it delivers."""
-        like = self._rated_like.units if self._rated_like else None
-        return screening.run(self.ctx, self.area, self.delivery, self.hazard.pf, self.rates.entry, like)
+        like, slides = self._rated_like.units if self._rated_like else None, (self.rates.entry, self.refill_time.years)
+        return screening.run(self.ctx, self.area, self.delivery, self.hazard, *slides, like)
 
     # 4. Flows
 
+    @from_baseline
+    def paths(self) -> Paths:
+        """The ways that debris takes down the real ground."""
+        return paths.run(self.ctx, self.terrain.elevation)
+
+    @from_baseline
+    def delivery(self) -> Delivery:
+        """The chance that a slide from each pixel reaches a stream."""
+        return delivery.run(self.ctx, self.terrain, self.paths, self.slide_sizes, self.soils.local)
+
     @cached_property
     def slide_source(self) -> sources.SlideSource:
-        """The slides that reach streams.
+        """The slides, as debris that starts to move.
 
         A band is one pair of factors for the whole map. The baseline's is used, because otherwise a harvest in one
         watershed would change the low and high values of every other.
         """
-        rates = self.rates, self.past_rates, self.baseline.band
-        return sources.SlideSource(self.ctx, self.terrain, self.delivery, *rates)
+        return sources.SlideSource(
+            self.ctx,
+            self.terrain,
+            self.paths,
+            self.delivery,
+            self.slide_sizes,
+            self.rates,
+            self.past_rates,
+            self.baseline.band,
+            is_counted=bool(self.refill_time.anchored_band),
+            years_since_burn=self.stands.years_since_burn,
+        )
 
     @cached_property
     def flow_sources(self) -> list[sources.FlowSource]:
-        """Everything that starts debris flows in the streams. Routing and all that follows treat every source alike."""
+        """Everything that starts debris moving. Travel and all that follows treat every source alike."""
         return [self.slide_source]
 
     @cached_property
+    def _supplies(self) -> list[sources.Supply]:
+        return [each.supply() for each in self.flow_sources]
+
+    @cached_property
+    def storm_patterns(self) -> storm_patterns.StormPatterns:
+        """How the debris of each watershed is shared among storms."""
+        return storm_patterns.run(self.terrain, self._supplies)
+
+    @cached_property
     def routed_flows(self) -> flow_network.RoutedFlows:
-        """The sources' flows gathered down the network, with what they scour, as if it had no structures."""
-        wet = self.scenario_year if self.period.is_yearly else self.in_design_storm
-        land, pf = flow_network.land_of(self.terrain, self.stands, wet.storm.mean_m), self.hazard.pf.micro_pf
-        return flow_network.route(self.ctx, self.terrain, self.flow_sources, self.layout.section_ends, pf, land)
-
-    @cached_property
-    def reach_chance(self) -> Array:
-        """The chance of a flow in each reach of the streams, in the period."""
-        return flow_network.reach_chance(self.ctx, self.terrain, self.flow_sources, self.period)
-
-    @cached_property
-    def runout_paths(self) -> runout.RunoutGrid:
-        """The chance of debris along paths that are one cell wide, in the period."""
-        return runout.reached(self.ctx, self.terrain, self.hazard, self.reach_chance)
+        """The sources' debris followed over the ground, with what it scours, as if there were no structures."""
+        return flow_network.route(self.ctx, self.layout, self.paths, self._supplies, self.footprints.cells)
 
     @cached_property
     def structure_loads(self) -> structures.StructureLoads:
-        """What each basin, barrier and bank meets, and what gets past it."""
-        return structures.load(self.ctx, self.layout, self.routed_flows)
-
-    @cached_property
-    def inundated(self) -> inundation.Inundated:
-        """The ground that flows cover when they are run over the terrain, past the structures."""
-        flows = self.routed_flows, self.structure_loads
-        return inundation.run(self.ctx, self.layout, *flows, self.footprints.roads, self.period)
-
-    @cached_property
-    def overrun(self) -> impact.Overrun:
-        """The ground that slides cover on the open slope, before they meet a stream. No other source adds to it."""
-        return impact.on_open_slopes(self.ctx, self.layout, self.rates.entry)
+        """What each basin, barrier and bank meets, and the debris everywhere once they are in place."""
+        return structures.load(self.ctx, self.layout, self.routed_flows, self.storm_patterns)
 
     @cached_property
     def impact_map(self) -> impact.Impact:
-        """The chance that a flow or a slide reaches each cell in one trial."""
-        return impact.combined(self.ctx, self.inundated, self.overrun)
+        """The chance that a slide or flow reaches each cell in one trial."""
+        return impact.run(self.ctx, self.terrain, self.structure_loads.routed, self.storm_patterns, self.period.trial)
+
+    @cached_property
+    def runout_map(self) -> impact.Impact:
+        """The same chance in the whole period."""
+        return impact.run(self.ctx, self.terrain, self.structure_loads.routed, self.storm_patterns, self.period)
 
     # 5. Consequences
 
     @from_baseline
     def footprints(self) -> PlaceFootprints:
-        """The cells under each house and road."""
-        return footprints.run(self.ctx, self.layout)
+        """The points under each house and road."""
+        return footprints.run(self.ctx, self.layout, self.paths)
 
     @from_baseline
     def is_reported(self) -> Array:
@@ -327,28 +367,45 @@ class Case:
         return self.area.meets(self.layout.channels)
 
     @cached_property
+    def watersheds(self) -> dict[int, Watershed]:
+        """Sums over the land above the end of each channel and above each structure, by its cell."""
+        wet = self.scenario_year if self.period.is_yearly else self.in_design_storm
+        land = watersheds.land_of(self.terrain, self.stands, wet.storm.mean_m)
+        return watersheds.above(self.ctx, self.slide_source, self.layout.outlets, self.hazard.pf.micro_pf, land)
+
+    @cached_property
+    def reach_chance(self) -> Array:
+        """The chance of a flow in each reach of the streams, in the period."""
+        return channels.reach_chance(self.ctx, self.layout, self.routed_flows, self.storm_patterns, self.period)
+
+    @cached_property
     def channel_flows(self) -> dict[int, channels.ChannelFlows]:
         """Each channel's flows, with their curve of volume against return period."""
-        return channels.flows_in(self.ctx, self.layout, self.routed_flows, self.is_reported, self.period)
+        flows = self.routed_flows, self.storm_patterns, self.watersheds
+        return channels.flows_in(self.ctx, self.layout, *flows, self.is_reported, self.period)
 
     @cached_property
     def structure_risks(self) -> dict[int, dict[int, structures.StructureRisk]]:
         """Each structure's load and chance of failing, by channel."""
-        flows = self.routed_flows, self.structure_loads
+        flows = self.watersheds, self.structure_loads
         return channels.structures_on(self.ctx, self.layout, *flows, self.is_reported, self.climate)
 
     @cached_property
     def exposed(self) -> Exposed | None:
-        """The flows and slides that reach each place, from which its risk follows. None if there are no places."""
+        """The slides and flows that reach each place, from which its risk follows. None if there are no places."""
         if not self.inputs.channels.exposures:
             return None
-        flows, slides = (self.routed_flows, self.inundated), (self.slide_source, self.overrun)
-        return places.run(self.ctx, self.layout, self.footprints, *flows, *slides)
+        return places.run(self.ctx, self.layout, self.footprints, self.structure_loads.routed, self.storm_patterns)
 
     @cached_property
     def channel_losses(self) -> dict[int, Losses]:
         """The expected deaths from each channel."""
         return channels.losses_below(self.layout, self.exposed, self.period)
+
+    @cached_property
+    def harm_shares(self) -> harm.HarmShares | None:
+        """Each cell's share of the expected deaths, from the slides that start in it. None if there are no places."""
+        return harm.run(self.ctx, self.footprints, self.structure_loads, self.exposed) if self.exposed else None
 
     # 6. The rain that brings slides
 
@@ -360,12 +417,16 @@ class Case:
     @cached_property
     def channel_thresholds(self) -> thresholds.Rainfall:
         """The rain, by duration, at which slides become likely in each channel's watershed."""
-        return thresholds.of_channels(self.ctx, self.layout, self._equivalent_rain, self.yearly_rates)
+        return thresholds.of_channels(
+            self.ctx, self.layout, self._equivalent_rain, self.yearly_rates, self.slide_sizes.mean_m2
+        )
 
     @cached_property
     def unit_thresholds(self) -> thresholds.Rainfall:
         """The same in each map unit."""
-        return thresholds.of_units(self.ctx, self.terrain, self.units, self._equivalent_rain, self.yearly_rates)
+        return thresholds.of_units(
+            self.ctx, self.terrain, self.units, self._equivalent_rain, self.yearly_rates, self.slide_sizes.mean_m2
+        )
 
     # 7. Sums and outlines for the tables
 
@@ -376,6 +437,10 @@ class Case:
     @cached_property
     def rate_totals(self) -> totals.RateTotals:
         return totals.of_rate(self.ctx, self.terrain, self.area, self.rates)
+
+    @from_baseline
+    def past_totals(self) -> totals.RateTotals:
+        return totals.of_rate(self.ctx, self.terrain, self.area, self.past_rates)
 
     @from_baseline
     def catchment_outlines(self) -> Outlined:

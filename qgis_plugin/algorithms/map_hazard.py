@@ -28,6 +28,8 @@ class MapHazard(Mapping):
         "other units. <b>Cover</b> polygons may have root_kpa, surcharge_kpa and canopy.\n"
         "<b>Rain</b> is a frequency table, a station record, or one storm by the hour. Without it, the storms are "
         "western Washington's.\n"
+        "<b>Erosion</b> (yearly_erosion_mm) sets how often slopes slide. The default suits a slowly eroding range. In "
+        "a young one it is 0.2 to 2, and without it every yearly figure is too low.\n"
         "<b>Structures</b> have a kind: basin (capacity_m3), barrier (resistance_kn) or bank (height_m, width_m). "
         "<b>Places</b> may have people.\n"
         "<b>Harvest units</b> give a scenario to set against the standing forest, and a summary by unit. They may "
@@ -44,6 +46,7 @@ class MapHazard(Mapping):
         self.add_file("RAIN", "Rain: a frequency table, a record or one storm")
         self.add_choice("RAIN_UNIT", "Unit of that rain", RAIN_UNITS)
         self.add_number("LIFE", "Design life (years)", 10, whole=True)
+        self.add_number("EROSION", "Long-term erosion of rock, if not 0.08 (mm a year)")
         self.add_layer("CHANNELS", "Debris channels", LINES)
         self.add_layer("STRUCTURES", "Structures: basins, barriers and banks", ANY_SHAPE)
         self.add_layer("PLACES", "Places and roads at risk", ANY_SHAPE)
@@ -73,7 +76,7 @@ class MapHazard(Mapping):
                 "out": "../..",
                 "dem": self.dem(inputs),
                 "terrain": {"stream_area_ha": self.number("STREAM_AREA")},
-                "soils": self._soils(inputs),
+                "soils": self._soils(inputs) | {"yearly_erosion_mm": self.number("EROSION")},
                 "storm": self._storm(inputs),
                 "land": {"cover": self._cover(inputs)},
                 "channels": {

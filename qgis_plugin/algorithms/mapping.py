@@ -12,12 +12,13 @@ from .base import Algorithm
 
 # As `hazardmap run --only` takes them. The layers are loaded from the product `qgis`, so that is always added.
 PRODUCTS = (
-    "pf", "water", "inputs", "rate", "runout", "impact", "screening", "channels", "risk", "thresholds", "catchments",
-    "summaries", "scenarios", "charts", "explain", "sheet", "report",
+    "pf", "water", "inputs", "rate", "runout", "impact", "screening", "channels", "risk", "harm", "thresholds",
+    "catchments", "summaries", "scenarios", "charts", "explain", "sheet", "report",
 )  # fmt: skip
 ONLY_HELP = (
     "<b>Only these products</b> makes a quicker run: pf is the probability of failure, rate how often slopes slide, "
-    "impact the ground that debris reaches, risk the structures and places, and explain what the Explain tool needs. "
+    "impact the ground that debris reaches, risk the structures and places, harm the slopes that threaten them, "
+    "and explain what the Explain tool needs. "
     "If the inputs have changed, the folder's other results are removed."
 )
 

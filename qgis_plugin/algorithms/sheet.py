@@ -19,7 +19,7 @@ LAYERS = {
     "change": "A scenario's change in probability",
     "water": "Water level in the soil",
     "delivery": "Chance that a slide reaches a stream",
-    "runout": "Runout along one-cell paths",
+    "runout": "Chance of being reached in the design life",
 }
 PAPERS = ("auto", "letter", "tabloid", "a4", "a3", "a2", "a1", "a0")
 

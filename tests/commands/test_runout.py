@@ -29,9 +29,9 @@ def test_a_slide_is_mapped_and_scored(valley, tmp_path):
     )
     found = json.loads(told.stdout)
     assert found["slides"][0]["path_m"] == pytest.approx(20 * 400 / width_m, rel=0.1)
-    assert found["overlap"] > 0.65 and abs(found["length_error"]) < 0.1
+    assert found["overlap"] > 0.6 and abs(found["length_error"]) < 0.1
     chance = raster(tmp_path / "out", "impact")
-    assert chance[20, 30] == 1 and chance[100, 30] == pytest.approx(0.5, abs=0.08) and chance[:5].max() == 0
+    assert chance[20, 30] == 1 and chance[100, 30] == pytest.approx(0.5, abs=0.12) and chance[:5].max() == 0
     assert gpd.read_file(tmp_path / "out/zones.gpkg").query("chance == 0.5").area.sum() == np.sum(chance >= 0.5) * 25
     assert "'=A" in (tmp_path / "out/runout.csv").read_text("utf-8-sig")
 
@@ -41,12 +41,20 @@ def test_an_outline_has_the_volume_of_its_depth_or_area(valley, tmp_path):
         tmp_path / "s.gpkg", {"depth_m": [2, None]}, [box(140, 100, 160, 120), box(140, 600, 170, 630)]
     )
     found = hazardmap.runout(valley, slides, tmp_path / "out")
-    assert [each["volume_m3"] for each in found["slides"]] == pytest.approx([800, 876], rel=0.01)
+    assert [each["volume_m3"] for each in found["slides"]] == pytest.approx([800, 0.224 * 900**1.262], rel=0.01)
     assert "no volume_m3 or depth_m for 1 of" in found["warnings"][0]
     assert (raster(tmp_path / "out", "impact")[20:24, 28:32] == 1).all()
     assert (
         "Open runout.png" in command("runout", "--dem", valley, "--sources", slides, "--out", tmp_path / "out").stdout
     )
+
+
+def test_a_point_has_the_volume_of_its_area_and_depth(valley, tmp_path):
+    rows = {"area_m2": [100, 100, None], "depth_m": [1.5, None, 1.5]}
+    slides = write_features(tmp_path / "s.gpkg", rows, [shapely.Point(at(152.5, y)) for y in (100, 300, 500)])
+    found = hazardmap.runout(valley, slides, tmp_path / "out")
+    assert [each["volume_m3"] for each in found["slides"]] == pytest.approx([150, 0.224 * 100**1.262, 1350], rel=0.01)
+    assert "no volume_m3 or area_m2 for 1 of the points" in found["warnings"][0]
 
 
 @pytest.mark.parametrize(

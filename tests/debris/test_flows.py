@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from hazardmap.debris import flows, structure_loading
+from hazardmap.debris import flows
 from hazardmap.debris.structures import Structure
+from hazardmap.released import structure_loading
 from hazardmap.reliability.years import SOIL_NODES, STORM_NODES, at_least_once, expected
 
 ONWARD, STOCK_M3 = np.array([2, 2, 3, -1]), np.array([400.0, 150.0, 600.0, 0.0])

@@ -19,11 +19,10 @@ from helpers import CRS, EVERYWHERE, LOAM, ROOT, at, box, command, contents, rer
 
 import hazardmap
 from hazardmap import InputError, Site
-from hazardmap.debris import ensembles
+from hazardmap.debris.passes import Downhill
 from hazardmap.engine.fingerprints import fingerprint
 from hazardmap.engine.store import Store
 from hazardmap.products import PRODUCTS
-from hazardmap.stages.flows import impact
 from hazardmap.stages.slides import rate, stability
 
 SAMPLE = ROOT / "pipelines/sample.toml"
@@ -110,7 +109,8 @@ def test_unchanged_files_are_not_rewritten_and_lost_ones_are(clean, tmp_path):
     assert not rewritten()
     (tmp_path / "catchments.gpkg").unlink()
     assert rewritten() == {"catchments.gpkg"}
-    changed = rewritten(channels={"scour_m3_per_m": 9})
+    basin = frame([{"kind": "basin", "capacity_m3": 900}], shapely.Point(at(390, 450)))
+    changed = rewritten(channels={"structures": basin})
     assert {"channels.csv", "impact.tif", "report.html"} <= changed
     assert not changed & {"micro_pf.tif", "rate.tif", "map_units.gpkg", "catchments.gpkg", "hillshade.qml"}
 
@@ -181,18 +181,17 @@ def test_a_change_in_one_corner_recomputes_only_what_it_reaches(tmp_path, keys, 
         with (
             mock.patch.object(stability, "_evaluate", wraps=stability._evaluate) as pf,
             mock.patch.object(rate, "_rate", wraps=rate._rate) as rates,
-            mock.patch.object(impact, "_overrun", wraps=impact._overrun) as slopes,
-            mock.patch.object(ensembles.Batch, "run", autospec=True, side_effect=ensembles.Batch.run) as flows,
+            mock.patch.object(Downhill, "through", autospec=True, side_effect=Downhill.through) as flows,
         ):
-            _ = case.impact
-        run_cells = {cell for call in flows.call_args_list for cell in call.args[0].end.tolist()}
-        return pf.call_count, rates.call_count, slopes.call_count, {cell % 240 // 80 for cell in run_cells}
+            _ = case.micro_pf, case.impact
+        followed = np.unique(np.concatenate([call.args[1] for call in flows.call_args_list]))
+        return pf.call_count, rates.call_count, set(followed % 240 // 80)
 
     site = Site(**given)
-    assert counted(site.case()) == (12, 12, 12, {0, 1, 2})
+    assert counted(site.case()) == (12, 12, {0, 1, 2})
     changed, fresh = site.case(**keys), Site(**given).case(**keys)
-    pf, rates, slopes, valleys = counted(changed)
-    assert (pf, rates, valleys) == (tiles, tiles, {0}) and slopes <= 6 * tiles
+    pf, rates, valleys = counted(changed)
+    assert (pf, rates) == (tiles, tiles) and (2 in valleys) == ("soils" in keys)  # other soils leave other beds
     with mock.patch.object(Store, "recent", return_value=[]):
         for name in ("micro_pf", "rate", "impact"):
             np.testing.assert_array_equal(getattr(changed, name), getattr(fresh, name))

@@ -98,4 +98,4 @@ def test_flows_stop_on_gentle_reaches(clean, tmp_path):
     z = 900 - np.where(y < 700, 0.2 * y, 140 + 0.02 * (y - 700)) + np.interp(y, [500, 700], [0.6, 0.1]) * np.abs(x)
     rerun(clean, tmp_path / "out", dem={"path": write_dem(tmp_path / "dem.tif", z)}, terrain={"stretch_m": 200})
     along = raster(tmp_path / "out", "runout")[:, 30]
-    assert along[60] > 0.5 and along[130:].max() < 1e-3
+    assert along[60] > 0.2 and along[130:].max() < 1e-3

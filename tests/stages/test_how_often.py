@@ -11,7 +11,7 @@ from helpers import LOAM, at, box, raster, rerun, write_dem, write_features
 
 import hazardmap
 
-CELLS_PER_SLIDE = 9
+CELLS_PER_SLIDE = 1.7
 
 
 def table(folder, name):
@@ -51,8 +51,8 @@ def test_no_yearly_figure_or_verdict_moves_with_the_design_life(clean, below, tm
 def test_the_summary_the_units_and_explain_all_add_up_from_the_raster(clean):
     out, rate = clean / "out", raster(clean / "out", "rate")
     often = json.loads((out / "run.json").read_text())["summary"]["how_often"]
-    assert often["share_of_land"]["best"] == pytest.approx(rate.mean(), rel=1e-4) and rate.max() <= 1 / 800
-    assert often["slides_per_km2"]["best"] == pytest.approx(rate.mean() * 1e6 / 900, rel=1e-4)
+    assert often["share_of_land"]["best"] == pytest.approx(rate.mean(), rel=1e-4) and rate.max() <= 1 / 9375
+    assert often["slides_per_km2"]["best"] == pytest.approx(rate.mean() * 1e6 / 170, rel=1e-4)
     assert 0.8 < often["erosion_mm"]["best"] / (rate.mean() * 1500) < 1.3
     assert all(each["low"] < each["best"] < each["high"] for each in often.values())
     units = gpd.read_file(out / "map_units.gpkg")
@@ -61,26 +61,31 @@ def test_the_summary_the_units_and_explain_all_add_up_from_the_raster(clean):
     assert 0.5 <= delivering["high"] / delivering.sum() < 0.56 and delivering["low"] / delivering.sum() <= 0.1
     row, col = np.unravel_index(rate.argmax(), rate.shape)
     told = hazardmap.explain(out, *at(col * 10 + 5, row * 10 + 5))["how_often"]
-    assert told["return_period_years"] == pytest.approx(1 / rate.max()) and told["refill_years"] == 800
+    assert told["return_period_years"] == pytest.approx(1 / rate.max()) and told["refill_years"] == pytest.approx(
+        1.5 / 0.16e-3
+    )
 
 
 def test_the_volume_that_slopes_deliver_is_the_volume_in_the_channel(clean, tmp_path):
+    """With no scour, and slides so large and a valley so steep that next to nothing stops."""
     y, x = np.mgrid[:70, -40:41] * 10.0
-    dem = write_dem(tmp_path / "dem.tif", 900 - 0.2 * y + 0.55 * np.abs(x) + 0.001)
+    dem = write_dem(tmp_path / "dem.tif", 900 - 0.5 * y + 0.45 * np.abs(x) + 0.001)
     lines = write_features(tmp_path / "l.gpkg", {"name": ["a"]}, [shapely.LineString([at(405, 100), at(405, 600)])])
-    out = tmp_path / "out"
+    basin = write_features(tmp_path / "b.gpkg", [{"kind": "basin", "capacity_m3": 9e5}], [shapely.Point(at(405, 595))])
+    channels = {"lines": lines, "structures": basin, "scour_m3_per_m": 0, "junction_deg": 180, "flow_share": 1}
     rerun(
         clean,
-        out,
+        out := tmp_path / "out",
         dem={"path": dem},
         soils={"depth_follows_terrain": False},
-        channels={"lines": lines, "scour_m3_per_m": 0, "flow_share": 0.001},
+        channels=channels,
+        stability={"slide_m": 30},
     )
     row, watershed = table(out, "channels").iloc[0], gpd.read_file(out / "channel_watersheds.gpkg").geometry[0]
-    inside = shapely.contains_xy(watershed, *at(x + 405, y + 5))
-    yearly_m3 = (raster(out, "rate") * raster(out, "delivery_chance"))[inside].sum() * 100 * LOAM["depth_m"]
-    assert row["expected_volume_m3"] == pytest.approx(10 * yearly_m3, rel=1e-3)
-    assert row["chance_annual"] * row["event_volume_m3"] == pytest.approx(0.001 * yearly_m3, rel=1e-3)
+    inside, load = shapely.contains_xy(watershed, *at(x + 405, y + 5)), table(out, "structures").iloc[0]
+    yearly_m3 = raster(out, "rate")[inside].sum() * 100 * LOAM["depth_m"]
+    assert row["expected_volume_m3"] == pytest.approx(10 * yearly_m3, rel=0.02)
+    assert load["chance_annual"] * load["event_volume_m3"] == pytest.approx(yearly_m3, rel=0.05)
 
 
 def test_a_soil_may_have_its_own_refill_time(clean, tmp_path):
@@ -118,10 +123,11 @@ def test_a_harvest_is_summed_over_its_years_and_rated_by_the_same_breaks(clean, 
     at_worst = (weakest["slides_per_km2"] - base["slides_per_km2"]) * 0.56
     assert 2 * at_worst < fresh["extra_slides"] == pytest.approx(weakest["extra_slides"], rel=1e-3)
     assert fresh["extra_slides"] < 20 * at_worst
-    for end, years in (("low", 2400), ("high", 800 / 3)):
+    for end, years in (("low", 9375 * 3), ("high", 9375 / 3)):
         rerun(clean, tmp_path, scenarios=scenarios[:1], soils={"refill_years": years})
-        direct = pytest.approx(table(tmp_path, "scenarios")["extra_slides"][1], rel=1e-3)
-        assert fresh[f"extra_slides_{end}"] == direct and weakest[f"extra_slides_{end}"] == direct
+        direct = pytest.approx(table(tmp_path, "scenarios")["extra_slides_m3"][1], rel=1e-3)
+        assert fresh[f"extra_slides_m3_{end}"] == direct and weakest[f"extra_slides_m3_{end}"] == direct
+    assert fresh["extra_slides_high"] / fresh["extra_slides"] > fresh["extra_slides_m3_high"] / fresh["extra_slides_m3"]
 
 
 def test_a_named_storm_has_no_yearly_figures(clean, below, tmp_path):

@@ -62,15 +62,16 @@ def test_places_take_the_chance_under_their_footprints(fan):
     ]
     impact, found = fan(places)
     chance, risk = found["chance_annual"], found["individual_risk"]
-    assert chance[["gully", "fan", "far"]].tolist() == pytest.approx(
-        [impact[50, 40], impact[80, 44], 0], rel=0.1, abs=1e-7
-    )
+    assert chance[["fan", "far"]].tolist() == pytest.approx([impact[80, 44], 0], rel=0.1, abs=1e-7)
+    assert 0.75 < chance["gully"] / impact[50, 40] < 1  # it might stand a few metres up the bank
     assert 0.95 < chance["parcel"] / impact[78:80, 40:70].max() < 1.5
     assert found["life_loss_annual"]["parcel"] < 0.5 * 2 * risk["parcel"] and chance["road"] >= 0.9 * impact[80].max()
     assert risk["gully"] / chance["gully"] > 1.5 * risk["fan"] / chance["fan"] >= 0.075
     assert risk["sturdy"] == pytest.approx(0.01 * chance["sturdy"], rel=0.05)
     assert found["damage_annual"]["gully"] > found["damage_annual"]["fan"] > 0
-    assert fan(places, channels={"corridor_m": 40})[1]["chance_annual"]["fan"] > chance["fan"]
+    wider = fan(places, channels={"corridor_m": 40})[1]
+    assert wider["chance_annual"]["fan"] > chance["fan"]
+    assert wider["life_loss_annual"]["gully"] == pytest.approx(found["life_loss_annual"]["gully"], rel=0.02)
 
 
 def test_a_road_across_a_fan_meets_every_flow_that_gets_so_far(fan):
@@ -84,12 +85,12 @@ def test_a_road_across_a_fan_meets_every_flow_that_gets_so_far(fan):
 def test_many_buildings_add_up(fan, tmp_path):
     houses = [({"people": 1}, box(x, y, x + 6, y + 6)) for x in range(202, 602, 10) for y in range(752, 1052, 10)]
     impact, found = fan(houses)
-    assert found["chance_annual"].sum() == pytest.approx(impact[75:105, 20:60].sum(), rel=0.05)
+    assert 1 < found["chance_annual"].sum() / impact[75:105, 20:60].sum() < 1.15  # each takes its most exposed point
     curve = pd.read_csv(tmp_path / "out/f_n.csv")["chance"]
     assert curve.sum() == pytest.approx(found["life_loss_annual"].sum(), rel=0.01)
 
 
-def test_pieces_change_nothing_and_a_seed_only_the_noise(fan):
+def test_pieces_and_a_seed_change_nothing(fan):
     whole, pieces, other = fan()[0], fan(compute={"piece_cells": 40})[0], fan(stability={"seed": 7})[0]
     assert pieces == pytest.approx(whole, abs=1e-6)
-    assert not np.array_equal(other, whole) and other.sum() == pytest.approx(whole.sum(), rel=0.05)
+    assert np.array_equal(other, whole)

@@ -23,6 +23,7 @@ from hazardmap.report.words import formatted
 
 _CONTOUR, _LONGEST_SIDE, _MOST_NAMES, _NAME_PT = "#4d3319", 4000, 40, 6.5
 _INTERVALS_M = (1, 2, 5, 10, 20, 50, 100, 200, 500)
+_THIN_AND_STEEP = 5  # its value in flags.tif
 _MARKERS = {"basin": "s", "barrier": "D", "bank": "^"}
 
 
@@ -72,10 +73,15 @@ def _picture(folder: Path, subject: Subject, window: Window) -> tuple[Array, lis
         rasters.read_raster(folder / name, window, _LONGEST_SIDE) for name in ("hillshade.tif", layer.file)
     )
     palette, painted = layer.palette, layer.paint(values)
-    keys = shown(layer, painted)
+    keys, is_upper = shown(layer, painted), painted >= len(layer.steps) / 2
+    if layer.file.endswith(("_class.tif", "_pf.tif")) and (folder / styles.FLAGS.file).exists():
+        flag = styles.FLAGS.paint(rasters.read_raster(folder / styles.FLAGS.file, window, _LONGEST_SIDE))
+        flag[(flag != _THIN_AND_STEEP) | is_upper] = 0
+        painted, palette = np.where(flag > 0, flag + len(palette), painted), np.vstack([palette, styles.FLAGS.palette])
+        keys += [Key(step.label, "fill", step.colour) for step in styles.FLAGS.steps[_THIN_AND_STEEP:] if flag.any()]
     if zones:  # the rarest zone is wide, and must not hide the layer's upper classes
         zone = zones.paint(rasters.read_raster(folder / zones.file, window, _LONGEST_SIDE))
-        zone[(painted >= len(layer.steps) / 2) & (zone == 1) | (zones.palette[zone, 3] == 0)] = 0
+        zone[is_upper & (zone == 1) | (zones.palette[zone, 3] == 0)] = 0
         painted, palette = np.where(zone > 0, zone + len(palette), painted), np.vstack([palette, zones.palette])
         keys += shown(zones, zone)
     # The greys are rounded to few enough levels that the PDF can use a palette.

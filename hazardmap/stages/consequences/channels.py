@@ -1,69 +1,109 @@
 """Channels: the flows that each carries, how often its structures fail, and the lives that it threatens."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from hazardmap.arrays import Array, take
+from hazardmap.arrays import Array, by_group, take
 from hazardmap.climate.period import Period
 from hazardmap.climate.storms import Climate
-from hazardmap.debris.flows import Flow
 from hazardmap.debris.mccuen_yield import Watershed
+from hazardmap.debris.storm_totals import Flows, from_at_least
 from hazardmap.engine.context import Context, stage
 from hazardmap.risk.exposure import Exposed, Losses
 from hazardmap.stages.flows import structures
 from hazardmap.stages.flows.channel_layout import ChannelLayout
-from hazardmap.stages.flows.curves import Curve, curve, size_factor
+from hazardmap.stages.flows.curves import Curve, FlowsInDoubt
 from hazardmap.stages.flows.flow_network import RoutedFlows
+from hazardmap.stages.flows.storm_patterns import StormPatterns
 from hazardmap.stages.flows.structures import StructureLoads, StructureRisk
 
 _BATCH_CHANNELS = 200
+_MOUTH_M = 30.0  # gauges this near to the end of a stream feel the flows of the one that it joins
 
 
 class ChannelFlows(NamedTuple):
-    """The flows anywhere in a channel, as if it had no structures."""
+    """The flows in a channel, as if it had no structures. Each volume is counted where it passes most often."""
 
-    by_band: list[Flow]  # at the best estimate, then at the low and high ends of its band
-    size: float  # the factor on their volumes
+    flows: FlowsInDoubt
     watershed: Watershed
     curve: Curve = Curve()
 
 
-@stage("impact")
-def flows_in(
-    ctx: Context, layout: ChannelLayout, routed: RoutedFlows, is_reported: Array, period: Period
-) -> dict[int, ChannelFlows]:
-    """The flows of each reported channel that lies on a flow path, by the channel's number in the layout."""
-    channels = {k: each for k, each in enumerate(layout.channels) if is_reported[k] and each.cells.size}
-    stems = [routed.sections.at(each.cells).tolist() for each in channels.values()]
-    along, channel_flows = [network.along_each(stems) for network in routed.networks], []
-    for row, (channel, stem) in enumerate(zip(channels.values(), stems, strict=True)):
-        by_band = [take(each, row) for each in along]
-        channel_flows.append(
-            ChannelFlows(by_band, size_factor(routed, channel, stem[-1], by_band[0]), routed.above(stem[-1]))
-        )
-    batches = [channel_flows[k : k + _BATCH_CHANNELS] for k in range(0, len(channel_flows), _BATCH_CHANNELS)]
-    return dict(
-        zip(channels, (each for batch in ctx.each(_with_curves, batches, period) for each in batch), strict=True)
+def _clear_of_mouth(ctx: Context, routed: RoutedFlows, cells: Array) -> Array:
+    """The gauges along a path of cells, without those at its end unless it has no others."""
+    gauges = routed.gauges_among(cells[: -math.ceil(_MOUTH_M / ctx.grid.cell_m)])
+    return gauges if gauges.size else routed.gauges_among(cells)[:1]
+
+
+def along(
+    ctx: Context, layout: ChannelLayout, routed: RoutedFlows, patterns: StormPatterns, cells: Array, known_m3: float
+) -> FlowsInDoubt:
+    """The flows along a path of cells down a stream, scaled to the mean `known_m3` unless that is NaN."""
+    row = patterns.of_catchment[layout.labels[cells[-1]]]
+    numbers = from_at_least(
+        routed.at_least[:, _clear_of_mouth(ctx, routed, cells)].max(axis=1, initial=0).astype(float)
     )
+    best, larger, farther = (Flows(each, patterns.storms[row]).with_mean(known_m3) for each in numbers)
+    return FlowsInDoubt.of(best, larger, farther, patterns.band[row])
 
 
-def _with_curves(channel_flows: list[ChannelFlows], period: Period) -> list[ChannelFlows]:
-    return [each._replace(curve=curve(each.by_band, each.size, period)) for each in channel_flows]
-
-
-@stage("impact")
-def structures_on(
+@stage("channels")
+def flows_in(
     ctx: Context,
     layout: ChannelLayout,
     routed: RoutedFlows,
+    patterns: StormPatterns,
+    watersheds: dict[int, Watershed],
+    is_reported: Array,
+    period: Period,
+) -> dict[int, ChannelFlows]:
+    """The flows of each reported channel that lies on a flow path, by the channel's number in the layout."""
+    channels = {k: each for k, each in enumerate(layout.channels) if is_reported[k] and each.cells.size}
+    listed = [
+        ChannelFlows(
+            along(ctx, layout, routed, patterns, each.cells, each.drawn.volume_m3 if each.drawn else math.nan),
+            watersheds[each.cells[-1]],
+        )
+        for each in channels.values()
+    ]
+    batches = [listed[k : k + _BATCH_CHANNELS] for k in range(0, len(listed), _BATCH_CHANNELS)]
+    with_curves = (each for batch in ctx.each(_with_curves, batches, period) for each in batch)
+    return dict(zip(channels, with_curves, strict=True))
+
+
+def _with_curves(listed: list[ChannelFlows], period: Period) -> list[ChannelFlows]:
+    return [each._replace(curve=each.flows.curve(period)) for each in listed]
+
+
+@stage("channels")
+def reach_chance(
+    ctx: Context, layout: ChannelLayout, routed: RoutedFlows, patterns: StormPatterns, period: Period
+) -> Array:
+    """The chance that debris passes the busiest point of each reach, in the period."""
+    reaches, standing = layout.terrain.reaches, routed.best.variant.gauge_cells
+    reach = np.repeat(np.arange(reaches.down.size), np.diff(reaches.first))
+    position = np.arange(reach.size)
+    is_clear = (reaches.first[reach + 1] - position > _MOUTH_M / ctx.grid.cell_m) | (position == reaches.first[reach])
+    is_gauged = is_clear & np.isin(reaches.cells, standing)
+    number = routed.at_least[0, routed.gauges_among(reaches.cells[is_gauged]), 0]
+    most = by_group(reach[is_gauged], number, reaches.down.size, np.maximum)
+    return period.chance(-np.expm1(-most[:, None, None] * patterns.storms[: most.size]))
+
+
+@stage("channels")
+def structures_on(
+    ctx: Context,
+    layout: ChannelLayout,
+    watersheds: dict[int, Watershed],
     loads: StructureLoads,
     is_reported: Array,
     climate: Climate,
 ) -> dict[int, dict[int, StructureRisk]]:
     """The risk of each structure, by the number of its reported channel and then by its own number."""
     return {
-        k: structures.on_channel(ctx, layout, routed, loads, climate, channel)
+        k: structures.on_channel(ctx, layout, watersheds, loads, climate, channel)
         for k, channel in enumerate(layout.channels)
         if is_reported[k] and channel.structures
     }
@@ -72,8 +112,8 @@ def structures_on(
 def losses_below(layout: ChannelLayout, exposed: Exposed | None, period: Period) -> dict[int, Losses]:
     """The expected deaths from each channel that has a structure or reaches a place, by its number in the layout."""
     count = len(layout.channels)
-    channel = exposed.sources.channel[exposed.hits.source] if exposed else np.zeros(0, int)
+    channel = exposed.origins.channel[exposed.hits.origin] if exposed else np.zeros(0, int)
     no_losses = period.yearly(np.zeros((count, 3)))
     losses = exposed.losses(channel, count, period) if exposed else Losses(np.zeros(count), no_losses, no_losses)
-    threatens = np.bincount(channel[channel >= 0], minlength=count) > 0
+    threatens = np.bincount(channel[(channel >= 0) & (exposed.is_telling if exposed else True)], minlength=count) > 0
     return {k: take(losses, k) for k, each in enumerate(layout.channels) if each.structures or threatens[k]}

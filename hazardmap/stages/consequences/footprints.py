@@ -1,54 +1,95 @@
-"""The cells under each exposed place."""
+"""The points under each exposed place at which its hits are read."""
 
 from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from hazardmap.arrays import Array
-from hazardmap.debris.swaths import Roads
+from hazardmap.arrays import Array, take
+from hazardmap.debris import at_places
+from hazardmap.debris.at_places import Spots
 from hazardmap.engine.context import Context, stage
-from hazardmap.gis.cells import footprints
+from hazardmap.gis.grid import Grid
 from hazardmap.stages.flows.channel_layout import ChannelLayout
+from hazardmap.stages.flows.paths import Paths
 
 
 class PlaceFootprints(NamedTuple):
-    """The cells under the exposed places.
-
-    The first four fields are by part, which is a place or one of its separate parts. The last two have one item for
-    each pair of a part and a cell under it.
-    """
+    """The exposed places on the grid. The first three fields are by part: a place, or one of its separate parts."""
 
     place: Array
     share: Array  # of the place's people
     is_road: Array
-    length_m: Array  # of a road, within the map
-    part: Array
-    cell: Array  # under that part
+    spots: Spots
+    under: Array  # by spot: its cell of the DEM
+    is_margin: Array  # by spot: whether it is in the margin that `corridor_m` puts round its part
+    cells: Array  # the sorted cells of the paths whose hits the spots read
 
-    @property
-    def roads(self) -> Roads:
-        """The cells under roads, sorted, with the part that lies over each."""
-        rows = np.flatnonzero(self.is_road[self.part])
-        rows = rows[np.argsort(self.cell[rows], kind="stable")]
-        return Roads(self.cell[rows], self.part[rows])
+
+def _points(shapes: Array, grid: Grid) -> tuple[Array, Array, Array]:
+    """Points about a cell apart, along each line and outline and inside each polygon.
+
+    Returns the shape of each, its coordinates, and the piece of line that it is the middle of, or else zeros.
+    """
+    side, dimension = grid.cell_m / grid.unit_m, shapely.get_dimensions(shapes)
+    on_map = np.where(shapely.covered_by(shapes, grid.outline), shapes, shapely.intersection(shapes, grid.outline))
+    on_map[dimension == 1] = shapely.line_merge(on_map[dimension == 1])
+    on_map = shapely.normalize(on_map)  # so that it does not matter how a shape was cut up, or where it was begun
+    pieces, owner = shapely.get_parts(np.where(dimension == 2, shapely.boundary(on_map), on_map), return_index=True)
+    is_line, lengths = shapely.length(pieces) > 0, shapely.length(pieces)
+    counts = np.maximum(np.ceil(lengths / side * np.where(dimension[owner] == 1, 2, 1)), 4 * is_line).astype(int)
+    piece = np.repeat(np.arange(pieces.size), counts)
+    along = (np.arange(piece.size) - np.repeat(np.cumsum(counts) - counts, counts)) / counts[piece]
+    # GEOS would walk a line from its start for every point, so the lines are laid end to end and read all at once.
+    xy, of_vertex = shapely.get_coordinates(pieces, return_index=True)
+    gone = np.append(0, np.cumsum(np.where(np.diff(of_vertex) == 0, np.hypot(*np.diff(xy, axis=0).T), 1.0)))[: len(xy)]
+    begins = gone[np.searchsorted(of_vertex, piece)] + along * lengths[piece]
+    start, middle, end = (
+        np.column_stack([np.interp(begins + lengths[piece] / counts[piece] * x, gone, each) for each in xy.T])
+        if piece.size
+        else np.zeros((0, 2))
+        for x in (0, 0.5, 1)
+    )
+    is_point = ~is_line[of_vertex]
+    listed = [
+        (owner[piece], middle, (end - start) * (dimension[owner[piece]] == 1)[:, None]),
+        (owner[of_vertex[is_point]], xy[is_point], 0 * xy[is_point]),
+    ]
+    for i in np.flatnonzero(shapely.area(on_map) >= 4 * side**2).tolist():
+        rows, cols = np.mgrid[grid.covering(on_map[i].bounds).slices]
+        centres = grid.centres((rows * grid.cols + cols).ravel())
+        centres = centres[shapely.contains_xy(on_map[i], centres)]
+        listed.append((np.full(len(centres), i), centres, 0 * centres))
+    shape, points, runs = map(np.concatenate, zip(*listed, strict=True))
+    return shape, points, runs
 
 
 @stage("channels")
-def run(ctx: Context, layout: ChannelLayout) -> PlaceFootprints:
-    """Find the cells under each exposed place, and warn of any place that is partly or wholly off the DEM's ground."""
-    grid, places, margin_m = ctx.grid, layout.inputs.exposures, ctx.project.channels.corridor_m
+def run(ctx: Context, layout: ChannelLayout, paths: Paths) -> PlaceFootprints:
+    """Find the points under each exposed place, and warn of any place that is partly or wholly off the DEM's ground."""
+    dem, grid, places, margin_m = ctx.grid, paths.grid, layout.inputs.exposures, ctx.project.channels.corridor_m
     parts = [(i, shape, share) for i, each in enumerate(places) for shape, share in each.parts]
     place, share = np.array([each[0] for each in parts], int), np.array([each[2] for each in parts])
     shapes = np.array([each[1] for each in parts], object)
-    part, cell = footprints(shapely.buffer(shapes, margin_m / grid.unit_m) if margin_m else shapes, grid)
-    is_on_dem = (layout.labels[cell] >= 0) | layout.terrain.elevation.water.flat[cell]
-    is_off = ~shapely.covered_by(shapes, grid.outline) | (np.bincount(part[is_on_dem], minlength=place.size) == 0)
+    is_road = shapely.get_dimensions(shapes) == 1
+    part, xy, runs = _points(shapes, grid)
+    own_count = part.size
+    if margin_m:
+        wider = _points(shapely.buffer(shapes, margin_m / grid.unit_m), grid)
+        part, xy, runs = map(np.concatenate, zip((part, xy, runs), wider, strict=True))
+    east_m, south_m = dem.to_metres(xy).T
+    row, col = (south_m // dem.dy_m).astype(int), (east_m // dem.dx_m).astype(int)
+    under = row.clip(0, dem.rows - 1) * dem.cols + col.clip(0, dem.cols - 1)
+    is_on_dem = (layout.labels[under] >= 0) | layout.terrain.elevation.water.flat[under]
+    is_off = ~shapely.covered_by(shapes, dem.outline) | (np.bincount(part[is_on_dem], minlength=place.size) == 0)
     if (off := np.unique(place[is_off])).size:
         ctx.notes.warn(
             f"{off.size} of the exposed places lie partly or wholly off the DEM's ground, and are not assessed there. "
             f"One is '{min(places[i].name for i in off)}'."
         )
-    is_road, length_m = shapely.get_dimensions(shapes) == 1, np.zeros(place.size)
-    length_m[is_road] = shapely.length(shapely.intersection(shapes[is_road], grid.outline)) * grid.unit_m
-    return PlaceFootprints(place, share, is_road, length_m, part[is_on_dem], cell[is_on_dem])
+    spots = Spots(part, south_m / grid.dy_m - 0.5, east_m / grid.dx_m - 0.5, *(runs * [grid.unit_m, -grid.unit_m]).T)
+    kept = np.flatnonzero(is_on_dem & shapely.intersects(shapes, dem.outline)[part])
+    spots = take(spots, kept)
+    return PlaceFootprints(
+        place, share, is_road, spots, under[kept], kept >= own_count, at_places.cells_round(paths.ground, spots)
+    )

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from hazardmap import progress
-from hazardmap.arrays import Array, matches
+from hazardmap.arrays import Array
 from hazardmap.debris import lines, snapping
 from hazardmap.debris.structures import KINDS
 from hazardmap.engine.context import Context, stage
@@ -198,19 +198,12 @@ class ChannelLayout:
                 placed[k].structures.append((i, position(k, structure.shape)))
         problems.raise_any()
 
-    @cached_property
-    def gullies(self) -> Array:
-        """The cells of drawn channels, and of the paths below them, that drain too little to be streams."""
-        cells = np.concatenate([np.zeros(0, int), *(each.path for each in self.channels if each.drawn)])
-        return np.setdiff1d(cells, self.terrain.reaches.cells)
-
     @property
-    def section_ends(self) -> Array:
-        """The cells at which flows must be known: the ends of channels, the structures and the mouths of gullies."""
+    def outlets(self) -> Array:
+        """The cells whose watersheds the tables describe: the ends of channels, and the structures."""
         ends = [each.cells[-1:] for each in self.channels]
         at_structures = [each.path[at : at + 1] for each in self.channels for _, at in each.structures]
-        mouths = [each.path[matches(each.path, self.gullies)[0][-1:]] for each in self.channels if each.drawn]
-        return np.concatenate([np.zeros(0, int), *ends, *at_structures, *mouths])
+        return np.unique(np.concatenate([np.zeros(0, int), *ends, *at_structures]))
 
     def _distances_m(self, structure: DrawnStructure, placed: list[Channel], paths: Array) -> Array:
         """The distance from a structure to each channel's flow path or, if it is nearer, to the line as drawn.

@@ -1,19 +1,20 @@
 """Curves of volume against return period, for channels and structures."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from hazardmap.arrays import Array
+from hazardmap.arrays import Array, Value
 from hazardmap.climate.period import Period
-from hazardmap.debris import flows
-from hazardmap.debris.flows import Flow
-from hazardmap.stages.flows.channel_layout import Channel
-from hazardmap.stages.flows.flow_network import RoutedFlows
+from hazardmap.debris.sizes import VOLUMES_M3
+from hazardmap.debris.storm_totals import CURVE_M3, Flows, volumes_at
+from hazardmap.reliability.bands import widened_chance
+from hazardmap.reliability.years import expected
 
 RETURN_YEARS = np.array([2, 5, 10, 30, 100, 300, 1000, 3000])
+_RAREST = 3e-6
 _NO_VOLUMES = np.full(RETURN_YEARS.size, math.nan)
 
 
@@ -26,19 +27,31 @@ class Curve(NamedTuple):
     yield_m3: Array = _NO_VOLUMES  # by McCuen's regression, at a basin
 
 
-def curve(by_band: Sequence[Flow], size: float, period: Period) -> Curve:
-    """The curve of the flows at the best estimate and the ends of its band, with volumes multiplied by `size`."""
-    if not period.is_yearly:
-        return Curve()
-    best, low, high = (flows.volumes_m3(each, RETURN_YEARS) * size for each in by_band)
-    # Where flows are rarer the bed is fuller, which can make a rare one larger.
-    return Curve(best, np.min([best, low, high], axis=0), np.max([best, low, high], axis=0))
+class FlowsInDoubt(NamedTuple):
+    """The flows at one place: at the best estimate, and at the ends of each doubt about them."""
 
+    best: Flows
+    fewer: Flows
+    more: Flows
+    larger: Flows
+    farther: Flows
 
-def size_factor(routed: RoutedFlows, channel: Channel, section: int, flow: Flow) -> float:
-    """The factor on the volumes of `flow` in a section.
+    @staticmethod
+    def of(best: Flows, larger: Flows, farther: Flows, band: Array) -> "FlowsInDoubt":
+        """`band` holds the factors on the number of flows, as in a `Band`."""
+        fewer, more = (best._replace(number=best.number * factor) for factor in band[1:])
+        return FlowsInDoubt(best, fewer, more, larger, farther)
 
-    It scales the mean flow to the user's own volume for the channel, if one was given. Otherwise it allows for fire.
-    """
-    known_m3 = channel.drawn.volume_m3 if channel.drawn else math.nan
-    return known_m3 / flow.event_m3 if known_m3 > 0 and flow.event_m3 > 0 else routed.above(section).burn_factor
+    def banded_chance(self, chance: Callable[[Flows], Value]) -> Array:
+        """A chance that follows from the flows, with the low and high ends of its band."""
+        return widened_chance(np.array([chance(each) for each in self]))
+
+    def curve(self, period: Period) -> Curve:
+        """Their curve, whose band is that of the frequency of each volume."""
+        if not period.is_yearly or not max(each.frequency for each in self) * RETURN_YEARS[-1] > 0.1:
+            return Curve(*np.zeros((3, RETURN_YEARS.size))) if period.is_yearly else Curve()
+        # A storm's flows all but never add up to sixteen times the largest that is worth counting.
+        largest_m3 = max(each.size * VOLUMES_M3[each.number > _RAREST].max(initial=0) for each in self)
+        tried_m3 = CURVE_M3[: np.searchsorted(CURVE_M3, 16 * largest_m3 / self.best.size) + 2] * self.best.size
+        exceeded = self.banded_chance(lambda each: np.append(each.frequency, expected(each.above(tried_m3[1:]))))
+        return Curve(*(volumes_at(tried_m3, np.minimum.accumulate(each), RETURN_YEARS) for each in exceeded))

@@ -1,118 +1,183 @@
-"""The flow network: the flows of every source, gathered down the streams storm by storm."""
+"""The flow network: the debris of every source, followed over the ground from where it starts to where it stops.
 
-from collections.abc import Sequence
-from functools import reduce
-from typing import NamedTuple
+It is followed three times: at the best estimate, with larger slides, and with farther travel. The last two only widen
+the bands, so their hits are kept only round the exposed places.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from hazardmap import threads
 from hazardmap.arrays import Array
-from hazardmap.climate.period import Period
-from hazardmap.debris import flows, runout
-from hazardmap.debris.flows import Flow
-from hazardmap.debris.mccuen_yield import Watershed
-from hazardmap.debris.structure_loading import Network
+from hazardmap.debris import following, travel
+from hazardmap.debris.coverage import DEPTHS
+from hazardmap.debris.following import Counter, Starts, Vicinity
+from hazardmap.debris.gauges import Gauges
+from hazardmap.debris.passes import Downhill
+from hazardmap.debris.sizes import CLASSES
 from hazardmap.engine.context import Context, stage
-from hazardmap.engine.fields import StoredGrid
-from hazardmap.reliability.years import Band, expected
-from hazardmap.stages.flows.sources import FlowSource, Supply
-from hazardmap.stages.ground.cover import Stands
-from hazardmap.stages.ground.terrain import Terrain
-from hazardmap.terrain import routing, sections
-from hazardmap.terrain.network import accumulated
-from hazardmap.terrain.sections import Sections
+from hazardmap.engine.fields import GridField
+from hazardmap.engine.store import Entry
+from hazardmap.stages.flows.channel_layout import ChannelLayout
+from hazardmap.stages.flows.paths import Paths, rules
+from hazardmap.stages.flows.sources import Debris, Supply
+
+_GAUGE_CELLS = 2  # the distance between gauges along a stream, in cells of the paths
+_FEW_CHANGES = 0.2  # if a smaller share of the cells than this differs from the long run, only their debris is followed
 
 
-class RoutedFlows(NamedTuple):
-    """The flows in every section of the network, as if it had no structures."""
+class Counts(Entry):
+    """The cache entry of the debris that passes in one trial."""
 
-    sections: Sections
-    networks: list[Network]  # at the best estimate, then at the low and high ends of its band
-    sums: Array  # by section, the fields of a Watershed
-    band: Array  # by (section, band): the factors on the number of flows
-
-    def above(self, section: int) -> Watershed:
-        """The sums over all the land that drains to the end of a section."""
-        return Watershed(*self.sums[section].tolist())
+    gauged = GridField()  # by (gauge, class of volume)
+    hits = GridField()  # by (row, column, DEPTHS_M), or by (cell round the places, DEPTHS_M)
+    passing = GridField()  # as in `Counter`, at the best estimate
+    beds = GridField()  # by flat cell, in the long run
 
 
-def land_of(terrain: Terrain, stands: Stands, storm_m: Array) -> Array:
-    """A row for each catchment: its burned share, that share times the years since the fire, and the storm's depth."""
-    area_m2 = terrain.catchments.area_m2
-    return np.column_stack([stands.burned_m2 / area_m2, stands.burned_m2_years / area_m2, storm_m])
+class Variant(NamedTuple):
+    """One of the three ways in which the debris is followed."""
+
+    paths: Paths
+    rules: travel.Rules
+    debris: tuple[Debris, ...]
+    is_larger: bool
+    gauge_cells: Array  # of the DEM, sorted
+    round_places: Array | None  # the only cells whose hits are kept, or None for all
+
+    @property
+    def starts(self) -> Starts:
+        each = [debris.starts(self.is_larger) for debris in self.debris]
+        return lambda cells: reduce(np.add, (starts(cells) for starts in each))
+
+    def way(self) -> Downhill:
+        """A new pass downhill."""
+        return Downhill(self.paths.ground, travel.behaviour(self.rules, self.paths.ground.cell_m))
+
+    def counting(self, entry: Counts, gauges: Gauges, count: Callable[[Counter], Any], begun: Counts | None) -> None:
+        """Fill `entry` with what `count` counts, added to the counts of `begun` if that is given."""
+        shape, cells = self.paths.ground.z_m.shape, self.round_places
+        sizes = {Counts.gauged: (self.gauge_cells.size, CLASSES), Counts.hits: (*shape, DEPTHS)}
+        sizes |= {Counts.passing: (shape[0] * shape[1], 2)} if cells is None else {Counts.hits: (cells.size, DEPTHS)}
+        arrays = {name: entry.create(name, size, np.float32) for name, size in sizes.items()}
+        for name, array in arrays.items() if begun else ():
+            array[:] = begun.array(name)  # type: ignore[union-attr]
+        if cells is None:
+            count(Counter(gauges, arrays[Counts.gauged], arrays[Counts.hits], passing=arrays[Counts.passing]))
+            return
+        hits = (
+            np.zeros((*shape, DEPTHS), np.float32) if cells.size else None
+        )  # only the pages that are used take memory
+        count(Counter(gauges, arrays[Counts.gauged], hits, Vicinity.of(cells, shape)))
+        if hits is not None:
+            arrays[Counts.hits] += hits.reshape(-1, DEPTHS)[cells]
 
 
-def carries_on(ctx: Context, terrain: Terrain) -> Array:
-    """Whether flows go on from each reach into the next."""
-    return runout.carries_on(terrain.reaches, ctx.project.channels.deposition_deg, ctx.project.channels.junction_deg)
+class Followed(NamedTuple):
+    """The debris of one variant, counted."""
+
+    variant: Variant
+    long_run: Counts  # it holds the beds
+    counts: Counts
 
 
-def _cut(ctx: Context, terrain: Terrain, cells: Array) -> Sections:
-    offsets = routing.steps(ctx.grid.cols, ctx.grid.dx_m, ctx.grid.dy_m)[0]
-    paths = terrain.routing.d8.flat, terrain.routing.drained.flat, terrain.catchment_map.labels.flat, offsets
-    return sections.cut(terrain.drainage, cells, *paths)
+@dataclass(frozen=True)
+class RoutedFlows:
+    """The debris that passes everywhere in one trial."""
+
+    followed: list[Followed]  # at the best estimate, with larger slides, and with farther travel
+    gauges: Callable[[], Gauges]  # they take time to lay out, and are not needed if the cache has the counts
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"followed": self.followed}
+
+    @property
+    def best(self) -> Followed:
+        return self.followed[0]
+
+    @cached_property
+    def at_least(self) -> Array:
+        """By (variant, gauge, class): the expected number that pass in that class or a larger one."""
+        gauged = np.array([each.counts.gauged.whole for each in self.followed]).clip(0)
+        return gauged[..., ::-1].cumsum(axis=2)[..., ::-1]
+
+    def gauges_among(self, cells: Array) -> Array:
+        """The gauges that stand in any of these cells of the DEM, in their order."""
+        standing = self.best.variant.gauge_cells
+        row = np.searchsorted(standing, cells)
+        return row[row < np.searchsorted(standing, cells, "right")]
+
+    def with_counts(self, counts: Sequence[Counts]) -> "RoutedFlows":
+        """The same debris, counted anew."""
+        return replace(self, followed=[x._replace(counts=new) for x, new in zip(self.followed, counts, strict=True)])
 
 
-@stage("channels")
-def reach_chance(ctx: Context, terrain: Terrain, sources: Sequence[FlowSource], period: Period) -> Array:
-    """The chance of a debris flow in each reach, in the period."""
-    whole_reaches = _cut(ctx, terrain, np.zeros(0, int))
-    starting = reduce(np.add, (each.supply(whole_reaches).flows.flows for each in sources))[whole_reaches.of_reach]
-    return period.chance(-np.expm1(-terrain.reaches.total(starting, carries_on(ctx, terrain))))
+def _gauge_cells(layout: ChannelLayout, paths: Paths) -> Array:
+    """The cells of the DEM at which gauges stand: all along the streams, and along the lines that the user drew."""
+    reaches, apart = layout.terrain.reaches, _GAUGE_CELLS * paths.factor
+    along = np.arange(reaches.cells.size) - np.repeat(reaches.first[:-1], np.diff(reaches.first))
+    drawn = (each.cells[::apart] for each in layout.channels if each.drawn)
+    return np.unique(np.concatenate([reaches.cells[along % apart == 0], *drawn]))
 
 
-@stage("channels")
+def each_variant(ctx: Context, work: Callable[[Context, Any], Any], items: Sequence[Any]) -> list[Any]:
+    """`work` for each of three variants at once. The first takes as long as the others together."""
+    others, best = ctx.together(
+        lambda own: list(threads.each(lambda x: work(own, x), items[1:])), lambda own: work(own, items[0])
+    )
+    return [best, *others]
+
+
+@stage("impact")
 def route(
-    ctx: Context, terrain: Terrain, sources: Sequence[FlowSource], cells: Array, pf: StoredGrid, land: Array
+    ctx: Context, layout: ChannelLayout, paths: Paths, supplies: Sequence[Supply], round_places: Array
 ) -> RoutedFlows:
-    """Route the flows to the end of every reach and to each of `cells`.
+    """Follow the debris as if there were no structures. `round_places` are the sorted cells that places read."""
+    gauge_cells, past = _gauge_cells(layout, paths), tuple(each.long_run for each in supplies)
+    best = Variant(paths, rules(ctx), tuple(each.debris for each in supplies), False, gauge_cells, None)
+    other, changed = best._replace(round_places=round_places), _changed(best.debris, past)
+    gauges = cache(lambda: Gauges.at(paths.ground, paths.in_channel(gauge_cells)))
 
-    `pf` is the micro map, and `land` comes from `land_of`. They only describe the watershed above each section, and do
-    not change the flows.
-    """
-    cut = _cut(ctx, terrain, cells)
-    stops = cut.is_reach_end & ~np.append(carries_on(ctx, terrain), False)[cut.reach]
-    onward, supplies = np.where(stops, -1, cut.down), [each.supply(cut) for each in sources]
-    long_run_counts, bed_m3 = (
-        [accumulated(each.long_run, onward) for each in supplies],
-        _full_beds_m3(ctx, terrain, cut),
-    )
+    def follow(own: Context, variant: Variant) -> Followed:
+        before = variant._replace(debris=past)
 
-    def network(band_index: int) -> Network:
-        starting = reduce(Flow.plus, (each.flows.times(each.band[band_index]) for each in supplies))
-        long_run_count = reduce(
-            np.add, (count * each.band[band_index] for count, each in zip(long_run_counts, supplies, strict=True))
+        def in_long_run(entry: Counts) -> None:
+            way, beds = variant.way(), entry.beds.create(paths.ground.rank.shape, np.float32)
+            passes = following.everywhere(way, before.starts, beds, True)
+            if changed is None:
+                Counter().add_all(way, passes)
+            else:
+                variant.counting(entry, gauges(), lambda counter: counter.add_all(way, passes), None)
+
+        def count_now(counter: Counter) -> None:
+            way, beds = variant.way(), long_run.beds.whole
+            if changed is None:
+                counter.add_all(way, following.everywhere(way, variant.starts, beds, False))
+            else:
+                counter.add_all(way, following.from_cells(way, changed, before.starts, beds), -1)
+                counter.add_all(way, following.from_cells(way, changed, variant.starts, beds))
+
+        def now(entry: Counts) -> None:
+            variant.counting(entry, gauges(), count_now, None if changed is None else long_run)
+
+        long_run = own.cached("long_run", before[:4] if changed is None else before, in_long_run, Counts, "impact")
+        if changed is not None and not changed.size:
+            return Followed(variant, long_run, long_run)
+        return Followed(variant, long_run, own.cached("impact", [long_run, variant], now, Counts))
+
+    variants = best, other._replace(is_larger=True), other._replace(rules=best.rules.farther)
+    return RoutedFlows(each_variant(ctx, follow, variants), gauges)
+
+
+def _changed(now: Sequence[Debris], past: Sequence[Debris]) -> Array | None:
+    """The cells whose debris is not that of the long run, or None if many are such."""
+    differs = np.zeros(now[0].number.size, bool)
+    for one, other in zip(now, past, strict=True):
+        differs |= (
+            (one.number != other.number) | (one.mean_m3 != other.mean_m3) | (one[2:] != other[2:]) & (one.number > 0)
         )
-        return Network.of(starting, onward, flows.bed_stock_m3(bed_m3, expected(-np.expm1(-long_run_count))))
-
-    own_land = np.column_stack([_own_land(ctx, terrain, cut, pf, land), sum(each.delivered_m3 for each in supplies)])
-    networks = [network(band_index) for band_index in range(len(Band._fields))]
-    return RoutedFlows(cut, networks, cut.watershed(own_land), _band(supplies, onward))
-
-
-def _band(supplies: list[Supply], onward: Array) -> Array:
-    """Each section's band is that of its sources, weighted by the flows that each sends through it."""
-    counts = np.column_stack([accumulated(expected(each.flows.flows), onward) for each in supplies]) + 1e-300
-    return counts / counts.sum(axis=1, keepdims=True) @ np.array([each.band for each in supplies])
-
-
-def _full_beds_m3(ctx: Context, terrain: Terrain, cut: Sections) -> Array:
-    """The debris that a flow would scour from each section's bed if it had fully refilled."""
-    reaches = terrain.reaches
-    steep_m = flows.scoured_length_m(reaches.length_m, reaches.gradient)
-    per_cell_m = np.append(steep_m / np.diff(reaches.first), 0)[cut.reach]
-    loose_m = cut.summed(np.isin(cut.loose, reaches.cells)) * per_cell_m
-    return cut.shared_out(steep_m, loose_m) * ctx.project.channels.scour_m3_per_m
-
-
-def _own_land(ctx: Context, terrain: Terrain, cut: Sections, pf: StoredGrid, land: Array) -> Array:
-    """A row for each section's own land: its area, its unstable area, and each column of `land` times area."""
-    labels, area_m2 = terrain.catchment_map.labels, terrain.catchments.area_m2
-    cell_m2, unstable_pf = ctx.grid.cell_m2, ctx.project.stability.unstable_pf
-    unstable = sum(
-        np.bincount(labels.read(strip)[pf.read(strip) >= unstable_pf], minlength=area_m2.size)
-        for strip in ctx.grid.strips()
-    )
-    whole = np.column_stack([area_m2, unstable * cell_m2, land * area_m2[:, None]])
-    loose = [np.ones(cut.loose.size), pf.flat[cut.loose] >= unstable_pf, *land[labels.flat[cut.loose]].T]
-    return cut.shared_out(terrain.drainage.by_reach(whole), np.column_stack(list(map(cut.summed, loose))) * cell_m2)
+    return np.flatnonzero(differs) if np.count_nonzero(differs) < _FEW_CHANGES * differs.size else None

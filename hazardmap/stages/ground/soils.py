@@ -1,7 +1,7 @@
 """Soils: local and regional properties for every pixel, and their averages over each catchment."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -74,6 +74,8 @@ class Soils:
     units: list[Soil]  # the rows of `local`
     survey_units: list[Soil]  # before field measurements, for the table that users correct
     hectares: dict[str, float]
+    area_ha: Array = field(default_factory=lambda: np.ones(1))  # by row of `local`, as is the next; 0 for rock or water
+    unit_depth_m: Array = field(default_factory=lambda: np.ones(1))  # the mean depth of the map unit that it is in
 
     @property
     def refill_years(self) -> Array:
@@ -137,7 +139,20 @@ def run(ctx: Context, terrain: Terrain, inputs: SoilInputs) -> Soils:
     hectares = _account(ctx, inputs.local, zone, local.units, local.area_ha)
     survey_units = [inputs.local.soils[each].completed() for each in np.unique(zone)]
     grids = _grid(ctx, terrain, local, None), _grid(ctx, terrain, regional._replace(units=regional_units), is_pooled)
-    return Soils(*grids, local.units, survey_units, hectares)
+    soil_ha = local.area_ha * (grids[0].surface == SOIL)
+    return Soils(*grids, local.units, survey_units, hectares, soil_ha, _unit_depths_m(local, soil_ha))
+
+
+def _unit_depths_m(laid: _Laid, soil_ha: Array) -> Array:
+    """For each row, the mean depth of its map unit, without the detail of field measurements or of a smooth raster.
+
+    A deep hollow gathers soil from the slopes round it, and so refills in the same time as they do.
+    """
+    zone, depth_m = laid.polygons.combinations[laid.combination, 0], as_arrays(laid.units)[0].depth_m
+    is_measured = laid.polygons.combinations[laid.combination, 1:].any(axis=1)
+    weight = soil_ha * np.where(is_measured, 1e-9, 1) + 1e-15
+    mean_m = np.bincount(zone, weight * depth_m)[zone] / np.bincount(zone, weight)[zone]
+    return np.where(is_measured | bool(laid.varied and laid.varied.is_continuous), mean_m, depth_m)
 
 
 def _sharing_error(laid: _Laid, hydraulics: Hydraulics, is_pooled: Array) -> Array:
@@ -184,9 +199,8 @@ def _grid(ctx: Context, terrain: Terrain, laid: _Laid, is_pooled: Array | None) 
         return grid
 
     def over_slide(cov: Array, key: str) -> Array:
-        return averaging.pixel_cov(
-            cov, averaging.RANDOM_COV[key], ctx.project.stability.slide_m, settings.correlation_m
-        )
+        side_m = ctx.project.stability.slide_m or averaging.PIXEL_M
+        return averaging.pixel_cov(cov, averaging.RANDOM_COV[key], side_m, settings.correlation_m)
 
     follows = [settings.depth_follows_terrain and "field measurement" not in soil.sources["depth"] for soil in units]
     relief_cov = averaging.relief_cov(hydraulics.depth_cov) * follows

@@ -94,9 +94,8 @@ class Terrain:
 
 
 @stage("terrain")
-def run(ctx: Context, dem: Dem, hashes: dict[str, str]) -> Terrain:
-    """Read the DEM, fill and route it, and trace its streams and catchments."""
-    settings = ctx.project.terrain
+def read_dem(ctx: Context, dem: Dem, hashes: dict[str, str]) -> Elevation:
+    """Put the DEM on the grid, and warn of its faults."""
 
     def read(entry: Elevation) -> None:
         pieces = ctx.paint(entry, _read, dem, pieces=ctx.grid.pieces(_READ_CELLS))
@@ -110,6 +109,17 @@ def run(ctx: Context, dem: Dem, hashes: dict[str, str]) -> Terrain:
 
     elevation = ctx.cached("elevation", [dem, [hashes[file] for file in dem.files]], read, Elevation)
     _tell(ctx, elevation.findings.load(), dem)
+    return elevation
+
+
+def run(ctx: Context, dem: Dem, hashes: dict[str, str]) -> Terrain:
+    """Read the DEM, fill and route it, and trace its streams and catchments."""
+    return _drain(ctx, read_dem(ctx, dem, hashes))
+
+
+@stage("terrain")
+def _drain(ctx: Context, elevation: Elevation) -> Terrain:
+    settings = ctx.project.terrain
     routed = ctx.cached(
         "routing", [elevation, settings.routing], lambda new_entry: _route(ctx, new_entry, elevation), Routing
     )
@@ -211,12 +221,15 @@ def _route(ctx: Context, entry: Routing, elevation: Elevation) -> None:
 
 
 def _outline(window: Window, grid: StoredGrid, group: Array) -> tuple[Array, Array]:
-    """Return the groups that are present in a piece, and each one's outline within it as WKB."""
+    """Return the groups that are present in a piece, and each one's outline within it."""
     labels = np.append(group, -1).astype(np.int32)[grid.read(window)]
     polygons, owners = outlines(labels, labels >= 0, window.top, window.left)
     order = np.argsort(owners, kind="stable")
-    present, owner = np.unique(owners[order], return_inverse=True)
-    return present, shapely.to_wkb(shapely.multipolygons(polygons[order], indices=owner) if present.size else polygons)
+    present, first, owner, counts = np.unique(owners[order], True, True, True)
+    shapes, is_part = polygons[order[first]], counts[owner] > 1
+    if is_part.any():
+        shapely.multipolygons(polygons[order[is_part]], indices=owner[is_part], out=shapes)
+    return present, shapes
 
 
 def traced(
@@ -228,8 +241,7 @@ def traced(
     the pieces traced so far hold all of its cells.
     """
     cells_left, partial_outlines = cells.astype(float), defaultdict(list)
-    for numbers, wkb in progress.counted(mapper(_outline, pieces, (labels, group)), len(pieces)):
-        shapes = shapely.from_wkb(wkb)
+    for numbers, shapes in progress.counted(mapper(_outline, pieces, (labels, group)), len(pieces)):
         cells_left[numbers] -= shapely.area(shapes)
         is_complete = cells_left[numbers] < 0.5
         for i, number in enumerate(numbers.tolist()):

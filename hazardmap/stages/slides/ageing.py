@@ -1,6 +1,5 @@
 """Ageing: the slides that a change of cover adds, summed over the years in which it weakens the slopes."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ from hazardmap.arrays import Array
 from hazardmap.engine.context import Context, stage
 from hazardmap.gis.grid import Window
 from hazardmap.slope.rate import slides_while_ageing
-from hazardmap.soils.cover import aged, recovery_spells
+from hazardmap.soils.cover import recovery_spells
 from hazardmap.stages.ground.area import MappedArea
 from hazardmap.stages.ground.cover import History
 from hazardmap.stages.ground.overlay import index_in
@@ -30,7 +29,9 @@ class ExtraSlides(NamedTuple):
 
 
 @stage("rate")
-def run(ctx: Context, recovered: RateInputs, history: History, area: MappedArea, refill: Refill) -> ExtraSlides:
+def run(
+    ctx: Context, recovered: RateInputs, history: History, area: MappedArea, refill: Refill, slide_m2: float
+) -> ExtraSlides:
     """Sum the extra slides over the years of recovery.
 
     `recovered` has the scenario's cover once it has grown back, and `history` has its harvests and burns.
@@ -47,17 +48,16 @@ def run(ctx: Context, recovered: RateInputs, history: History, area: MappedArea,
     if not cells.size:
         return ExtraSlides()
     where = ctx.grid.cells(cells)
-    stand, slopes = index_in(zones, where), replace(mature.slopes, stands=zones)
+    stand = index_in(zones, where)
     spells = [
-        (replace(mature, slopes=replace(slopes, cover=cover)).at(where).margins(), years[stand])
+        (mature.aged(history, middle).at(where).margins(), years[stand])
         for middle, years in zip(*recovery_spells(history.years_since), strict=True)
-        for cover in [aged(history.mature, history.years_since + middle, history.removed)]
     ]
     baseline, refill_years = recovered.baseline.at(where).margins(), recovered.refill_years[recovered.soil_rows(where)]
     extra = np.array(
         [np.subtract(*slides_while_ageing(baseline, spells, refill_years * factor)) for factor in refill.factors]
     )
-    area_m2, slide_m2 = weight * ctx.grid.cell_m2, ctx.project.stability.slide_m**2
+    area_m2 = weight * ctx.grid.cell_m2
     return ExtraSlides(
-        extra.sum(axis=1) * area_m2 / slide_m2, extra @ np.nan_to_num(slopes.table.depth.read(where)) * area_m2
+        extra.sum(axis=1) * area_m2 / slide_m2, extra @ np.nan_to_num(mature.slopes.table.depth.read(where)) * area_m2
     )

@@ -1,10 +1,9 @@
-"""Refill: the time that slopes take to regain their soil, from the project's key or its inventory, with its band."""
+"""Refill: the time that slopes take to regain their soil, from the supply of soil or an inventory, with its band."""
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import shapely
 
 from hazardmap.arrays import Array
 from hazardmap.engine.context import Context, stage
@@ -17,29 +16,46 @@ from hazardmap.inputs.inventory import Slides
 from hazardmap.reliability.years import Band
 from hazardmap.slope import refill
 from hazardmap.stages.ground.area import MappedArea
+from hazardmap.stages.ground.cover import History
 from hazardmap.stages.ground.overlay import Zoning, index_in, overlay
+from hazardmap.stages.ground.soils import Soils
 from hazardmap.stages.ground.terrain import Terrain
 from hazardmap.stages.slides.rate import RateInputs, batches, sample
 
+DEFAULT = "default"  # the source of a refill time that nothing anchors
 _ANCHOR_CELLS, _BAND_CELLS = 200_000, 30_000  # a larger map is sampled
+_PAST_YEARS = 30  # the inventory's span is sampled at this many dates, if the cover changed in it
 
 
 @dataclass(frozen=True)
 class Refill:
     """The time that a slope takes to regain its soil after a slide, and where that figure came from."""
 
-    years: float  # for the soils that have no refill time of their own
+    years: float  # for the soils that have no refill time of their own; their mean, if it goes with their depth
     source: str
-    anchored_band: float | None = None  # if fitted to an inventory, the factor up and down on every rate
+    anchored_band: float | None = None  # if fitted to an inventory, the factor up and down on the number of slides
+    years_per_m: float | None = None  # if it goes with the depth of each map unit
+    doubt: float = refill.BAND  # the factor up and down on the time, if it is not fitted
 
     @property
     def factors(self) -> Array:
         """The factors on the refill time for a rate's best estimate, and for the low and high ends of its band."""
-        return (self.anchored_band or refill.BAND) ** np.array([0.0, 1, -1])
+        return (self.anchored_band or self.doubt) ** np.array([0.0, 1, -1])
 
-    def by_soil(self, own_years: Array) -> Array:
-        """Each soil's refill time: its own, or `years` where `own_years` is NaN."""
-        return np.where(np.isnan(own_years), self.years, own_years)
+    def by_soil(self, soils: Soils) -> Array:
+        """The refill time of each row of the soils: its own if it has one, and otherwise this."""
+        years = self.years_per_m * depths_m(soils) if self.years_per_m else self.years
+        return np.where(np.isnan(soils.refill_years), years, soils.refill_years)
+
+
+def depths_m(soils: Soils) -> Array:
+    """The depth that each row of the soils must regain."""
+    return np.maximum(soils.unit_depth_m, refill.THINNEST_M)
+
+
+def _by_depth(soils: Soils, years_per_m: float, source: str, **more: Any) -> Refill:
+    mean_m = float(np.average(depths_m(soils), weights=soils.area_ha + 1e-12))
+    return Refill(years_per_m * mean_m, source, years_per_m=years_per_m, **more)
 
 
 class MappedInventory(NamedTuple):
@@ -81,51 +97,71 @@ def place_inventory(ctx: Context, terrain: Terrain, area: MappedArea, slides: Sl
             "The inventory is taken to cover the whole map. If only part was searched, rates are too low: give that "
             "part as `within` under [inventory]."
         )
-    side_m, assumed_m = (
-        np.sqrt(shapely.area(slides.shapes[kept]).mean()) * ctx.grid.unit_m,
-        ctx.project.stability.slide_m,
-    )
-    if side_m and not 2 / 3 < side_m / assumed_m < 1.5:
-        ctx.notes.warn(
-            f"The inventory's outlines average {side_m**2:,.0f} m², and slides are taken as {assumed_m**2:,.0f} m². "
-            f"Unless the outlines include the runout, set slide_m = {side_m:.0f} under [stability]."
-        )
     return inventory._replace(number=kept.size)
 
 
 @stage("rate")
-def run(ctx: Context, job: RateInputs, inventory: MappedInventory | None) -> Refill:
-    """The refill time of soils that have none of their own, which are those with NaN in `job.refill_years`."""
-    if years := ctx.project.soils.refill_years:
-        return Refill(years, "project file")
-    if inventory and (anchored := _anchored(ctx, job, inventory)):
-        return anchored
-    if np.isnan(job.refill_years).any():
+def run(ctx: Context, soils: Soils) -> Refill:
+    """The refill time of soils that have none of their own, where there is no inventory to fit it to."""
+    settings = ctx.project.soils
+    if settings.refill_years:
+        return Refill(settings.refill_years, "project file")
+    if erosion_mm := settings.yearly_erosion_mm:
+        source = f"from an erosion rate of {erosion_mm:g} mm a year"
+        return _by_depth(soils, refill.years_per_m(erosion_mm / 1000), source, doubt=refill.EROSION_BAND)
+    if np.isnan(soils.refill_years[soils.area_ha > 0]).any():
         ctx.notes.default(
-            f"A slope takes {refill.DEFAULT_YEARS:g} years to refill after a slide (hollows in Japan, Hattanji and "
-            "others), so every rate is an order of magnitude. Give [inventory] to anchor them."
+            f"A slope takes {refill.DEFAULT_YEARS:,.0f} years to regain each metre of soil after a slide."
         )
-    return Refill(refill.DEFAULT_YEARS, "default")
+        ctx.notes.warn(
+            f"The yearly figures assume a slowly eroding range, at {refill.EROSION_M_PER_YEAR * 1000:g} mm of rock a "
+            "year, and are too low for a fast one. In much of the Andes, Alps, Himalaya, Taiwan and New Zealand, "
+            "slides come 3 to 30 times as often. Give yearly_erosion_mm under [soils] (or --erosion-mm), or an "
+            "[inventory]."
+        )
+        return _by_depth(soils, refill.DEFAULT_YEARS, DEFAULT)
+    return _by_depth(soils, refill.DEFAULT_YEARS, "each soil's own")
 
 
-def _anchored(ctx: Context, job: RateInputs, inventory: MappedInventory) -> Refill | None:
+def _in_its_years(ctx: Context, job: RateInputs, slides: Slides, history: History) -> list[RateInputs]:
+    """The slopes at evenly spaced dates in the inventory's span, which is taken to end in the year that is mapped."""
+    if not slides.years:
+        return [job]
+    mature = replace(job, scenario_year=job.baseline, without_storm=None)
+    if not ((history.years_since > 0) & (history.removed > 0)).any():
+        return [mature]
+    ctx.notes.warn(
+        f"The inventory's {slides.years:g} years are taken to end in the year that is mapped, with each harvest and "
+        "burn counted from its date. If one came after the inventory, rates are too low: move it to a scenario."
+    )
+    ago = (np.arange(_PAST_YEARS) + 0.5) * slides.years / _PAST_YEARS
+    return [replace(mature, scenario_year=job.baseline.aged(history, -each)) for each in ago]
+
+
+@stage("rate")
+def anchored(
+    ctx: Context, job: RateInputs, soils: Soils, inventory: MappedInventory, history: History, slide_m2: float
+) -> Refill | None:
     """The refill time with which the map gives as many slides as the inventory has, if any does."""
-    slides, count = inventory.slides, inventory.number
-    if slides.years and job.without_storm:  # the slides came over many years, and not in the named storm
-        job = replace(job, scenario_year=job.baseline, without_storm=None)
-    years, slides_per_cell = slides.years or 1.0, ctx.grid.cell_m2 / ctx.project.stability.slide_m**2
+    slides, count, jobs = inventory.slides, inventory.number, _in_its_years(ctx, job, inventory.slides, history)
+    years, slides_per_cell, to_regain_m = slides.years or 1.0, ctx.grid.cell_m2 / slide_m2, depths_m(soils)
 
     def fit(entry: Entry) -> dict[str, Any]:
         cells, weight = sample(ctx.grid, inventory.searched, _ANCHOR_CELLS)
         weight *= slides_per_cell
+        date = (np.arange(cells.size) * 0.7548776662 % 1 * len(jobs)).astype(int)  # each cell stands for one
 
         def expected(tried: Array) -> tuple[Array, Array]:
-            """Return the expected number of slides for each refill time in `tried`.
+            """Return the expected number of slides for each refill time of a metre of soil in `tried`.
 
             The second result is one year's slides by (storm, soil error), for the first of those times.
             """
-            by_soil = np.where(np.isnan(job.refill_years), tried[:, None], job.refill_years)
-            chances = (job.at(where, by_soil).chances() for _, where in batches(ctx.grid, cells))
+            by_soil = np.where(np.isnan(job.refill_years), np.outer(tried, to_regain_m), job.refill_years)
+            chances = (
+                each.at(where, by_soil).chances()
+                for k, each in enumerate(jobs)
+                for _, where in batches(ctx.grid, cells[date == k])
+            )
             sums = ((each.rate.sum(axis=1), each.by_node.sum(axis=0, dtype=float)) for each in chances)
             totals, by_node = zip(*sums, strict=True)
             return np.sum(totals, axis=0) * weight * years, np.sum(by_node, axis=0) * weight
@@ -135,8 +171,17 @@ def _anchored(ctx: Context, job: RateInputs, inventory: MappedInventory) -> Refi
         storm_cov = matching and refill.yearly_cov(expected(np.array([matching]))[1])
         return {"years": matching, "storm_cov": storm_cov, "most": totals[0], "fewest": totals[-1]}
 
-    searched = inventory.area, inventory.zones, inventory.is_searched
-    fitted = ctx.cached("refill", [job, searched, count, years, slides_per_cell], fit, Entry, part_of="rate").facts
+    depends_on = (
+        jobs,
+        inventory.area,
+        inventory.zones,
+        inventory.is_searched,
+        count,
+        years,
+        slides_per_cell,
+        to_regain_m,
+    )
+    fitted = ctx.cached("refill", depends_on, fit, Entry, part_of="rate").facts
     target = f"the {count:,} slides of {slides.path.name} in " + (f"{years:g} years" if slides.years else "the storm")
     if fitted["years"] is None:
         ctx.notes.warn(
@@ -145,13 +190,8 @@ def _anchored(ctx: Context, job: RateInputs, inventory: MappedInventory) -> Refi
             "soils' strengths and refill_years."
         )
         return None
-    if not 100 <= fitted["years"] <= 10_000:
-        ctx.notes.warn(
-            f"The refill time that gives {target} is {fitted['years']:,.0f} years, far from the ages of soil in "
-            "hollows. Check that the inventory is complete, and check `years`, `within`, slide_m and the soils' "
-            "strengths."
-        )
-    return Refill(fitted["years"], f"anchored to {target}", refill.anchored_band(count, years, fitted["storm_cov"]))
+    band_factor = refill.anchored_band(count, years, fitted["storm_cov"])
+    return _by_depth(soils, fitted["years"], f"anchored to {target}", anchored_band=band_factor)
 
 
 @stage("rate")

@@ -6,17 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from hazardmap.arrays import Array
-from hazardmap.debris.runout import STOPS
 from hazardmap.engine.context import Context, Grids, PieceResult, stage
 from hazardmap.engine.fields import GridField, RecordField, StoredGrid
 from hazardmap.engine.store import Entry
 from hazardmap.gis.grid import Grid, Window
 from hazardmap.project.schema import ScreeningSettings
 from hazardmap.slope import rating
-from hazardmap.stages.flows.runout import Delivery
+from hazardmap.stages.flows.delivery import STOPS, Delivery
 from hazardmap.stages.ground.area import MappedArea
 from hazardmap.stages.slides.rate import RateGrids
-from hazardmap.stages.slides.stability import PfMaps
+from hazardmap.stages.slides.stability import Hazard, PfMaps
 from hazardmap.units import HECTARE_M2
 
 Breaks = tuple[float, float]  # the values at which the moderate and high ratings begin
@@ -50,10 +49,20 @@ class MapUnits(Entry):
 
 @stage("screening")
 def run(
-    ctx: Context, area: MappedArea, delivery: Delivery, pf: PfMaps, rates: RateGrids, base: MapUnits | None = None
+    ctx: Context,
+    area: MappedArea,
+    delivery: Delivery,
+    hazard: Hazard,
+    rates: RateGrids,
+    refill_years: float,
+    base: MapUnits | None = None,
 ) -> MapUnits:
-    """Rate the ground and join it into map units. With a `base`, its breaks are used so that the two are comparable."""
-    settings, grid = ctx.project.screening, ctx.grid
+    """Rate the ground and join it into map units. With a `base`, its breaks are used so that the two are comparable.
+
+    `refill_years` is the typical refill time. Ground where most of the soil lies steeper than its friction angle is
+    never rated low.
+    """
+    settings, grid, pf, is_steep = ctx.project.screening, ctx.grid, hazard.pf, hazard.fosm.is_steep
 
     def build(entry: MapUnits) -> None:
         if breaks := settings.pf_breaks:
@@ -63,15 +72,22 @@ def run(
                 ctx.paint(entry, _score, grid, area, delivery, rates.rate, bool(settings.step_down), pieces=ctx.tiles),
                 axis=0,
             )
-            breaks = base.breaks.load() if base else _pinned(settings, rating.breaks_holding(slides))
+            breaks = (
+                base.breaks.load()
+                if base
+                else _pinned(settings, rating.breaks_holding(slides, refill_years=refill_years))
+            )
             ctx.paint(entry, _by_score, entry.score, breaks, pieces=ctx.tiles)
             entry.score.drop()
+        for window, is_mostly_steep in ctx.map(_steep, grid, is_steep, pieces=ctx.tiles):
+            rated = entry.rating.writable[window.slices]
+            rated += (rated == 1) & is_mostly_steep
         entry.breaks.save(_Chosen(*breaks))
         smallest = settings.smallest_ha * HECTARE_M2 / grid.cell_m2
         count = rating.generalise(entry.rating.writable, entry.labels.create(grid.whole.shape, np.int32), smallest)
         entry.sums.save(_summed(grid, entry, count, delivery, pf, rates))
 
-    return ctx.cached("screening", [area, delivery, pf, rates, dict(settings), base], build, MapUnits)
+    return ctx.cached("screening", [area, delivery, pf, rates, refill_years, dict(settings), base], build, MapUnits)
 
 
 def _pinned(settings: ScreeningSettings, fitted: Breaks) -> Breaks:
@@ -89,7 +105,7 @@ def _score(
     window: Window, grid: Grid, area: MappedArea, delivery: Delivery, rate: StoredGrid, must_deliver: bool
 ) -> PieceResult[Array]:
     """The screening score of a tile, and its expected slides at each of RATE_STEPS."""
-    outer = grid.grown(window, math.ceil(4 * rating.SCORE_M / min(grid.dx_m, grid.dy_m)) + 1)
+    outer = grid.grown(window, _margin(grid))
     values, inner = rate.read(outer), window.within(outer)
     if must_deliver:
         values *= delivery.chance.read(outer)
@@ -97,6 +113,16 @@ def _score(
     steps = np.searchsorted(rating.RATE_STEPS.astype(np.float32), score[inside], "right") - 1
     slides = np.bincount(steps, values[inner][inside], rating.RATE_STEPS.size)
     return PieceResult({MapUnits.score: np.where(inside, score, np.float32("nan"))}, slides)
+
+
+def _steep(window: Window, grid: Grid, is_steep: StoredGrid) -> Array:
+    outer = grid.grown(window, _margin(grid))
+    return rating.is_mostly(is_steep.read(outer), grid.dx_m, grid.dy_m)[window.within(outer)]
+
+
+def _margin(grid: Grid) -> int:
+    """The number of cells that the smoothing reaches."""
+    return math.ceil(4 * rating.SCORE_M / min(grid.dx_m, grid.dy_m)) + 1
 
 
 def _by_score(window: Window, score: StoredGrid, breaks: Breaks) -> Grids:

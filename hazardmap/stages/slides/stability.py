@@ -21,7 +21,8 @@ from hazardmap.stages.ground.soils import SoilGrid, Soils
 from hazardmap.stages.ground.terrain import Routing, Terrain
 from hazardmap.stages.water.groundwater import LumpedGrids, Water, WaterTableGrids
 
-FAILS_DRY, ROCK, WATER = 1, 2, 3  # values of the flags grid
+FAILS_DRY, ROCK, WATER, THIN_AND_STEEP = 1, 2, 3, 5  # values of the flags grid
+_LOOKS_STABLE_PF = 0.1  # steep ground with a lower Pf than this is flagged
 
 
 class PressureSource(Protocol):
@@ -106,6 +107,7 @@ class Fosm(PfMaps):
     water_ratio = GridField()
     water_share = GridField()
     flags = GridField()
+    is_steep = GridField()  # the soil lies steeper than its friction angle, and so stands only by cohesion and roots
     shares = RecordField(_Shares)
 
 
@@ -157,11 +159,15 @@ def _fetch(window: Window, slopes: Slopes) -> _StabilityTile:
 
 def _evaluate(tile: _StabilityTile) -> PieceResult[tuple[Array, ...]]:
     macro_pf, micro = tile.macro.stability().pf, tile.micro.stability()
+    ground = tile.micro.ground
+    is_steep = (ground.soil >= 0) & (ground.tan_slope > np.tan(tile.micro.strengths.friction_rad)[ground.soil])
+    flags = np.where(is_steep & (micro.pf < _LOOKS_STABLE_PF), np.uint8(THIN_AND_STEEP), tile.flags)
     grids = {
         Fosm.micro_pf: micro.pf,
         Fosm.macro_pf: macro_pf,
         Fosm.water_ratio: micro.water_ratio,
         Fosm.water_share: micro.water_share,
-        Fosm.flags: np.where(micro.dry_fs < 1, np.uint8(FAILS_DRY), tile.flags),
+        Fosm.flags: np.where(micro.dry_fs < 1, np.uint8(FAILS_DRY), flags),
+        Fosm.is_steep: is_steep,
     }
     return PieceResult(grids, (np.array(micro.doubt_by_input),))

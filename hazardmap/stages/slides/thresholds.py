@@ -1,6 +1,7 @@
 """Thresholds: the rain, by duration, at which slides become likely in each channel's watershed and each map unit."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,7 +27,10 @@ from hazardmap.stages.water.storm import Storm
 from hazardmap.units import HOUR_S
 
 _DURATIONS_S = [hours * HOUR_S for hours in DURATIONS_H]
-_UNIT_CELLS, _UNIT_SHARE = 24, 0.01  # a unit's sample is about this many cells, plus this share of its cells
+# Short rain wets the top of a hillside as much as its foot, and long rain does not. Slides start all over it, so the
+# water levels are matched this far down from the top.
+_UPPER_SHARE = 1 / 3
+_UNIT_CELLS, _UNIT_SHARE = 12, 0.01  # a unit's sample is about this many cells, plus this share of its cells
 
 
 class Rainfall(NamedTuple):
@@ -74,7 +78,8 @@ def equivalent_rain(ctx: Context, terrain: Terrain, soils: Soils, climate: Clima
 
     `climate` and `storm` are those of the long run. The result does not depend on the strength of the soil or roots.
     """
-    hills = groundwater.hillsides(terrain, soils.local, storm, climate, plane=False)
+    hills = groundwater.hillsides(terrain, soils.local, storm, climate, plane=True)
+    hills = replace(hills, shape=hills.shape._replace(length_m=_UPPER_SHARE * hills.shape.length_m))
     deviates = storm_deviates(climate.life_years, climate.shape)
 
     def match(entry: _Matched) -> None:
@@ -84,21 +89,28 @@ def equivalent_rain(ctx: Context, terrain: Terrain, soils: Soils, climate: Clima
 
 
 @stage("thresholds")
-def of_channels(ctx: Context, layout: ChannelLayout, rain: EquivalentRain, sliding: SlideRates) -> Rainfall:
+def of_channels(
+    ctx: Context, layout: ChannelLayout, rain: EquivalentRain, sliding: SlideRates, slide_m2: float
+) -> Rainfall:
     """The thresholds of each channel's watershed, in the layout's order, from the rates in long-run storms."""
     outlets = np.array([each.cells[-1] if each.cells.size else -1 for each in layout.channels], int)
-    return _thresholds(ctx, rain, [sliding.entry, outlets], lambda: _watersheds(ctx, layout, sliding, outlets))
+    return _thresholds(
+        ctx, rain, slide_m2, [sliding.entry, outlets], lambda: _watersheds(ctx, layout, sliding, outlets)
+    )
 
 
 @stage("thresholds")
-def of_units(ctx: Context, terrain: Terrain, units: MapUnits, rain: EquivalentRain, sliding: SlideRates) -> Rainfall:
+def of_units(
+    ctx: Context, terrain: Terrain, units: MapUnits, rain: EquivalentRain, sliding: SlideRates, slide_m2: float
+) -> Rainfall:
     """The thresholds of each map unit, from the rates in long-run storms."""
-    return _thresholds(ctx, rain, [sliding.entry, units], lambda: _units(ctx, terrain, sliding, units))
+    return _thresholds(ctx, rain, slide_m2, [sliding.entry, units], lambda: _units(ctx, terrain, sliding, units))
 
 
 def _thresholds(
     ctx: Context,
     rain: EquivalentRain,
+    slide_m2: float,
     depends_on: list[Any],
     slides_and_areas: Callable[[], tuple[SlidesByLand, Array]],
 ) -> Rainfall:
@@ -106,11 +118,10 @@ def _thresholds(
 
     `slides_and_areas` returns the cells that slide in each of them, and the area of each.
     """
-    slide_m = ctx.project.stability.slide_m
 
     def build(entry: Thresholds) -> None:
         storms_m, (parts, area_m2) = _storms_m(rain.hills, rain.deviates), slides_and_areas()
-        parts = parts._replace(slides=parts.slides * ctx.grid.cell_m2 / slide_m**2)
+        parts = parts._replace(slides=parts.slides * ctx.grid.cell_m2 / slide_m2)
         by_duration = [
             thresholds.least_rain(parts, area_m2, rain_m, equivalent.soaks_in_m(rain.hills, duration_s))
             for rain_m, duration_s in zip(rain.matched.rain.load().depth_m, _DURATIONS_S, strict=True)
@@ -119,7 +130,7 @@ def _thresholds(
         steady_m = thresholds.never_falling(np.column_stack(by_duration))
         entry.rainfall.save(Rainfall(area_m2, thresholds.return_years(parts, area_m2), storm_m, steady_m))
 
-    return ctx.cached("thresholds", [rain.matched, depends_on, slide_m], build, Thresholds).rainfall.load()
+    return ctx.cached("thresholds", [rain.matched, depends_on, slide_m2], build, Thresholds).rainfall.load()
 
 
 def _parts(
@@ -131,7 +142,7 @@ def _parts(
         land.astype(np.int64) * count + terrain.catchment_map.labels.flat[cells], return_inverse=True
     )
     sums = rate.tally(ctx, sliding.job, cells, part, weight, pairs.size)
-    return SlidesByLand(pairs // count, pairs % count, sums.by_node @ SOIL_WEIGHTS)
+    return SlidesByLand(pairs // count, pairs % count, sums @ SOIL_WEIGHTS)
 
 
 def _watersheds(ctx: Context, layout: ChannelLayout, sliding: SlideRates, outlets: Array) -> tuple[SlidesByLand, Array]:
@@ -144,7 +155,7 @@ def _watersheds(ctx: Context, layout: ChannelLayout, sliding: SlideRates, outlet
         (np.concatenate([empty, *lists]), np.repeat(np.arange(outlets.size), [each.size for each in lists]))
         for lists in (loose, whole)
     )
-    of_whole = SlidesByLand(of_catchment, catchments, sliding.entry.started.load().by_storm[catchments])
+    of_whole = SlidesByLand(of_catchment, catchments, sliding.entry.started.load().by_node[catchments] @ SOIL_WEIGHTS)
     of_loose = _parts(ctx, layout.terrain, sliding, cells, of_cell, np.ones(cells.size))
     parts = SlidesByLand(*map(np.concatenate, zip(of_whole, of_loose, strict=True)))
     area_m2 = np.bincount(of_catchment, layout.terrain.catchments.area_m2[catchments], outlets.size)

@@ -19,7 +19,7 @@ from hazardmap.slope.rating import classify
 from hazardmap.stages.ground.area import MappedArea
 from hazardmap.stages.ground.terrain import Terrain
 from hazardmap.stages.slides.rate import SlideRates
-from hazardmap.stages.slides.stability import FAILS_DRY, Fosm, Hazard, PfMaps
+from hazardmap.stages.slides.stability import FAILS_DRY, THIN_AND_STEEP, Fosm, Hazard, PfMaps
 
 _SATURATED = 0.95  # the share of the soil's depth from which it counts as full
 
@@ -37,6 +37,7 @@ class PfTotals(NamedTuple):
     by_row: Array  # the number of cells in each row of the grid
     by_column: Array
     fails_dry: int  # the number of cells
+    thin_and_steep: int
     saturated: int
     fosm_difference: float  # the sum of |FOSM − Monte Carlo|
     fosm_moved: int  # cells that FOSM puts in another class
@@ -121,7 +122,7 @@ def _pf_of_strip(
             *(np.bincount(each, minlength=len(breaks) + 2)[1:] for each in (micro_class, classify(macro, breaks))),
             by_row,
             np.count_nonzero(inside, axis=0),
-            np.count_nonzero(fosm.flags.read(strip)[inside] == FAILS_DRY),
+            *np.bincount(fosm.flags.read(strip)[inside], minlength=6)[[FAILS_DRY, THIN_AND_STEEP]],
             np.count_nonzero(water > _SATURATED),
             difference,
             moved,

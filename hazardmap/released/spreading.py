@@ -17,8 +17,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from hazardmap.arrays import Array, Value, inlined, inner, kernel, records
-from hazardmap.debris.flows import SCOUR_GRADIENT
-from hazardmap.debris.runout import REACH_EXPONENT, reach_gradient
+from hazardmap.released.cumulants import SCOUR_GRADIENT
+from hazardmap.released.runout import REACH_EXPONENT, reach_gradient
 from hazardmap.terrain.routing import DOWN, OUTLET, RIGHT
 
 SECTION, COVER = 0.1, 20.0  # the coefficients of A and B

@@ -14,14 +14,14 @@ import xxhash
 from scipy.special import ndtri
 
 from hazardmap.arrays import Array, take
-from hazardmap.debris import spreading, swaths
-from hazardmap.debris.flows import Flow, quantiles_m3
-from hazardmap.debris.spreading import HANDED_ON, FlowSurface, Rules
-from hazardmap.debris.structure_loading import Network
-from hazardmap.debris.swaths import Swaths
+from hazardmap.released import spreading, swaths
+from hazardmap.released.courses import Courses
+from hazardmap.released.cumulants import Flow, quantiles_m3
+from hazardmap.released.spreading import HANDED_ON, FlowSurface, Rules
+from hazardmap.released.structure_loading import Network
+from hazardmap.released.swaths import Swaths
 from hazardmap.reliability.fosm import log_sd
 from hazardmap.reliability.years import WEIGHTS, expected
-from hazardmap.terrain.sections import Courses
 
 SOURCE_FLOWS = 1000
 _FEWEST, _MOST = 16, 512  # flows from one section

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from hazardmap.arrays import Array, kernel
-from hazardmap.debris.runout import chance_of_reaching
+from hazardmap.released.runout import chance_of_reaching
 
 LONGEST_M = 500.0
 _LEAST_RATE, _LEAST_CHANCE = 1e-6, 0.01  # a slide is not followed below this rate, or this chance of going on

@@ -13,9 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hazardmap.arrays import Array, take
-from hazardmap.debris import flows
-from hazardmap.debris.flows import Flow
+from hazardmap.debris.gates import any_fails as any_fails
 from hazardmap.debris.structures import Structure
+from hazardmap.released import cumulants as flows
+from hazardmap.released.cumulants import Flow
 from hazardmap.reliability.years import WEIGHTS
 
 _LOG_VOLUMES = np.arange(-4.0, 23.0, 0.025)
@@ -163,21 +164,6 @@ def arriving(network: Network, structures: Sequence[PlacedStructure], loading: L
         for section in network.course(placed.section) if placed.structure.kind == "bank" else ():
             chance[section] = np.maximum(chance[section], outcome.fails)
     return chance
-
-
-def any_fails(alone: Sequence[Array], if_others_hold: Sequence[Array]) -> Array:
-    """Return the probability that any structure on one channel fails, by (storm, soil error).
-
-    It is one minus the product of the chances that each holds, given that those above it did. It is kept between the
-    largest of the separate probabilities and their sum.
-
-    Args:
-        alone: Each structure's own probability of failure, by (storm, soil error).
-        if_others_hold: The same, given that every structure above it holds.
-    """
-    with np.errstate(divide="ignore"):
-        together = -np.expm1(np.sum(np.log1p(-np.minimum(if_others_hold, 1)), axis=0))
-    return np.clip(together, np.max(alone, axis=0), np.minimum(np.sum(alone, axis=0), 1))
 
 
 def passing(network: Network, structures: Sequence[PlacedStructure], loading: Loading) -> dict[int, Flow]:

@@ -12,12 +12,14 @@ import numpy as np
 from scipy.special import ndtr
 
 from hazardmap.arrays import Array, Value, kernel
+from hazardmap.debris import travel
+from hazardmap.debris.travel import REACH_SD
 from hazardmap.terrain.network import Reaches
 from hazardmap.terrain.routing import OUTLET, VOID
 
 STOPS, DELIVERS, LEAVES_MAP = 0, 1, 2
 SMALLEST_PF = 1e-3  # slides less likely than this are not followed
-REACH_EXPONENT, _REACH_SD = -0.105, 0.137
+REACH_EXPONENT = -0.105
 
 
 def reach_gradient(volume_m3: Value, deviate: Value = 0.0) -> Value:
@@ -25,17 +27,17 @@ def reach_gradient(volume_m3: Value, deviate: Value = 0.0) -> Value:
 
     `deviate` is a standard normal value that places the slide in the scatter about the fit. Zero gives the median.
     """
-    return 10 ** (-0.012 + _REACH_SD * deviate) * volume_m3**REACH_EXPONENT
+    return 10 ** (REACH_SD * deviate) * travel.reach_gradient(volume_m3)
 
 
 def chance_of_reaching(drop_m: Array, run_m: Array, volume_m3: float) -> Array:
     """Return the probability that a slide of this volume reaches a point `drop_m` below it and `run_m` along its path.
 
     >>> chance_of_reaching(np.array([47.6, 20, 0]), np.array([100, 100, 0]), 900).round(2).tolist()
-    [0.5, 0.0, 1.0]
+    [0.5, 0.02, 1.0]
     """
     gradient = np.maximum(drop_m, 1e-6) / np.maximum(run_m, 1e-9)
-    return ndtr(np.log10(gradient / reach_gradient(volume_m3)) / _REACH_SD)
+    return ndtr(np.log10(gradient / reach_gradient(volume_m3)) / REACH_SD)
 
 
 def carries_on(reaches: Reaches, least_slope_deg: float, sharpest_junction_deg: float) -> Array:

@@ -1,0 +1,64 @@
+"""Delivery: the chance that a slide from each pixel gets to a stream, by the rules of travel run uphill."""
+
+import numpy as np
+
+from hazardmap.arrays import Array
+from hazardmap.debris import following, shares, travel
+from hazardmap.debris.sizes import VOLUMES_M3, SlideSizes
+from hazardmap.engine.context import Context, stage
+from hazardmap.engine.fields import GridField
+from hazardmap.engine.store import Entry
+from hazardmap.gis.grid import Window
+from hazardmap.stages.flows.paths import Paths, rules
+from hazardmap.stages.ground.overlay import index_in
+from hazardmap.stages.ground.soils import SoilGrid
+from hazardmap.stages.ground.terrain import Terrain
+from hazardmap.stages.water.groundwater import pixel_depth_m
+
+STOPS, DELIVERS, LEAVES_MAP = 0, 1, 2
+LEAST_CHANCE = 0.01  # a slide with a lower chance than this of getting to a stream is said to stop
+_BARE_DEPTH_M = 1.0  # the depth of a slide that is supposed to start where there is no soil
+
+
+class Delivery(Entry):
+    """The cache entry of where a slide from each pixel ends."""
+
+    delivery = GridField()  # STOPS, DELIVERS or LEAVES_MAP
+    chance = GridField()  # that a slide travels as far as a stream or the map's edge
+    by_volume = GridField()  # on the grid of the paths: the same chance, with each slide weighted by its volume
+    by_number = GridField()  # scratch
+
+
+@stage("paths")
+def run(ctx: Context, terrain: Terrain, paths: Paths, sizes: SlideSizes, soil: SoilGrid | None) -> Delivery:
+    """The chance that a slide from each pixel gets to a stream. With no `soil`, every slide is 1 m deep."""
+    grid, ground, settings = ctx.grid, paths.ground, rules(ctx)
+
+    def mean_m3(window: Window) -> Array:
+        depth_m = pixel_depth_m(window, terrain.routing, soil, index_in(soil.zones, window)) if soil else 0
+        return np.where(depth_m > 0, depth_m, np.full(window.shape, _BARE_DEPTH_M, np.float32)) * sizes.mean_m2
+
+    def build(entry: Delivery) -> None:
+        by_number, by_volume = (
+            each.create(ground.z_m.shape, np.float32) for each in (entry.by_number, entry.by_volume)
+        )
+        is_stream, one_each = np.zeros(ground.rank.size, bool), np.broadcast_to(np.float32(1), ground.rank.size)
+        is_stream[paths.holding(terrain.reaches.cells)] = True
+        # Each cell of `by_volume` holds the mean volume of its slides until its turn comes.
+        starts = following.lognormal_starts(one_each, paths.average(mean_m3, by_volume).ravel(), sizes.log_sd)
+        weights, by_number[:] = np.array([VOLUMES_M3**0, VOLUMES_M3], np.float32).T, np.nan
+        for cells, arriving in shares.chance_of_reaching(ground, travel.behaviour(settings, ground.cell_m), is_stream):
+            starting = starts(cells)
+            chances = np.minimum((starting * arriving) @ weights / (starting @ weights + 1e-30), 1)
+            by_number.ravel()[cells], by_volume.ravel()[cells] = chances.T
+        by_volume[np.isnan(by_number)] = np.nan
+        chance, ends = entry.chance.create(grid.whole.shape, np.float32), entry.delivery.create(grid.whole.shape, "u1")
+        where_to = np.append(np.where(terrain.catchments.reach < 0, LEAVES_MAP, DELIVERS), STOPS).astype(np.uint8)
+        for strip in grid.strips():
+            chance[strip.slices] = values = np.nan_to_num(paths.on_dem(by_number, strip))
+            ends[strip.slices] = where_to[terrain.catchment_map.labels.read(strip)] * (values >= LEAST_CHANCE)
+        del by_number
+        entry.by_number.drop()
+
+    depths = soil and (soil.zones, soil.hydraulics.depth_m, soil.surface, soil.relief_cov, soil.rasters)
+    return ctx.cached("delivery", [paths, terrain.catchment_map, settings, sizes[:2], depths], build, Delivery)
