@@ -5,17 +5,18 @@ DATA holds the data sets that the page credits.
 
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import rasterio
-import shapely
 import sites
 
 import hazardmap
-from hazardmap.climate.design import Season, hyetograph
+from hazardmap.climate.design import Season, hyetograph, largest_storm_m
+from hazardmap.climate.storms import REFERENCE_YEARS
 from hazardmap.debris.basin import Basin
 from hazardmap.errors import Notes
 from hazardmap.groundwater import dupuit
@@ -27,9 +28,10 @@ from hazardmap.reliability.sampling import latin_normals
 from hazardmap.slope.stability import capped_ratio
 from hazardmap.terrain import scales
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+ROOT = Path(__file__).parents[1]
+sys.path.insert(0, str(ROOT / "tests"))
 import peers  # noqa: E402
-from helpers import lidar_like, raster, rough_terrain, soil_arrays, write_dem, write_features  # noqa: E402
+from helpers import lidar_like, raster, rough_terrain, soil_arrays, write_dem  # noqa: E402
 
 DATA = Path(sys.argv[1])
 MILD = {"mean_mm": 50}
@@ -161,46 +163,59 @@ def thresholds(work):
 
 
 def rates(work):
-    for name in ("ecuador", "scottsburg"):
+    for name in ("ecuador", "scottsburg", "coweeta"):
         for storm in ({}, {"mean_mm": 80, "sd_mm": 36.5}):
             record = hazardmap.run(out=work / "out", settings=sites.settings(DATA, name) | {"storm": storm})
-            scores, how_often = (
-                hazardmap.validate(work / "out", DATA / name / "landslides.gpkg"),
-                record["summary"]["how_often"],
-            )
-            print(name, "half storm" if storm else "default storm", f"AUC {scores['auc_rate']:.3f} and", end=" ")
-            print(
-                f"{scores['auc_micro']:.3f}",
-                {key: [float(f"{x:.2g}") for x in v.values()] for key, v in how_often.items()},
-            )
-            for row in scores["slides_by_rating"]:
+            how_often, slides = record["summary"]["how_often"], DATA / name / "landslides.gpkg"
+            print(name, "half storm" if storm else "default storm", f"refill {record['refill']['years']:.0f} years")
+            print(" ", {key: [float(f"{x:.2g}") for x in band.values()] for key, band in how_often.items()})
+            for row in hazardmap.validate(work / "out", slides)["slides_by_rating"] if slides.exists() else ():
                 print(f"  {row['rating']}: {row['share_of_land']:.1%} of land, {row['share_of_slides']:.1%} of slides")
-            print(
-                f"  mean Pf {record['summary']['mean_micro_pf']:.2f}, full {record['summary']['saturated_share']:.0%}"
-            )
             channels = pd.read_csv(work / "out/channels.csv")
-            for column in ("chance_annual", "event_volume_m3"):
-                print(f"  {len(channels)} channels, {column}", channels[column].quantile([0, 0.5, 1]).tolist())
+            channels["years_between"] = 1 / channels["chance_annual"]
+            for column in ("years_between", "event_volume_m3", "volume_100y_m3"):
+                print(
+                    f"  {len(channels)} channels, {column}", channels[column].quantile([0.1, 0.5, 0.9]).round().tolist()
+                )
+    fast = hazardmap.Site(**sites.settings(DATA, "ecuador")).case(soils={"yearly_erosion_mm": 0.5})
+    print(f"ecuador at 0.5 mm of rock a year: {float(fast.rate.mean()):.3%} of the land")
+    slides = {"path": DATA / "scottsburg/landslides.gpkg", "years": 20}
+    record = hazardmap.run(
+        out=work / "out", settings=sites.settings(DATA, "scottsburg", inventory=slides, stability={"slide_m": 10})
+    )
+    print("scottsburg, anchored to 20 years:", record["refill"], record["summary"]["hectares_by_rating"])
 
 
 def cutting(work):
-    """Print the effect on the rate of harvesting the whole map, and of one large storm."""
-    for name in ("ecuador", "scottsburg"):
-        settings = sites.settings(DATA, name)
-        with rasterio.open(settings["dem"]["path"]) as file:
-            write_features(work / "cut.gpkg", {"cut_year": [2000]}, [shapely.box(*file.bounds)], file.crs)
-        scenarios = [{"name": str(year), "year": year, "harvest": work / "cut.gpkg"} for year in (2000, 2007)]
-        km2 = hazardmap.run(out=work / "out", settings=settings | {"scenarios": scenarios})["summary"]["hectares"] / 100
-        table = pd.read_csv(work / "out/scenarios.csv")
-        uncut, _, weakest = table["slides_per_km2"]
-        print(
-            f"{name}: {weakest / uncut:.1f} times in year 7, {1 + table['extra_slides'][1] / km2 / uncut / 40:.1f} "
-            "over 40 years"
+    """Print the effect on the slides of harvesting the whole map, and the slides of large storms."""
+    for name in ("ecuador", "scottsburg", "coweeta", "sample"):
+        is_sample = name == "sample"
+        site = (
+            hazardmap.Site(ROOT / "pipelines/sample.toml")
+            if is_sample
+            else hazardmap.Site(**sites.settings(DATA, name))
         )
-        for depth_mm, hours in ((440, 72),):
-            storm = {"event": {"name": "large", "depth_mm": depth_mm, "duration_h": hours}}
-            how_often = hazardmap.run(out=work / "out", settings=settings | {"storm": storm})["summary"]["how_often"]
-            print(f"  {depth_mm} mm in {hours} h:", {key: float(f"{v['best']:.2g}") for key, v in how_often.items()})
+        forest, grid = site.case(), site.case().ctx.grid
+        cut = gpd.GeoDataFrame({"cut_year": [2000]}, geometry=[grid.outline], crs=grid.crs)
+        cases = (site.case(land={"harvest": cut, "year": year}) for year in range(2001, 2011))
+        times = [float(each.rate.mean() / forest.rate.mean()) for each in cases]
+        print(f"{name}: {np.mean(times):.1f} times over the first decade, and {max(times):.1f} in the worst year")
+        for years in (30, 100):
+            depth_m = largest_storm_m(*forest.climate.typical, -1 / np.log1p(-1 / years) / REFERENCE_YEARS)
+            storm = site.case(storm={"event": {"name": "large", "depth_mm": 1000 * depth_m, "duration_h": 72}})
+            per_km2 = float(storm.rate.mean()) * 1e6 / storm.slide_sizes.mean_m2
+            print(f"  {years}-year storm, {1000 * depth_m:.0f} mm in 72 h: {per_km2:.2g} slides per km²")
+
+
+def steep(work):
+    """Coweeta's thin soils, by slope."""
+    case = hazardmap.Site(**sites.settings(DATA, "coweeta")).case()
+    slope_deg = np.degrees(np.arctan(case.terrain.routing.slope.whole))
+    pf, rate, rating, flags = (case.raster(name).to_numpy() for name in ("micro_pf", "rate", "rating", "flags"))
+    for low, high in ((25, 30), (30, 35), (35, 40), (40, 45), (45, 90)):
+        chosen = (slope_deg >= low) & (slope_deg < high) & ~np.isnan(pf)
+        shares = f"{np.mean(rating[chosen] == 1):.1%} rated low, {np.mean(flags[chosen] == 5):.0%} flagged"
+        print(f"{low} to {high}°: Pf {pf[chosen].mean():.2f}, once in {1 / rate[chosen].mean():,.0f} years, {shares}")
 
 
 def resolution(work):
@@ -251,6 +266,7 @@ def weather(work):
 if __name__ == "__main__":
     parts = {name: each for name, each in globals().items() if getattr(each, "__module__", "") == "__main__"}
     del parts["ecuador"]
+    warnings.simplefilter("ignore", hazardmap.HazardWarning)
     for name in sys.argv[2:] or parts:
         print(f"== {name}")
         with tempfile.TemporaryDirectory() as folder:

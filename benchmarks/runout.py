@@ -15,10 +15,10 @@ import shapely
 from rasterio import features
 
 import hazardmap
-from hazardmap.debris.runout import carries_on
 from hazardmap.gis.cells import cells_under
 from hazardmap.gis.grid import Grid
 from hazardmap.gis.rasters import read_raster
+from hazardmap.released.runout import carries_on
 from hazardmap.terrain import fill, network, routing
 
 CRS = "EPSG:32610"  # the Cascades files have none, and any in metres will do
@@ -97,6 +97,12 @@ def scottsburg(data, work):
         f"Scottsburg: surveyed median {np.median(surveyed_m):.0f} m; {np.mean(surveyed_m < low):.0%} under our range,"
     )
     print(f"  and {np.mean(surveyed_m > high):.0%} over")
+    is_known, ours_m3 = slides["TOTVOL"].to_numpy() > 0, np.array([row["final_volume_m3"] for row in rows])
+    for name, m3, path_m in (("surveyed", slides["TOTVOL"].to_numpy() * 0.7646, surveyed_m), ("ours", ours_m3, middle)):
+        print(
+            f"  {name}: with its flow, median {np.median(m3[is_known]):.0f} and mean {m3[is_known].mean():.0f} m³; "
+            f"{np.mean(path_m > 100):.0%} go over 100 m, and {np.mean(path_m > 200):.0%} over 200 m"
+        )
     simple = {
         rule: np.array([row[1] for row in paths]) for rule, paths in simple_paths(dem, work / "slides.gpkg")[0].items()
     }
