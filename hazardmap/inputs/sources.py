@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from hazardmap.arrays import Array
 from hazardmap.debris.sizes import scar_volume_m3
 from hazardmap.errors import InputError, Notes
 from hazardmap.gis import vectors
@@ -29,6 +30,17 @@ class KnownSlide(NamedTuple):
     is_measured: bool
 
 
+def _stated_areas_m2(layer: vectors.Layer, is_needed: bool) -> Array:
+    """The column of area. Many layers have one with no unit, which is refused only if some slide has no other size."""
+    try:
+        layer.table.refuse_near_misses([_AREA])
+        return layer.table.values(_AREA, 0.1, 1e8)
+    except InputError:
+        if is_needed:
+            raise
+        return np.full(layer.shapes.size, np.nan)
+
+
 def read(given: Vector, grid: Grid, slide_m: float | None, notes: Notes) -> list[KnownSlide]:
     """Read the slides. Each volume is the one given, or depth times area, or else is estimated from the area."""
     layer, file = read_features(given, grid, notes, (*vectors.POINTS, *vectors.POLYGONS)), Path(given.path).name
@@ -36,15 +48,16 @@ def read(given: Vector, grid: Grid, slide_m: float | None, notes: Notes) -> list
         raise InputError(
             f"{given.path}: it has {layer.shapes.size:,} slides, and the limit is {MOST_SOURCES:,}. Split it."
         )
-    layer.table.refuse_near_misses([_VOLUME, _DEPTH, _AREA])
-    drawn_m2, area_m2 = shapely.area(layer.shapes) * grid.unit_m**2, layer.table.values(_AREA, 0.1, 1e8)
+    layer.table.refuse_near_misses([_VOLUME, _DEPTH])
+    drawn_m2, volume_m3 = shapely.area(layer.shapes) * grid.unit_m**2, layer.table.values(_VOLUME, 0.1, 1e8)
+    area_m2 = _stated_areas_m2(layer, is_needed=bool(np.any((drawn_m2 == 0) & np.isnan(volume_m3))))
     if (differ := (drawn_m2 > 0) & ((area_m2 > 2 * drawn_m2) | (area_m2 < drawn_m2 / 2))).any():
         notes.warn(
             f"{file}: area_m2 is over twice or under half the area of the outline for {differ.sum()} of the slides, "
             f"such as '{layer.names[int(differ.argmax())]}'. The larger is used: correct the other."
         )
     area_m2, point_m2 = np.fmax(area_m2, drawn_m2), (slide_m or _POINT_M) ** 2
-    is_unknown, volume_m3 = area_m2 == 0, layer.table.values(_VOLUME, 0.1, 1e8)
+    is_unknown = area_m2 == 0
     area_m2[is_unknown] = point_m2
     if (assumed := is_unknown & np.isnan(volume_m3)).any():
         notes.warn(

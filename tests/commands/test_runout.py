@@ -38,7 +38,7 @@ def test_a_slide_is_mapped_and_scored(valley, tmp_path):
 
 def test_an_outline_has_the_volume_of_its_depth_or_area(valley, tmp_path):
     slides = write_features(
-        tmp_path / "s.gpkg", {"depth_m": [2, None]}, [box(140, 100, 160, 120), box(140, 600, 170, 630)]
+        tmp_path / "s.gpkg", {"depth_m": [2, None], "area": [4306, 9688]}, [box(140, 100, 160, 120), box(140, 600, 170, 630)]
     )
     found = hazardmap.runout(valley, slides, tmp_path / "out")
     assert [each["volume_m3"] for each in found["slides"]] == pytest.approx([800, 0.224 * 900**1.262], rel=0.01)
@@ -62,6 +62,7 @@ def test_a_point_has_the_volume_of_its_area_and_depth(valley, tmp_path):
     [
         ({"volume_m3": -4}, box(140, 100, 160, 120), "s.gpkg, feature 1, volume_m3: -4 is not possible"),
         ({"volume": 400}, box(140, 100, 160, 120), "s.gpkg.*volume.*no unit"),
+        ({"area": 400}, shapely.Point(at(150, 100)), "s.gpkg.*area.*no unit"),
         ({}, box(9000, 100, 9020, 120), "s.gpkg: none of its features lies on the DEM"),
         ({}, shapely.LineString([at(10, 10), at(50, 50)]), "s.gpkg: it holds no layer of points or polygons"),
     ],
