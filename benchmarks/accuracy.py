@@ -25,7 +25,10 @@ from hazardmap.groundwater.uncertainty import INPUTS, Hillsides
 from hazardmap.inputs.weather import read_record
 from hazardmap.reliability.distributions import from_moments
 from hazardmap.reliability.sampling import latin_normals
+from hazardmap.slope.rate import slides_while_ageing
 from hazardmap.slope.stability import capped_ratio
+from hazardmap.stages.ground import cover
+from hazardmap.stages.slides.rate import sample
 from hazardmap.terrain import scales
 
 ROOT = Path(__file__).parents[1]
@@ -186,6 +189,15 @@ def rates(work):
     print("scottsburg, anchored to 20 years:", record["refill"], record["summary"]["hectares_by_rating"])
 
 
+def first_decade(case):
+    """The slides of the ten years after a cut over those of the forest, with each slope sliding only once."""
+    where, mature = case.ctx.grid.cells(sample(case.ctx.grid, case.area.inside, 20_000)[0]), case.recovered.under_storms
+    history, years = cover.history(case.ctx, case.terrain, case.inputs.land), np.ones(where.shape)
+    spells = [(mature.aged(history, year + 0.5).at(where).margins(), years) for year in range(10)]
+    refill_years = case.refill_years[case.past_rates.job.soil_rows(where)]
+    return np.divide(*np.sum(slides_while_ageing(mature.at(where).margins(), spells, refill_years), axis=1))
+
+
 def cutting(work):
     """Print the effect on the slides of harvesting the whole map, and the slides of large storms."""
     for name in ("ecuador", "scottsburg", "coweeta", "sample"):
@@ -199,7 +211,8 @@ def cutting(work):
         cut = gpd.GeoDataFrame({"cut_year": [2000]}, geometry=[grid.outline], crs=grid.crs)
         cases = (site.case(land={"harvest": cut, "year": year}) for year in range(2001, 2011))
         times = [float(each.rate.mean() / forest.rate.mean()) for each in cases]
-        print(f"{name}: {np.mean(times):.1f} times over the first decade, and {max(times):.1f} in the worst year")
+        print(f"{name}: {first_decade(site.case(land={'harvest': cut, 'year': 2000})):.1f} times over the first decade")
+        print(f"  the yearly rates of that decade: mean {np.mean(times):.1f} times, and at worst {max(times):.1f}")
         for years in (30, 100):
             depth_m = largest_storm_m(*forest.climate.typical, -1 / np.log1p(-1 / years) / REFERENCE_YEARS)
             storm = site.case(storm={"event": {"name": "large", "depth_mm": 1000 * depth_m, "duration_h": 72}})
@@ -265,7 +278,7 @@ def weather(work):
 
 if __name__ == "__main__":
     parts = {name: each for name, each in globals().items() if getattr(each, "__module__", "") == "__main__"}
-    del parts["ecuador"]
+    del parts["ecuador"], parts["first_decade"]
     warnings.simplefilter("ignore", hazardmap.HazardWarning)
     for name in sys.argv[2:] or parts:
         print(f"== {name}")

@@ -43,7 +43,7 @@ SETTINGS = [
 CONSTANTS = [
     ("Soil made from a volume of rock", "slope/refill.py", "SOIL_PER_ROCK", 1.5, 2.5),
     ("Least depth to refill, m", "slope/refill.py", "THINNEST_M", 0.1, 0.6),
-    ("Share of forest in gaps", "slope/rate.py", "GAP_SHARE", 0.03, 0.2),
+    ("Share of forest in gaps", "slope/rate.py", "GAP_SHARE", 0.02, 0.1),
     ("Roots left in a gap", "slope/rate.py", "GAP_ROOTS", 0.1, 0.6),
     ("Roots' variance drawn anew", "slope/rate.py", "ROOTS_ANEW", 0.25, 0.75),
     ("Other variance drawn anew", "slope/rate.py", "REST_ANEW", 0.05, 0.2),

@@ -47,7 +47,19 @@ _SPELLINGS = {
     **dict.fromkeys(("day", "days"), "d"),
     **dict.fromkeys(("year", "years"), "yr"),
     **dict.fromkeys(("degree", "degrees", "°"), "deg"),
-    **{"sec": "s", "acres": "acre", "hectares": "ha", "knots": "kn", "sq_mi": "mi2", "cu_yd": "yd3", "cy": "yd3"},
+    **{
+        "sec": "s",
+        "acres": "acre",
+        "hectares": "ha",
+        "knots": "kn",
+        "sq_mi": "mi2",
+        "sq_ft": "ft2",
+        "sqft": "ft2",
+        "sq_m": "m2",
+        "sqm": "m2",
+        "cu_yd": "yd3",
+        "cy": "yd3",
+    },
 }
 _SYMBOLS = str.maketrans({"²": "2", "³": "3", "µ": "u", "μ": "u", "^": None})
 

@@ -106,7 +106,7 @@ def origins(
         Rows of a spot, the last channel that debris there has been in or -1 for none, and that debris's share.
     """
     label, share = np.zeros(ground.rank.size, np.int32), np.zeros((ground.rank.size, 3), np.float32)
-    label[channels], rows = -1 - labels, []
+    label[channels], rows = -1 - labels, [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
     near = np.concatenate([np.zeros(0, int), *(np.unique(cell) for _, cell, _ in around(ground, spots, _ORIGIN_SD_M))])
     _trace_origins(ground.steps, ground.offsets, ground.above(near), passing, label, share)
     for batch, cell, weight in around(ground, spots, _ORIGIN_SD_M):

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from hazardmap import threads
 from hazardmap.arrays import Array, bare_kernel
 from hazardmap.debris import coverage, passes
 from hazardmap.debris.by_class import load, store, total
@@ -60,6 +59,10 @@ class Vicinity(NamedTuple):
         blocks[cells // shape[1] // _BLOCK, cells % shape[1] // _BLOCK] = True
         return Vicinity(ndimage.maximum_filter(blocks, 3), shape[1])
 
+    def widened(self, blocks: int) -> "Vicinity":
+        """This and so many more blocks on every side."""
+        return self._replace(blocks=ndimage.maximum_filter(self.blocks, 2 * blocks + 1))
+
     def holds(self, cells: Array) -> Array:
         """Whether each of `cells` is in it."""
         return self.blocks[cells // self.cols // _BLOCK, cells % self.cols // _BLOCK]
@@ -89,7 +92,7 @@ class Counter:
 
     def add_all(self, way: Downhill, batches: Iterator[Passed], sign: float = 1.0) -> None:
         """As `add`, for every batch of a pass."""
-        for passed in threads.made_ahead(batches) if self.passing is not None else batches:
+        for passed in batches:
             self.add(way, passed, sign)
 
 

@@ -4,6 +4,7 @@ Rickenmann's (1999) regressions turn the volume into peak discharge Q = 0.1 V^0.
 v = 2.1 Q^0.33 S^0.33.
 """
 
+import math
 from dataclasses import dataclass
 
 from hazardmap.arrays import Array
@@ -26,6 +27,7 @@ class Structure:
     width_m: float = 10.0  # of the channel, which sets the depth at a bank
     dredging: float = 0.0  # the share of a basin's capacity that may fill before it is dredged
     size_cov: float = 0.05  # the COV of a basin's capacity or a bank's height; a bank's is taken as at least 0.1
+    holds_m3: float = math.inf  # the debris that there is room for behind a barrier
 
     @property
     def free_m3(self) -> float:
@@ -39,7 +41,7 @@ class Structure:
         """Return the probability that the structure fails under a flow of each volume.
 
         A basin fails when the volume exceeds its free capacity, a bank when the flow is deeper than it is high, and a
-        barrier when the impact force exceeds its resistance.
+        barrier when the impact force exceeds its resistance or the volume exceeds the room behind it.
 
         Args:
             volume_m3: The flow volumes, as a 1-D array. The result has the same shape.
@@ -53,4 +55,6 @@ class Structure:
         if self.kind == "bank":
             return lognormal_below(depth_m, self.size, max(self.size_cov, 0.1)) @ _SCATTER_WEIGHTS
         critical_alpha = self.size / impact_n(FIELD_DENSITY_KG_M3, 1.0, velocity, depth_m, self.width_m)
-        return from_moments("gumbel", *FIELD_ALPHA_MEAN_SD).sf(critical_alpha) @ _SCATTER_WEIGHTS
+        breaks = from_moments("gumbel", *FIELD_ALPHA_MEAN_SD).sf(critical_alpha) @ _SCATTER_WEIGHTS
+        overtops = lognormal_below(volume_m3, self.holds_m3, self.size_cov) if self.holds_m3 < math.inf else 0
+        return breaks + (1 - breaks) * overtops

@@ -21,6 +21,7 @@ _NO_VALUE = (-9999.0, -999.0, -99.0, -99999.0, -32768.0)
 # Other common names for each measure's stem. Each has a form short enough for a Shapefile.
 _ALSO = {
     "depth": "soil_depth soildepth soil_dep soil_thickness thickness thick",
+    "area": "scar_area slide_area source_area",
     "depth_min": "soil_depth_min min_depth dmin",
     "depth_max": "soil_depth_max max_depth dmax",
     "ks": "ksat k_sat k_s k hydraulic_conductivity saturated_hydraulic_conductivity conductivity permeability",

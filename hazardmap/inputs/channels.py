@@ -155,13 +155,26 @@ def _structures(layer: vectors.Layer, problems: Problems) -> list[DrawnStructure
             for measure in (required for required in needed if np.isnan(columns[required][row])):
                 problems.add(table.problem(row, measure.column, f"a {kind} needs this value. Fill it in"))
             width_m, dredging = np.nan_to_num(columns[_WIDTH][row], nan=10.0), np.nan_to_num(columns[_DREDGING][row])
-            structure = Structure(kind, columns[SIZES[kind]][row], width_m, dredging)
+            holds_m3 = columns[SIZES["basin"]][row] if kind == "barrier" else np.nan
+            structure = Structure(
+                kind,
+                columns[SIZES[kind]][row],
+                width_m,
+                dredging,
+                holds_m3=np.nan_to_num(holds_m3, nan=np.inf, posinf=np.inf),
+            )
             structures.append(
                 DrawnStructure(name, f"{table.name}, {table.labels[row]}", layer.shapes[row], structure, channel)
             )
             kinds.append((layer_names[row], structure))
     if not structures:
         return structures
+    if bottomless := [x.name for x in structures if x.structure.kind == "barrier" and x.structure.holds_m3 == np.inf]:
+        table.notes.warn(
+            f"No capacity_m3 is given for {len(bottomless)} of the barriers, such as '{min(bottomless)}', so each is "
+            "taken to hold any volume that does not break it. A real one fills and is overtopped: give the "
+            "room behind it."
+        )
     shapes = np.array([drawn.shape for drawn in structures], object)
     groups = pieces.members(pieces.wholes(shapes, pieces.numbered(kinds), TOUCHING))
     joined = [structures[rows[0]]._replace(shape=pieces.joined(shapes[rows])) for rows in groups]

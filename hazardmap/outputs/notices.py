@@ -16,6 +16,7 @@ from hazardmap.report.words import rough, setting
 from hazardmap.stages.case import Case
 from hazardmap.units import HECTARE_M2, HOUR_S
 
+_ROTTING_YEARS = 3
 RECENT_BURN_YEARS = 5  # assumed, and generous: most runoff flows come in the first two or three
 _BURST_HOURS, _BURST_SHARE = 6, 0.5  # a storm is short if this much of it falls in so many hours
 _BURST_MM_H = 10.0  # slides have come with about 30 mm in three hours at Sitka (Patton and others 2023)
@@ -110,6 +111,16 @@ def of_future_disturbances(case: Case) -> list[str]:
         "not show it. Give a later `year` to see its effect."
         for each in case.inputs.land.disturbances
         if (each.years_since[1:] < 0).all()
+    ]
+
+
+def of_fresh_harvests(case: Case) -> list[str]:
+    """A warning if a layer of harvests is mapped before its roots have had time to rot."""
+    ages = (each.years_since[1:] for each in case.inputs.land.disturbances if not each.is_burn)
+    if not any(0 <= each.max(initial=-1) < _ROTTING_YEARS for each in ages):
+        return []
+    return [
+        "A harvest is mapped before its roots have rotted. Its slopes will be weakest five to ten years after the cut."
     ]
 
 

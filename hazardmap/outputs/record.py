@@ -161,6 +161,7 @@ def _of_case(tables: Tables, products: Sequence[str], base: Case | None = None) 
 def _notes(main: Tables, scenarios: Mapping[str, Tables], products: Sequence[str]) -> tuple[list[str], Notes]:
     """The notices that the hazard is understated, and all the notes with those first."""
     understated, notes = notices.understated(main.case), _of_case(main, products)
+    notes.warn(*notices.of_fresh_harvests(main.case))
     for tables in scenarios.values():
         settings = tables.case.inputs.scenario
         assert settings
@@ -169,6 +170,8 @@ def _notes(main: Tables, scenarios: Mapping[str, Tables], products: Sequence[str
             notes.add(_of_case(tables, products, main.case), f"In the scenario “{settings.name}”: ")
         else:
             notes.add(notices.noted(tables.case))
+        if not notices.of_fresh_harvests(main.case):
+            notes.warn(*(f"In the scenario “{settings.name}”: {x}" for x in notices.of_fresh_harvests(tables.case)))
     notes.warnings[:0] = understated
     return understated, notes
 

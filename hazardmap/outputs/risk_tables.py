@@ -17,7 +17,12 @@ from hazardmap.stages.flows.curves import RETURN_YEARS
 from hazardmap.stages.flows.structures import StructureRisk
 from hazardmap.units import HECTARE_M2, factor
 
-_OFF_MAP = "not assessed: it is off the map"
+_OFF_MAP = "not assessed: it is off the map, or on open water"
+# By cause of `PlaceParts.unseen`, what to do about it.
+_UNSEEN = {
+    "debris can come from beyond the edge of the DEM, or from a void in it": "Extend the DEM to the ridges",
+    "debris can fill a pit above and pour over another part of its rim": "Look at the rim, or fill the pit in the DEM",
+}
 _ENDS = ("", "_low", "_high")
 _CENTURY = RETURN_YEARS.tolist().index(100)
 
@@ -96,8 +101,20 @@ def exposures(case: Case) -> pd.DataFrame:
             **{f"individual_risk{end}": each for end, each in zip(_ENDS, individual, strict=True)},
             "landslide_verdict": [text if period.is_yearly else life.NO_VERDICT for text, _ in verdicts],
             "to_measure": [to_measure(case) * straddles for _, straddles in verdicts],
+            "life_loss_low": risk.lives_band[:, 1],
+            "life_loss_high": risk.lives_band[:, 2],
+            "understated": ["; ".join(np.array(list(_UNSEEN))[each]) for each in risk.is_understated],
         }
     )
+    if period.is_yearly:
+        frame.loc[risk.is_understated.any(axis=1), "landslide_verdict"] += "; the risk may be far higher"
+    for (cause, fix), is_so in zip(_UNSEEN.items(), risk.is_understated.T, strict=True):
+        if is_so.any():
+            worst = frame["name"][np.argmax(risk.lives_band[:, 2] * is_so + is_so)]
+            case.ctx.notes.warn(
+                f"The risk may be far too low at {is_so.sum():,} of the places, such as '{worst}': {cause}. Only the "
+                f"high ends of their bands allow for that. {fix}."
+            )
     is_off = np.bincount(place, minlength=len(places)) == 0
     frame.loc[is_off, frame.select_dtypes("number").columns.drop("lives_if_hit")] = math.nan
     frame.loc[is_off, "landslide_verdict"] = _OFF_MAP

@@ -2,12 +2,15 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from hazardmap.report.listings import Listing
 from hazardmap.report.words import changed_case, comparable, is_missing, is_yearly, often, one_in, percent, rough
 from hazardmap.risk.life import EXISTING_ANNUAL
 
 Row = dict[str, Any]
 Sentence = list[str | Row]  # a row stands for its name, which leads to its place
+_GOVERNING = ("The risk may be far too low", "The rates are not anchored", "The yearly figures", "The slides are out")
 _MEASURE = {
     "depth": "soil depth, with a probe in the hollows and on the noses",
     "cohesion": "the soil's cohesion, by shear tests at field moisture",
@@ -35,9 +38,7 @@ def _changed_or_default(record: dict[str, Any]) -> list[str]:
 
 def governing(record: dict[str, Any]) -> list[str]:
     """The notices of what decides the result: that it is a changed case, the defaults, and slides unlike nature's."""
-    supply = [
-        text for text in record["warnings"] if text.startswith(("The yearly figures assume", "The slides are out"))
-    ]
+    supply = [text for text in record["warnings"] if text.startswith(_GOVERNING)]
     return [*_changed_or_default(record), *supply]
 
 
@@ -84,10 +85,13 @@ def _who(record: dict[str, Any], listings: dict[str, Listing]) -> Sentence:
     if not is_missing(row["individual_risk"]):
         count = record["summary"]["places_over_individual_limit"]
         words.append(
-            f" A person there has a 1 in {one_in(row['individual_risk'])} risk of death a year. The guideline is 1 in "
+            f" One person's yearly risk of death there is 1 in {one_in(row['individual_risk'])}. The guideline is 1 in "
             f"{one_in(EXISTING_ANNUAL)}, and {count:,} of {listings['exposures'].total:,} places "
             f"{'is' if count == 1 else 'are'} over it."
         )
+        worst = max(listings["exposures"].rows, key=lambda each: np.nan_to_num(each["individual_risk"]))
+        if worst["individual_risk"] > 1.5 * row["individual_risk"]:
+            words += [" At ", worst, f" it is 1 in {one_in(worst['individual_risk'])}."]
     if risk:
         with_people = [each for each in record["scenarios"] if "life_loss_annual" in each]
         ranked = sorted(with_people, key=lambda each: each["life_loss_annual"]["best"])

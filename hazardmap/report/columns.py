@@ -19,7 +19,7 @@ Every column of the CSV files and GeoPackages of `run` and `runout`; `validate` 
 name, and expressions and joins take the column's own. A scenario's files have the columns of the base's.
 
 - Chances, shares and Pf run from 0 to 1. *The period* is the design life or the named storm.
-- `_low` and `_high` are the ends of the [refill time's band](rates.md#the-refill-time), unless the row says otherwise.
+- `_low` and `_high` are the ends of the [band](rates.md#the-band), unless the row says otherwise.
 - A cell is empty where its figure does not apply. A named storm has no `_annual` figures, individual risk or volumes
   by return period.
 

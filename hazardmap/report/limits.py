@@ -1,6 +1,7 @@
 """The method's limits, as the report and the sheet state them."""
 
 SHORT = "A screening map from a model, not a site assessment. It shows shallow, storm-triggered slides only."
+OUTSIDE_ZONES = "Land outside the flow zones is not shown to be safe: a house there may be over the guideline."
 LIMITS = (
     "It maps shallow, storm-triggered slides in soil. Deep-seated slides, rockfall, earthquakes, road fills, diverted "
     "drainage, flows from runoff after a fire and the quick answer of slopes to a burst of rain are not modelled.",
@@ -15,6 +16,7 @@ LIMITS = (
     "measure.",
     "FOSM is an approximation, and weakest below a Pf of 0.01. Monte Carlo through the same models is an option.",
     "Flow zones come from empirical rules on the DEM. They leave out blocked culverts and bridges, buildings in the "
-    "way, and the floods that follow a flow, so land just outside a zone is not shown to be safe.",
+    "way and the floods that follow a flow, and the guideline for a house is far rarer than the widest zone. Land "
+    "outside the zones is not shown to be safe.",
     "Structure and life-loss figures rank channels. They are not a design: use a case file with site data for that.",
 )

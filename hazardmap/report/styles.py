@@ -240,7 +240,7 @@ def _channels(folder: Path, record: dict[str, Any]) -> list[MapLayer]:
         streams._replace(geometry="Line", width_mm=0.25, named_by="reach", noun="Reach ", largest_by="watershed_ha"),
         _outlines("channel_watersheds.gpkg", "Channel watersheds", group, "Watershed", INK, 0.4),
         MapLayer("runout.tif", f"Runout: chance in {record['period']}", group, runout),
-        MapLayer("harm_share.tif", "Share of the risk to life that comes from each hectare", group, harm),
+        MapLayer("harm_share.tif", "Share of the risk to life, per hectare", group, harm),
         MapLayer("delivery.tif", "Delivery to streams", group, ends, exact=True),
         MapLayer("delivery_chance.tif", "Chance that a slide reaches a stream", group, delivery),
     ]

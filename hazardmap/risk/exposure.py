@@ -16,6 +16,8 @@ from hazardmap.reliability.bands import widened
 from hazardmap.reliability.years import expected
 from hazardmap.risk import life
 
+_ROAD_HITS = 10  # the most times that a road is taken to lose its traffic in one storm
+_MUCH_MORE, _LEAST_RISK = 0.5, 1e-6  # unseen debris is told of if it would add this share to a risk, and this much
 _TELLING_SHARE, _TELLING_HITS = 0.01, 1e-9  # an origin is named only if it brings this much of a part's hits
 
 
@@ -31,6 +33,9 @@ class PlaceParts(NamedTuple):
     mean: Array  # the hits averaged over it, and so over its people
     storms: Array  # by (part, storm, soil error): the factor on those numbers, whose mean is 1
     band: Array  # by (part, band): the factors on them from the doubt about the supply of soil
+    unseen: (
+        Array  # as `mean`, by (part, cause, class of depth): further hits from beyond the DEM's edge, and out of pits
+    )
 
 
 class Hits(NamedTuple):
@@ -66,7 +71,9 @@ class PlaceRisk(NamedTuple):
     vulnerability: Array  # the mean chance that a hit kills a person who is there; NaN where there is no hit
     damage: Array  # the expected share of a building's value that is lost
     sources: list[list[str]]  # the names of the channels that threaten each place, the worst first
-    losses: Losses
+    losses: Losses  # the high ends allow for debris that the map cannot follow
+    lives_band: Array  # by (place, band): the deaths in the period
+    is_understated: Array  # by (place, cause of `PlaceParts.unseen`): whether such debris would add much to its risk
 
 
 def _in_classes(at_least: Array) -> Array:
@@ -97,14 +104,14 @@ class Exposed:
         """By (row, variant): the expected hits that kill a person who is there."""
         return np.sum(_in_classes(number) * self.parts.vulnerability[part, None], axis=2)
 
-    def _deaths(self, part: Array, fatal: Array, of_part: Array) -> Array:
-        """By (row, band): one person's chance of death from the hits `fatal`, which are some of the part's `of_part`.
+    def _deaths(self, part: Array, fatal: Array, of_part: Array, period: Period) -> Array:
+        """By (row, band): one person's chance of death in a period from the hits `fatal`, of the part's `of_part`.
 
         A road's traffic comes back after each hit, and other people can be lost only once.
         """
         parts, own = self.parts, (self.parts.band.T[:, part] * fatal[:, 0], fatal.T[1:])
         whole = np.concatenate([parts.band.T * of_part[:, 0], of_part.T[1:]]) + 1e-100
-        once = np.where(parts.is_road, 1, [expected(_chance(each, parts.storms)) for each in whole] / whole)
+        once = np.where(parts.is_road, period.trials, [period.chance(_chance(x, parts.storms)) for x in whole] / whole)
         deaths = np.concatenate(own) * once[:, part]
         return widened(deaths).T
 
@@ -117,10 +124,14 @@ class Exposed:
         all_worst, all_mean = (self._fatal(np.arange(present.size), each) for each in (parts.worst, parts.mean))
         fatal = all_mean[:, 0] + 1e-100
         trials = np.where(parts.is_road, period.trials, period.chance(_chance(fatal, parts.storms)) / fatal)
-        individual = parts.occupancy[part, None] * self._deaths(part, np.minimum(worst, all_worst[part]), all_worst)
+        individual = parts.occupancy[part, None] * self._deaths(
+            part, np.minimum(worst, all_worst[part]), all_worst, period.trial
+        )
         return Losses(
             by_group(owner, (present * trials)[part] * mean[:, 0], count),
-            period.yearly(by_group(owner, present[part, None] * self._deaths(part, mean, all_mean), count)),
+            period.yearly(
+                by_group(owner, present[part, None] * self._deaths(part, mean, all_mean, period.trial), count)
+            ),
             period.yearly(by_group(owner, np.minimum(individual, 1), count, np.maximum)),
         )
 
@@ -150,6 +161,21 @@ class Exposed:
             if self.is_telling[k] and not is_slope[k]:
                 names[place[k]][self.origins.name[hits.origin[k]]] = None
         hit = np.maximum(by_depth[:, 0], 1e-300)
+        every, present, losses = (
+            np.arange(parts.place.size),
+            parts.people * parts.occupancy,
+            self.losses(place, count, period),
+        )
+        own, unseen = self._fatal(every, parts.mean), self._fatal(every, parts.unseen)
+        is_understated = (unseen > _MUCH_MORE * own[:, :1]) & (parts.occupancy[:, None] * unseen > _LEAST_RISK)
+        extra = np.outer(np.sum(unseen * is_understated, axis=1) * parts.band[:, 2], [0, 0, 1])
+        in_period = (self._deaths(every, own, own, period) + extra * period.trials).clip(
+            max=np.where(parts.is_road, np.inf, 1)[:, None]
+        )
+        lives, individual = (
+            by_group(parts.place, x[:, None] * extra, count, how)
+            for x, how in ((present, np.add), (parts.occupancy, np.maximum))
+        )
         return PlaceRisk(
             chance,
             by_depth,
@@ -157,7 +183,9 @@ class Exposed:
             np.where(hit > _TELLING_HITS, fatal / hit, np.nan),
             _in_classes(by_depth) @ life.DAMAGE * expected(chance) / hit,
             [list(each) for each in names],
-            self.losses(place, count, period),
+            Losses(losses.lives, losses.lives_annual + lives, np.minimum(losses.individual_annual + individual, 1)),
+            by_group(parts.place, present[:, None] * in_period, count),
+            by_group(parts.place, is_understated, count, np.maximum) > 0,
         )
 
     def f_n_curves(self) -> Array:
@@ -184,6 +212,8 @@ class Exposed:
             by_node = most[:, None, None] * storms / expected(storms)[:, None, None]
             threats = life.Threats(source, number / most[source], people, parts.occupancy, vulnerability)
             curves.append(life.f_n_curve(threats, by_node, np.zeros(sources.size, bool), sources >= size))
-        longest = max(1, *(int(np.sum(each > 1e-10)) for each in curves))
+        # Separate flows are counted as if each met everyone alive, so the tail must be cut at the people who are there.
+        everyone = int(np.ceil(all_parts.people * np.where(all_parts.is_road, _ROAD_HITS, 1)).sum())
+        longest = max(1, min(everyone, max(int(np.sum(each > 1e-10)) for each in curves)))
         best, low, high = (np.pad(each, (0, longest))[:longest] for each in curves)
         return np.array([best, np.minimum(low, best), np.maximum(high, best)])

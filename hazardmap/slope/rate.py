@@ -37,7 +37,7 @@ from hazardmap.soils.properties import Strengths
 ROOTS_ANEW = 0.5  # of the roots' variance: trees die and grow
 REST_ANEW = 0.1  # of the rest: pipes block, and seasons are wet or dry
 SHARED = 0.5  # of the fixed variance is common to a watershed
-GAP_SHARE = 0.1  # of the ground is in gaps in any year
+GAP_SHARE = 0.05  # of the ground is in gaps in any year
 GAP_ROOTS = 0.3  # of a mature stand's roots are left in a gap: the least on Sidle's curves, after a clear-cut
 
 _NEVER = 12.0  # a threshold that no slope reaches

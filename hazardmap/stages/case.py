@@ -395,7 +395,7 @@ class Case:
         """The slides and flows that reach each place, from which its risk follows. None if there are no places."""
         if not self.inputs.channels.exposures:
             return None
-        return places.run(self.ctx, self.layout, self.footprints, self.structure_loads.routed, self.storm_patterns)
+        return places.run(self.ctx, self.layout, self.footprints, self.structure_loads, self.storm_patterns)
 
     @cached_property
     def channel_losses(self) -> dict[int, Losses]:

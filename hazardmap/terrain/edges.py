@@ -12,8 +12,8 @@ _INFLOW = 0.1  # the least gradient into the map at which water is taken to flow
 _TOWARDS_CREST = 0.6  # an edge with less than this share of the gradient 30 m inside is near a ridge
 
 
-def cut_slopes(z_m: Array, beyond: Array, dx_m: float, dy_m: float) -> Array:
-    """Mark the cells at the edge of the DEM where the slope still climbs outwards.
+def cut_slopes(z_m: Array, beyond: Array, dx_m: float, dy_m: float, least: float = _INFLOW) -> Array:
+    """Mark the cells at the edge of the DEM where the slope still climbs outwards, with a gradient over `least`.
 
     `z_m` is the elevation grid, and `beyond` marks its cells that lie outside the DEM. Everything past the array's own
     border counts as outside too. The result is a boolean grid.
@@ -25,7 +25,7 @@ def cut_slopes(z_m: Array, beyond: Array, dx_m: float, dy_m: float) -> Array:
         rise, inset = south if down else east, math.ceil(30 / size_m)
         inside = np.clip(rows - inset * down, 0, z_m.shape[0] - 1), np.clip(cols - inset * right, 0, z_m.shape[1] - 1)
         edge_rise, inside_rise = (down + right) * rise[rows, cols], np.nan_to_num((down + right) * rise[inside])
-        cut[rows, cols] |= edge_rise > np.maximum(_INFLOW, _TOWARDS_CREST * inside_rise)
+        cut[rows, cols] |= edge_rise > np.maximum(least, _TOWARDS_CREST * inside_rise)
     return cut
 
 

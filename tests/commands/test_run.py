@@ -33,7 +33,9 @@ def test_demo_writes_every_promised_output(demo):
 
 def test_the_demo_warns_only_of_its_dem_and_erosion_and_its_basin_shields_the_houses(demo):
     warnings = json.loads((demo / "run.json").read_text())["warnings"]
-    assert len(warnings) == 3 and all("DEM" in text for text in warnings[:2]) and "slowly eroding" in warnings[2]
+    assert (
+        len(warnings) == 4 and sum("DEM" in text for text in warnings) == 3 and "slowly eroding" in " ".join(warnings)
+    )
     basin = pd.read_csv(demo / "structures.csv", index_col="name").loc["Basin A"]
     houses = pd.read_csv(demo / "exposures.csv", index_col="name").loc["Houses below A"]
     assert houses["chance_annual"] < 0.1 * basin["chance_annual"]

@@ -38,7 +38,9 @@ def test_a_slide_is_mapped_and_scored(valley, tmp_path):
 
 def test_an_outline_has_the_volume_of_its_depth_or_area(valley, tmp_path):
     slides = write_features(
-        tmp_path / "s.gpkg", {"depth_m": [2, None], "area": [4306, 9688]}, [box(140, 100, 160, 120), box(140, 600, 170, 630)]
+        tmp_path / "s.gpkg",
+        {"depth_m": [2, None], "area": [4306, 9688]},
+        [box(140, 100, 160, 120), box(140, 600, 170, 630)],
     )
     found = hazardmap.runout(valley, slides, tmp_path / "out")
     assert [each["volume_m3"] for each in found["slides"]] == pytest.approx([800, 0.224 * 900**1.262], rel=0.01)

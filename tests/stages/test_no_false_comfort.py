@@ -172,3 +172,65 @@ def test_the_shares_of_harm_add_up_and_foretell_what_a_slope_brings(clean, struc
         west._supplies = [supply._replace(debris=supply.debris._replace(number=number))]
         direct = np.sum(west.exposed.parts.mean[:, 0] * case.exposed.lives_per_hit)
         assert shares[:, :35].sum() == pytest.approx(direct / lives(case).sum(), rel=0.1)
+
+
+def test_a_creek_that_the_dem_cuts_off_is_told_of_and_widens_the_band(clean, tmp_path):
+    y, x = np.mgrid[:120, -40:41] * 10.0
+    z = 2000 - 0.25 * np.hypot(y, 150) + 0.6 * np.minimum(np.abs(x), 300) + 0.001
+    house, keys = [shapely.Point(at(405, 1105))], {"soils": frame([LOAM], [box(-50, -50, 900, 1300)])}
+    whole = site(clean, house, dem=write_dem(tmp_path / "whole.tif", z), **keys).case()
+    z[:100] = np.nan
+    cut = site(clean, house, dem=write_dem(tmp_path / "cut.tif", z), **keys).case()
+    assert lives(cut) < 0.3 * lives(whole) < lives(cut, "life_loss_annual_high")
+    assert "beyond the edge" in cut.exposures["understated"][0] and not whole.exposures["understated"][0]
+    assert cut.exposures["landslide_verdict"][0].endswith("the risk may be far higher")
+    assert any(text.startswith("The risk may be far too low at 1 of") for text in cut.warnings)
+
+
+def test_a_pit_at_the_head_of_a_fan_makes_neither_side_safe(clean, tmp_path):
+    y, x = np.mgrid[:130, -40:41] * 10.0
+    gully = np.where(y < 700, 0.25 * (700 - y) + 0.6 * np.abs(x) * np.minimum((700 - y) / 100, 1), -99)
+    z = 500 + np.maximum(gully, -0.08 * np.hypot(x, y - 700)) + 0.001
+    houses = [shapely.Point(at(405 + side, 815)) for side in (-60, 60)]
+    plain, dug = (
+        site(
+            clean, houses, dem=write_dem(tmp_path / f"{depth_m}.tif", z - depth_m * (np.hypot(x, y - 720) < 25))
+        ).case()
+        for depth_m in (0, 4)
+    )
+    assert (lives(dug, "life_loss_annual_high") > lives(plain)).all()
+    assert dug.exposures["understated"].str.contains("pit").any()
+
+
+def test_a_house_on_ground_that_is_taken_as_water_is_not_assessed(clean, tmp_path):
+    y, x = np.mgrid[:90, :80] * 10.0
+    dem = write_dem(tmp_path / "dem.tif", 500 + np.clip(0.78 * (200 - y), 0, None) * (1 + x / 1e4))
+    case = site(clean, [shapely.Point(at(400, 240))], dem=dem).case()
+    assert case.exposures["landslide_verdict"][0].startswith("not assessed") and np.isnan(lives(case)).all()
+    assert any("taken as open water, and are not assessed" in text for text in case.warnings)
+
+
+def test_a_barrier_holds_no_more_than_the_room_behind_it(clean):
+    def with_structure(**columns):
+        return site(clean).case(channels={"structures": frame([columns], [shapely.Point(at(390, 520))])})
+
+    bottomless, small = (
+        with_structure(kind="barrier", resistance_kn=5e4, **more) for more in ({}, {"capacity_m3": 200})
+    )
+    basin = with_structure(kind="basin", capacity_m3=200)
+    assert small.structures["pf_annual"][0] == pytest.approx(basin.structures["pf_annual"][0], rel=0.01)
+    assert lives(small)[2] >= lives(basin)[2] > 2 * lives(bottomless)[2]
+    assert ["No capacity_m3" in " ".join(each.warnings) for each in (bottomless, small)] == [True, False]
+
+
+def test_more_slides_than_any_refill_time_gives_never_lower_the_rates(clean):
+    slides = frame({}, shapely.points(*at(*np.random.default_rng(0).uniform(50, 650, (2, 3000)))))
+    case = site(clean, inventory={"path": slides, "years": 1}).case()
+    assert float(case.rate.sum()) > 50 * np.nansum(raster(clean / "out", "rate"))
+    assert any("even so every figure is too low" in text for text in case.warnings)
+
+
+def test_no_more_people_die_than_are_there(clean):
+    assert site(
+        clean, soils={"path": clean / "soils.gpkg", "yearly_erosion_mm": 2}
+    ).case().exposed.f_n_curves().shape == (3, 12)

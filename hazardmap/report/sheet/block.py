@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
 from hazardmap.report import answers, styles
-from hazardmap.report.limits import SHORT
+from hazardmap.report.limits import OUTSIDE_ZONES, SHORT
 from hazardmap.report.sheet import lettering
 from hazardmap.report.sheet.drawing import Key, Subject
 from hazardmap.report.sheet.pages import COLUMN_MM, GAP_MM, Pages
@@ -60,7 +60,12 @@ def paragraphs(record: dict[str, Any], subject: Subject) -> dict[str, list[str]]
         "Soils": [_soils(record)],
         "Warnings": [
             f"• {text}"
-            for text in (SHORT, *[_PF] * ("class" in subject.layer.file or "pf" in subject.layer.file), *main)
+            for text in (
+                SHORT,
+                *[OUTSIDE_ZONES] * bool(subject.zones or "impact" in subject.layer.file),
+                *[_PF] * ("class" in subject.layer.file or "pf" in subject.layer.file),
+                *main,
+            )
         ],
     }
 

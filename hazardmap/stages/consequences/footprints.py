@@ -13,6 +13,8 @@ from hazardmap.gis.grid import Grid
 from hazardmap.stages.flows.channel_layout import ChannelLayout
 from hazardmap.stages.flows.paths import Paths
 
+_COARSE_M, _OBLONG = 15.0, 1.5
+
 
 class PlaceFootprints(NamedTuple):
     """The exposed places on the grid. The first three fields are by part: a place, or one of its separate parts."""
@@ -80,12 +82,32 @@ def run(ctx: Context, layout: ChannelLayout, paths: Paths) -> PlaceFootprints:
     east_m, south_m = dem.to_metres(xy).T
     row, col = (south_m // dem.dy_m).astype(int), (east_m // dem.dx_m).astype(int)
     under = row.clip(0, dem.rows - 1) * dem.cols + col.clip(0, dem.cols - 1)
-    is_on_dem = (layout.labels[under] >= 0) | layout.terrain.elevation.water.flat[under]
-    is_off = ~shapely.covered_by(shapes, dem.outline) | (np.bincount(part[is_on_dem], minlength=place.size) == 0)
-    if (off := np.unique(place[is_off])).size:
+    is_on_dem, is_on_map = layout.labels[under] >= 0, shapely.covered_by(shapes, dem.outline)
+    has_land, has_water = (
+        np.bincount(part, x, place.size) > 0 for x in (is_on_dem, layout.terrain.elevation.water.flat[under])
+    )
+    is_afloat, computed = (
+        is_on_map & has_water & ~has_land,
+        "the ground that is computed for [area]" if ctx.project.area.polygons else "the DEM's ground",
+    )
+    for is_so, where, fix in (
+        (~is_afloat & ~(is_on_map & has_land), f"partly or wholly off {computed}", ""),
+        (is_afloat, "on ground that was taken as open water", " If it is land, set water = false under [dem]."),
+    ):
+        if (off := np.unique(place[is_so])).size:
+            ctx.notes.warn(
+                f"{off.size} of the exposed places lie {where}, and are not assessed there. One is "
+                f"'{min(places[i].name for i in off)}'.{fix}"
+            )
+    if places and max(dem.dx_m, dem.dy_m) > _COARSE_M:
         ctx.notes.warn(
-            f"{off.size} of the exposed places lie partly or wholly off the DEM's ground, and are not assessed there. "
-            f"One is '{min(places[i].name for i in off)}'."
+            f"Cells of {max(dem.dx_m, dem.dy_m):.0f} m do not show low bluffs and the banks of small creeks. The risk "
+            "to a place beside one can be ten times too low. Use a DEM of 10 m or finer to judge single places."
+        )
+    if places and max(dem.dx_m, dem.dy_m) > _OBLONG * min(dem.dx_m, dem.dy_m):
+        ctx.notes.warn(
+            f"The DEM's cells are oblong, {dem.dx_m:.3g} by {dem.dy_m:.3g} m, which can halve the risk to a place. "
+            "Make them square with cell_m under [dem]."
         )
     spots = Spots(part, south_m / grid.dy_m - 0.5, east_m / grid.dx_m - 0.5, *(runs * [grid.unit_m, -grid.unit_m]).T)
     kept = np.flatnonzero(is_on_dem & shapely.intersects(shapes, dem.outline)[part])

@@ -9,10 +9,12 @@ from hazardmap.debris.coverage import DEPTHS
 from hazardmap.engine.context import Context, stage
 from hazardmap.risk import life
 from hazardmap.risk.exposure import Exposed, Hits, Origins, PlaceParts
+from hazardmap.stages.consequences import unseen
 from hazardmap.stages.consequences.footprints import PlaceFootprints
 from hazardmap.stages.flows.channel_layout import ChannelLayout
 from hazardmap.stages.flows.flow_network import RoutedFlows
 from hazardmap.stages.flows.storm_patterns import StormPatterns
+from hazardmap.stages.flows.structures import StructureLoads
 
 
 def felt(footprints: PlaceFootprints, routed: RoutedFlows) -> tuple[Array, Array]:
@@ -40,7 +42,7 @@ def felt(footprints: PlaceFootprints, routed: RoutedFlows) -> tuple[Array, Array
 
 @stage("impact")
 def run(
-    ctx: Context, layout: ChannelLayout, footprints: PlaceFootprints, routed: RoutedFlows, patterns: StormPatterns
+    ctx: Context, layout: ChannelLayout, footprints: PlaceFootprints, loads: StructureLoads, patterns: StormPatterns
 ) -> Exposed:
     """Every way in which debris reaches a place."""
     places, (place, share, is_road, spots, under, *_) = layout.inputs.exposures, footprints
@@ -49,6 +51,7 @@ def run(
     )[place].T
     by_building_or_road = np.where(is_road[:, None], life.IN_VEHICLE, life.IN_BUILDING)
     harm = np.where(by_depth[:, None], by_building_or_road, vulnerability[:, None])
+    routed = loads.routed
     hits, weight = felt(footprints, routed)
 
     def summed(group: Array, count: int, spot: Array, share: Array) -> tuple[Array, Array]:
@@ -68,7 +71,14 @@ def run(
     mixing = sparse.csr_array((often, (spots.part, row)), (place.size, len(patterns.band)))
     storms = (mixing @ patterns.storms.reshape(len(patterns.band), -1)).reshape(-1, *patterns.storms.shape[1:])
     worst, mean = summed(spots.part, place.size, np.arange(weight.size), np.ones(weight.size))
-    parts = PlaceParts(place, people * share, occupancy, harm, is_road, worst, mean, storms, mixing @ patterns.band)
+    extra = at_places.hits_at(
+        paths.ground, spots, footprints.cells, unseen.hits(ctx, layout.terrain, loads, footprints.cells).astype(float)
+    )
+    extra = by_group(spots.part, extra * weight[:, None, None], place.size)
+    extra[:, 1] = np.maximum(extra[:, 1] - mean[:, 0], 0)  # what leaves a pit by its lowest way is counted already
+    parts = PlaceParts(
+        place, people * share, occupancy, harm, is_road, worst, mean, storms, mixing @ patterns.band, extra
+    )
     return Exposed(parts, take(rows, rows.worst[:, :, 0].max(axis=1) > 0), origins)
 
 

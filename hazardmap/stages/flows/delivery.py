@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from hazardmap import progress, threads
 from hazardmap.arrays import Array
 from hazardmap.debris import following, shares, travel
+from hazardmap.debris.passes import BATCH_CELLS
 from hazardmap.debris.sizes import VOLUMES_M3, SlideSizes
 from hazardmap.engine.context import Context, stage
 from hazardmap.engine.fields import GridField
@@ -47,7 +49,8 @@ def run(ctx: Context, terrain: Terrain, paths: Paths, sizes: SlideSizes, soil: S
         # Each cell of `by_volume` holds the mean volume of its slides until its turn comes.
         starts = following.lognormal_starts(one_each, paths.average(mean_m3, by_volume).ravel(), sizes.log_sd)
         weights, by_number[:] = np.array([VOLUMES_M3**0, VOLUMES_M3], np.float32).T, np.nan
-        for cells, arriving in shares.chance_of_reaching(ground, travel.behaviour(settings, ground.cell_m), is_stream):
+        uphill = shares.chance_of_reaching(ground, travel.behaviour(settings, ground.cell_m), is_stream)
+        for cells, arriving in progress.counted(threads.made_ahead(uphill), ground.order.size // BATCH_CELLS + 1):
             starting = starts(cells)
             chances = np.minimum((starting * arriving) @ weights / (starting @ weights + 1e-30), 1)
             by_number.ravel()[cells], by_volume.ravel()[cells] = chances.T

@@ -4,20 +4,20 @@ It is followed three times: at the best estimate, with larger slides, and with f
 the bands, so their hits are kept only round the exposed places.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hazardmap import threads
+from hazardmap import progress, threads
 from hazardmap.arrays import Array
 from hazardmap.debris import following, travel
 from hazardmap.debris.coverage import DEPTHS
 from hazardmap.debris.following import Counter, Starts, Vicinity
 from hazardmap.debris.gauges import Gauges
-from hazardmap.debris.passes import Downhill
+from hazardmap.debris.passes import BATCH_CELLS, Downhill, Passed
 from hazardmap.debris.sizes import CLASSES
 from hazardmap.engine.context import Context, stage
 from hazardmap.engine.fields import GridField
@@ -149,14 +149,14 @@ def route(
             way, beds = variant.way(), entry.beds.create(paths.ground.rank.shape, np.float32)
             passes = following.everywhere(way, before.starts, beds, True)
             if changed is None:
-                Counter().add_all(way, passes)
+                _count(way, passes, Counter())
             else:
-                variant.counting(entry, gauges(), lambda counter: counter.add_all(way, passes), None)
+                variant.counting(entry, gauges(), lambda counter: _count(way, passes, counter), None)
 
         def count_now(counter: Counter) -> None:
             way, beds = variant.way(), long_run.beds.whole
             if changed is None:
-                counter.add_all(way, following.everywhere(way, variant.starts, beds, False))
+                _count(way, following.everywhere(way, variant.starts, beds, False), counter)
             else:
                 counter.add_all(way, following.from_cells(way, changed, before.starts, beds), -1)
                 counter.add_all(way, following.from_cells(way, changed, variant.starts, beds))
@@ -171,6 +171,12 @@ def route(
 
     variants = best, other._replace(is_larger=True), other._replace(rules=best.rules.farther)
     return RoutedFlows(each_variant(ctx, follow, variants), gauges)
+
+
+def _count(way: Downhill, passes: Iterator[Passed], counter: Counter) -> None:
+    """Count a pass over the whole grid. If it lays hits on all the ground, the pass runs ahead on a thread."""
+    ahead = passes if counter.passing is None else threads.made_ahead(passes)
+    counter.add_all(way, progress.counted(ahead, way.ground.order.size // BATCH_CELLS + 1))
 
 
 def _changed(now: Sequence[Debris], past: Sequence[Debris]) -> Array | None:

@@ -93,7 +93,10 @@ def rules(ctx: Context) -> Rules:
 @stage("paths")
 def run(ctx: Context, elevation: Elevation) -> Paths:
     """Find the ways down the DEM."""
-    factor, junction_deg = scales.factor_for(ctx.grid.cell_m, descent.CELL_M), ctx.project.channels.junction_deg
+    factor, junction_deg = (
+        scales.factor_for(max(ctx.grid.dx_m, ctx.grid.dy_m), descent.CELL_M),
+        ctx.project.channels.junction_deg,
+    )
 
     def build(entry: Ways) -> dict[str, int]:
         draft = Paths(entry, ctx.grid, factor)

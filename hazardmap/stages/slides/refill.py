@@ -91,7 +91,12 @@ def place_inventory(ctx: Context, terrain: Terrain, area: MappedArea, slides: Sl
             "remove [inventory]."
         )
     if kept.size < len(under):
-        ctx.notes.warn(f"{len(under) - kept.size} slides of the inventory lie outside the mapped or searched area.")
+        ctx.notes.warn(
+            f"{len(under) - kept.size} slides of the inventory lie outside the mapped or searched area, so the rates "
+            f"are anchored to the other {kept.size} alone."
+            + " To anchor them to all, leave out [area]."
+            * any(value for _, value in ctx.project.area)
+        )
     if slides.searched is None:
         ctx.notes.warn(
             "The inventory is taken to cover the whole map. If only part was searched, rates are too low: give that "
@@ -182,14 +187,21 @@ def anchored(
         to_regain_m,
     )
     fitted = ctx.cached("refill", depends_on, fit, Entry, part_of="rate").facts
-    target = f"the {count:,} slides of {slides.path.name} in " + (f"{years:g} years" if slides.years else "the storm")
+    target = f"the {count:,} slide{'s' * (count > 1)} of {slides.path.name} in "
+    target += f"{years:g} year{'s' * (years != 1)}" if slides.years else "the storm"
     if fitted["years"] is None:
+        is_too_many = count > fitted["most"] > 0
         ctx.notes.warn(
-            f"The rates are not anchored: no refill time gives {target}. From 10 to a million years, the map gives "
-            f"{fitted['most']:.3g} to {fitted['fewest']:.3g}. Check `years` and `within`, slide_m, the storm, and the "
-            "soils' strengths and refill_years."
+            f"The rates are not anchored: no refill time gives {target}. With 10 years to refill the map gives "
+            f"{fitted['most']:.3g} slides, and with a million it gives {fitted['fewest']:.3g}. "
+            + "The 10 years are used, and even so every figure is too low. " * is_too_many
+            + "Check `years` and `within`, the size of slides, the storm, and the soils' strengths and refill_years."
         )
-        return None
+        return (
+            _by_depth(soils, refill.TRIED_YEARS[0], f"the shortest, which falls short of {target}")
+            if is_too_many
+            else None
+        )
     band_factor = refill.anchored_band(count, years, fitted["storm_cov"])
     return _by_depth(soils, fitted["years"], f"anchored to {target}", anchored_band=band_factor)
 

@@ -6,12 +6,19 @@ from hazardmap.engine.context import Context
 from hazardmap.inputs.inventory import Slides
 from hazardmap.reliability.fosm import log_sd
 
+_LEAST_MEAN_M2 = 20.0
+
 
 def run(ctx: Context, slides: Slides | None) -> SlideSizes:
     """The distribution of the area of a scar. The keys `slide_m` and `volume_cov` overrule the inventory."""
     known, chosen = slides.areas_m2.size if slides else 0, SlideSizes()
     side_m, cov = ctx.project.stability.slide_m, ctx.project.channels.volume_cov
-    if slides and known >= sizes.FEWEST_MEASURED:
+    if slides and known and slides.areas_m2.mean() < _LEAST_MEAN_M2:
+        ctx.notes.warn(
+            f"The inventory's slides average only {slides.areas_m2.mean():.2g} m², which is too small for scars, so "
+            "their sizes are not used. Check the unit of their area, or draw their outlines."
+        )
+    elif slides and known >= sizes.FEWEST_MEASURED:
         chosen = SlideSizes.measured(slides.areas_m2, f"from {known:,} slides of {slides.path.name}")
     elif known and not side_m:
         ctx.notes.warn(
