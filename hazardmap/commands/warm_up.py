@@ -47,7 +47,7 @@ def _slopes() -> None:
 
 
 def _flows() -> None:
-    from hazardmap.debris import following, passes, shares, travel
+    from hazardmap.debris import at_places, following, passes, shares, travel
     from hazardmap.debris.gauges import Gauges
     from hazardmap.gis.tracing import outlines
     from hazardmap.terrain import descent
@@ -65,6 +65,9 @@ def _flows() -> None:
         passes.Downhill(ground, rules),
     )
     counter.add_all(way, following.everywhere(way, following.lognormal_starts(ones, ones, 1.0), ones.copy(), True))
+    ground.below(np.array([20]), 9)
+    spots = at_places.Spots(np.zeros(1, int), _ONE, _ONE, _ONE, _ONE)
+    at_places.origins(ground, spots, frozen(passing, np.float32), np.array([20]), np.zeros(1, int))
     outlines(_Z_M, _Z_M > 0)
 
 

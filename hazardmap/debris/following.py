@@ -80,6 +80,7 @@ class Counter:
 
     def add(self, way: Downhill, passed: Passed, sign: float = 1.0) -> None:
         """Count the debris of a batch of cells; or with a `sign` of -1, take it out of the count."""
+        sign = float(sign)  # or the kernels would be compiled again for a whole number
         if self.gauges and self.gauged is not None:
             self.gauges.add(way.ground, passed, sign, self.gauged)
         if self.passing is not None:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hazardmap.arrays import Array, bare_kernel
+from hazardmap.arrays import Array, bare_kernel, frozen
 from hazardmap.debris.by_class import load, store
 from hazardmap.debris.passes import Passed
 from hazardmap.terrain.descent import UNIT, WHOLE, Descent
@@ -39,7 +39,7 @@ class Gauges(NamedTuple):
             parts.append([each[weight > 0] for each in (ground.rank[near], gauge, weight)])
         rank, gauge, weight = map(np.concatenate, zip(*parts, strict=True))
         order = np.argsort(rank, kind="stable")
-        return Gauges(rank[order], gauge[order].astype(np.int32), weight[order].astype(np.float32))
+        return Gauges(frozen(rank[order], np.int32), frozen(gauge[order], np.int32), frozen(weight[order], np.float32))
 
     def add(self, ground: Descent, passed: Passed, sign: float, gauged: Array) -> None:
         """Add `sign` times the debris of a batch of cells to `gauged`, by (gauge, class)."""

@@ -6,6 +6,7 @@ import json
 import mmap
 import os
 import shutil
+import threading
 import uuid
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -23,6 +24,8 @@ from hazardmap import source_hashes
 from hazardmap.arrays import Array
 from hazardmap.gis.grid import Where
 
+# NumPy reads a file's header with Python's own parser, which in Python 3.11 can fail if two threads use it at once.
+_PARSING = threading.RLock()
 _USERS = "users"  # a folder with a lock for each process that has the cache open
 
 
@@ -34,7 +37,8 @@ def file_hash(path: Path) -> str:
 @lru_cache(256)
 def _header(text: bytes) -> Any:
     """The parsed header of an .npy file, which np.load would parse anew for each of thousands of windows."""
-    return np.lib.format.read_array_header_1_0(io.BytesIO(text))
+    with _PARSING:
+        return np.lib.format.read_array_header_1_0(io.BytesIO(text))
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,11 @@ class Entry:
                     opened.write(bytes(min(1 << 24, size - opened.tell())))
         return self.array(name, writable=True)
 
+    def copy(self, name: str, other: "Entry") -> Array:
+        """A writable copy of another entry's array."""
+        shutil.copyfile(other.path / f"{name}.npy", self.path / f"{name}.npy")
+        return self.array(name, writable=True)
+
     def array(self, name: str, writable: bool = False) -> Array:
         with open(f"{self.path}{os.sep}{name}.npy", "r+b" if writable else "rb") as file:
             mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_WRITE if writable else mmap.ACCESS_READ)
@@ -88,7 +97,7 @@ class Entry:
         np.savez(self.path / f"{name}.npz", **columns)
 
     def load(self, name: str) -> dict[str, Array]:
-        with np.load(self.path / f"{name}.npz") as file:
+        with _PARSING, np.load(self.path / f"{name}.npz") as file:
             return dict(file)
 
     def save_shapes(self, name: str, count: int, batches: Iterable[tuple[Array, Array]]) -> None:

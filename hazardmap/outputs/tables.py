@@ -74,7 +74,7 @@ class Tables:
         """Volume against return period, for each channel and then its structures. A named storm has none."""
         case, rows = self.case, []
         for k, flows in case.channel_flows.items() if case.period.is_yearly else ():
-            rows.append(("channel", case.layout.channels[k].name, *flows.curve))
+            rows.append(("channel", case.layout.channels[k].name, *flows.flows.banded_curve(case.period, flows.curve)))
             for i, risk in case.structure_risks.get(k, {}).items():
                 drawn = case.inputs.channels.structures[i]
                 rows.append((drawn.structure.kind, drawn.name, *risk.curve))

@@ -33,6 +33,7 @@ class PlaceParts(NamedTuple):
     mean: Array  # the hits averaged over it, and so over its people
     storms: Array  # by (part, storm, soil error): the factor on those numbers, whose mean is 1
     band: Array  # by (part, band): the factors on them from the doubt about the supply of soil
+    watershed: Array  # a number that the parts in one watershed share
     unseen: (
         Array  # as `mean`, by (part, cause, class of depth): further hits from beyond the DEM's edge, and out of pits
     )
@@ -161,21 +162,6 @@ class Exposed:
             if self.is_telling[k] and not is_slope[k]:
                 names[place[k]][self.origins.name[hits.origin[k]]] = None
         hit = np.maximum(by_depth[:, 0], 1e-300)
-        every, present, losses = (
-            np.arange(parts.place.size),
-            parts.people * parts.occupancy,
-            self.losses(place, count, period),
-        )
-        own, unseen = self._fatal(every, parts.mean), self._fatal(every, parts.unseen)
-        is_understated = (unseen > _MUCH_MORE * own[:, :1]) & (parts.occupancy[:, None] * unseen > _LEAST_RISK)
-        extra = np.outer(np.sum(unseen * is_understated, axis=1) * parts.band[:, 2], [0, 0, 1])
-        in_period = (self._deaths(every, own, own, period) + extra * period.trials).clip(
-            max=np.where(parts.is_road, np.inf, 1)[:, None]
-        )
-        lives, individual = (
-            by_group(parts.place, x[:, None] * extra, count, how)
-            for x, how in ((present, np.add), (parts.occupancy, np.maximum))
-        )
         return PlaceRisk(
             chance,
             by_depth,
@@ -183,8 +169,25 @@ class Exposed:
             np.where(hit > _TELLING_HITS, fatal / hit, np.nan),
             _in_classes(by_depth) @ life.DAMAGE * expected(chance) / hit,
             [list(each) for each in names],
-            Losses(losses.lives, losses.lives_annual + lives, np.minimum(losses.individual_annual + individual, 1)),
-            by_group(parts.place, present[:, None] * in_period, count),
+            *self._with_unseen(self.losses(place, count, period), period),
+        )
+
+    def _with_unseen(self, losses: Losses, period: Period) -> tuple[Losses, Array, Array]:
+        """The last three fields of `PlaceRisk`, from the places' losses by the debris that the map follows."""
+        parts, count = self.parts, losses.lives.size
+        every, present = np.arange(parts.place.size), (parts.people * parts.occupancy)[:, None]
+        own, unseen = self._fatal(every, parts.mean), self._fatal(every, parts.unseen)
+        is_understated = (unseen > _MUCH_MORE * own[:, :1]) & (parts.occupancy[:, None] * unseen > _LEAST_RISK)
+        extra = np.outer(np.sum(unseen * is_understated, axis=1) * parts.band[:, 2], [0, 0, 1])  # by (part, band)
+        lives = losses.lives_annual + by_group(parts.place, present * extra, count)
+        individual = losses.individual_annual + by_group(
+            parts.place, parts.occupancy[:, None] * extra, count, np.maximum
+        )
+        in_period = self._deaths(every, own, own, period) + extra * period.trials
+        in_period[~parts.is_road] = np.minimum(in_period[~parts.is_road], 1)
+        return (
+            Losses(losses.lives, lives, np.minimum(individual, 1)),
+            by_group(parts.place, present * in_period, count),
             by_group(parts.place, is_understated, count, np.maximum) > 0,
         )
 
@@ -194,7 +197,7 @@ class Exposed:
         The flows of one origin hit its places together. Debris on the open slope hits each place by itself.
         """
         hits, all_parts = self.hits, self.parts
-        parts, size = take(all_parts, hits.part), all_parts.place.size
+        parts, size = take(all_parts, hits.part), all_parts.watershed.max(initial=0) + 1
         worst, mean = (np.maximum(each[:, :, 0].mean(axis=1), 1e-300) for each in hits[2:])
         fatal = self._fatal(hits.part, hits.mean)
         vulnerability = np.minimum(fatal.mean(axis=1) / mean, 1)
@@ -204,7 +207,7 @@ class Exposed:
             / np.maximum(fatal.mean(axis=1), 1e-300)[:, None]
         )
         is_alone = (hits.origin == self.origins.name.size - 1) | parts.is_road
-        sources, source = np.unique(np.where(is_alone, hits.part, size + hits.origin), return_inverse=True)
+        sources, source = np.unique(np.where(is_alone, parts.watershed, size + hits.origin), return_inverse=True)
         people, curves = parts.people * mean / worst, []
         for number in worst * by_band.T:
             most = np.maximum(by_group(source, number, sources.size, np.maximum), 1e-300)

@@ -66,6 +66,36 @@ def _points(shapes: Array, grid: Grid) -> tuple[Array, Array, Array]:
     return shape, points, runs
 
 
+def _warn_of_unassessed(ctx: Context, off_map: Array, on_water: Array) -> None:
+    """Warn of the places, given by name, that are off the DEM's ground and that are on its open water."""
+    ground = "the ground that is computed for [area]" if ctx.project.area.polygons else "the DEM's ground"
+    if off_map.size:
+        ctx.notes.warn(
+            f"{off_map.size} of the exposed places lie partly or wholly off {ground}, and are not assessed there. One "
+            f"is '{min(off_map)}'."
+        )
+    if on_water.size:
+        ctx.notes.warn(
+            f"{on_water.size} of the exposed places lie on ground that was taken as open water, and are not assessed "
+            f"there. One is '{min(on_water)}'. If it is land, set water = false under [dem]."
+        )
+
+
+def _warn_of_cells(ctx: Context) -> None:
+    """Warn if the DEM's cells are too large or too oblong for the risk at single places."""
+    short_m, long_m = sorted((ctx.grid.dx_m, ctx.grid.dy_m))
+    if long_m > _COARSE_M:
+        ctx.notes.warn(
+            f"Cells of {long_m:.0f} m do not show low bluffs and the banks of small creeks. The risk to a place beside "
+            "one can be ten times too low. Use a DEM of 10 m or finer to judge single places."
+        )
+    if long_m > _OBLONG * short_m:
+        ctx.notes.warn(
+            f"The DEM's cells are oblong, {long_m:.3g} by {short_m:.3g} m, which can halve the risk to a place. Make "
+            "them square with cell_m under [dem]."
+        )
+
+
 @stage("channels")
 def run(ctx: Context, layout: ChannelLayout, paths: Paths) -> PlaceFootprints:
     """Find the points under each exposed place, and warn of any place that is partly or wholly off the DEM's ground."""
@@ -82,33 +112,15 @@ def run(ctx: Context, layout: ChannelLayout, paths: Paths) -> PlaceFootprints:
     east_m, south_m = dem.to_metres(xy).T
     row, col = (south_m // dem.dy_m).astype(int), (east_m // dem.dx_m).astype(int)
     under = row.clip(0, dem.rows - 1) * dem.cols + col.clip(0, dem.cols - 1)
-    is_on_dem, is_on_map = layout.labels[under] >= 0, shapely.covered_by(shapes, dem.outline)
-    has_land, has_water = (
-        np.bincount(part, x, place.size) > 0 for x in (is_on_dem, layout.terrain.elevation.water.flat[under])
+    is_on_dem, water = layout.labels[under] >= 0, layout.terrain.elevation.water.flat[under]
+    has_land, has_water = (np.bincount(part, each, place.size) > 0 for each in (is_on_dem, water))
+    is_on_map, names = shapely.covered_by(shapes, dem.outline), np.array([each.name for each in places], object)
+    is_afloat = is_on_map & has_water & ~has_land
+    _warn_of_unassessed(
+        ctx, names[np.unique(place[~is_afloat & ~(is_on_map & has_land)])], names[np.unique(place[is_afloat])]
     )
-    is_afloat, computed = (
-        is_on_map & has_water & ~has_land,
-        "the ground that is computed for [area]" if ctx.project.area.polygons else "the DEM's ground",
-    )
-    for is_so, where, fix in (
-        (~is_afloat & ~(is_on_map & has_land), f"partly or wholly off {computed}", ""),
-        (is_afloat, "on ground that was taken as open water", " If it is land, set water = false under [dem]."),
-    ):
-        if (off := np.unique(place[is_so])).size:
-            ctx.notes.warn(
-                f"{off.size} of the exposed places lie {where}, and are not assessed there. One is "
-                f"'{min(places[i].name for i in off)}'.{fix}"
-            )
-    if places and max(dem.dx_m, dem.dy_m) > _COARSE_M:
-        ctx.notes.warn(
-            f"Cells of {max(dem.dx_m, dem.dy_m):.0f} m do not show low bluffs and the banks of small creeks. The risk "
-            "to a place beside one can be ten times too low. Use a DEM of 10 m or finer to judge single places."
-        )
-    if places and max(dem.dx_m, dem.dy_m) > _OBLONG * min(dem.dx_m, dem.dy_m):
-        ctx.notes.warn(
-            f"The DEM's cells are oblong, {dem.dx_m:.3g} by {dem.dy_m:.3g} m, which can halve the risk to a place. "
-            "Make them square with cell_m under [dem]."
-        )
+    if places:
+        _warn_of_cells(ctx)
     spots = Spots(part, south_m / grid.dy_m - 0.5, east_m / grid.dx_m - 0.5, *(runs * [grid.unit_m, -grid.unit_m]).T)
     kept = np.flatnonzero(is_on_dem & shapely.intersects(shapes, dem.outline)[part])
     spots = take(spots, kept)

@@ -66,20 +66,22 @@ def run(
     pairs, pair = np.unique(spots.part[spot] * origins.name.size + origin % origins.name.size, return_inverse=True)
     rows = Hits(*np.divmod(pairs, origins.name.size), *summed(pair, pairs.size, spot, from_there))
 
-    row, often = patterns.of_catchment[layout.labels[under]], hits[:, :, 0].mean(axis=1) * weight + 1e-100
-    often /= np.bincount(spots.part, often)[spots.part]
-    mixing = sparse.csr_array((often, (spots.part, row)), (place.size, len(patterns.band)))
-    storms = (mixing @ patterns.storms.reshape(len(patterns.band), -1)).reshape(-1, *patterns.storms.shape[1:])
     worst, mean = summed(spots.part, place.size, np.arange(weight.size), np.ones(weight.size))
-    extra = at_places.hits_at(
-        paths.ground, spots, footprints.cells, unseen.hits(ctx, layout.terrain, loads, footprints.cells).astype(float)
-    )
+    storms = _storms(patterns, layout.labels[under], spots.part, hits[:, :, 0].mean(axis=1) * weight, place.size)
+    round_places = unseen.hits(ctx, layout.terrain, loads, footprints.cells).astype(float)
+    extra = at_places.hits_at(paths.ground, spots, footprints.cells, round_places)
     extra = by_group(spots.part, extra * weight[:, None, None], place.size)
     extra[:, 1] = np.maximum(extra[:, 1] - mean[:, 0], 0)  # what leaves a pit by its lowest way is counted already
-    parts = PlaceParts(
-        place, people * share, occupancy, harm, is_road, worst, mean, storms, mixing @ patterns.band, extra
-    )
+    parts = PlaceParts._make([place, people * share, occupancy, harm, is_road, worst, mean, *storms, extra])
     return Exposed(parts, take(rows, rows.worst[:, :, 0].max(axis=1) > 0), origins)
+
+
+def _storms(patterns: StormPatterns, catchment: Array, part: Array, hits: Array, count: int) -> list[Array]:
+    """Each part's `storms`, `band` and `watershed`, from those of its spots weighted by their hits."""
+    row, share = patterns.of_catchment[catchment], (hits + 1e-100) / np.bincount(part, hits + 1e-100)[part]
+    mixing = sparse.csr_array((share, (part, row)), (count, len(patterns.band)))
+    storms = (mixing @ patterns.storms.reshape(len(patterns.band), -1)).reshape(-1, *patterns.storms.shape[1:])
+    return [storms, mixing @ patterns.band, mixing.argmax(axis=1).ravel()]
 
 
 def _origins(layout: ChannelLayout) -> tuple[Array, Array, Origins]:

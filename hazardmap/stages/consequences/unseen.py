@@ -70,22 +70,20 @@ def hits(ctx: Context, terrain: Terrain, loads: StructureLoads, cells: Array) ->
     """
     best = loads.routed.best
     paths, shape = best.variant.paths, best.variant.paths.grid.whole.shape
+    near = Vicinity.of(cells, shape)
 
     def build(entry: _Found) -> None:
         by_tile = ctx.each(_find, paths.grid.pieces(512), paths, terrain)
         entry.cells.save(_Openings(*map(np.concatenate, zip(*by_tile, strict=True))))
 
     def followed(sources: Array, number: Array, mean_m3: Array) -> Array:
-        counter, way = (
-            Counter(hits=np.zeros((*shape, DEPTHS), np.float32), only_near=Vicinity.of(cells, shape)),
-            best.variant.way(),
-        )
+        way, on_ground = best.variant.way(), np.zeros((*shape, DEPTHS), np.float32)
         starting, row = np.unique(sources, return_inverse=True)
         by_class = by_group(row, lognormal_shares(mean_m3, LOG_SD) * number[:, None], starting.size)
-        starts = lambda batch: by_class[np.searchsorted(starting, batch)]  # noqa: E731
-        catchers = loads.gates.catchers() if loads.gates else None
-        counter.add_all(way, following.from_cells(way, starting, starts, best.long_run.beds.whole, catchers))
-        return counter.hits.reshape(-1, DEPTHS)[cells]  # type: ignore[union-attr]
+        catchers, beds = loads.gates.catchers() if loads.gates else None, best.long_run.beds.whole
+        passes = following.from_cells(way, starting, lambda x: by_class[np.searchsorted(starting, x)], beds, catchers)
+        Counter(hits=on_ground, only_near=near).add_all(way, passes)
+        return on_ground.reshape(-1, DEPTHS)[cells]
 
     found = ctx.cached("openings", [paths, terrain.routing], build, _Found, "impact").cells.load()
     per_m2 = sum(float(each.number.sum()) for each in best.variant.debris) / terrain.catchments.area_m2.sum()
@@ -95,7 +93,6 @@ def hits(ctx: Context, terrain: Terrain, loads: StructureLoads, cells: Array) ->
     pits, pit = np.unique(found.pit, return_inverse=True)
     entering = by_group(pit, best.counts.passing.whole[found.pit_cells, 0], pits.size, np.maximum)
     number = entering[np.searchsorted(pits, found.rim_pit)] * found.rim_share
-    matters = (number > 1e-6) & Vicinity.of(cells, shape).widened(3).holds(found.rim_cells)
-    return np.stack(
-        [from_beyond, followed(found.rim_cells[matters], number[matters], np.full(matters.sum(), _FLOW_M3))], 1
-    )
+    matters = (number > 1e-6) & near.widened(3).holds(found.rim_cells)
+    out_of_pits = followed(found.rim_cells[matters], number[matters], np.full(matters.sum(), _FLOW_M3))
+    return np.stack([from_beyond, out_of_pits], axis=1)

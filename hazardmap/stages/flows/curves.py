@@ -46,12 +46,27 @@ class FlowsInDoubt(NamedTuple):
         """A chance that follows from the flows, with the low and high ends of its band."""
         return widened_chance(np.array([chance(each) for each in self]))
 
-    def curve(self, period: Period) -> Curve:
-        """Their curve, whose band is that of the frequency of each volume."""
-        if not period.is_yearly or not max(each.frequency for each in self) * RETURN_YEARS[-1] > 0.1:
-            return Curve(*np.zeros((3, RETURN_YEARS.size))) if period.is_yearly else Curve()
-        # A storm's flows all but never add up to sixteen times the largest that is worth counting.
+    def _tried_m3(self) -> Array:
+        """Volumes for a curve. A storm's flows seldom add up to sixteen times the largest that is worth counting."""
         largest_m3 = max(each.size * VOLUMES_M3[each.number > _RAREST].max(initial=0) for each in self)
-        tried_m3 = CURVE_M3[: np.searchsorted(CURVE_M3, 16 * largest_m3 / self.best.size) + 2] * self.best.size
-        exceeded = self.banded_chance(lambda each: np.append(each.frequency, expected(each.above(tried_m3[1:]))))
-        return Curve(*(volumes_at(tried_m3, np.minimum.accumulate(each), RETURN_YEARS) for each in exceeded))
+        return CURVE_M3[: np.searchsorted(CURVE_M3, 16 * largest_m3 / self.best.size) + 2] * self.best.size
+
+    def curve(self, period: Period) -> Curve:
+        """The curve of the best estimate."""
+        if not period.is_yearly:
+            return Curve()
+        return Curve(volumes_at(self._tried_m3(), _exceeded(self.best, self._tried_m3()), RETURN_YEARS))
+
+    def banded_curve(self, period: Period, best: Curve | None = None) -> Curve:
+        """The same with a band, which is that of the frequency of each volume. `best` is `curve`, if it is at hand."""
+        best, tried_m3 = best or self.curve(period), self._tried_m3()[::2]
+        if not period.is_yearly:
+            return best
+        ends = np.minimum.accumulate(self.banded_chance(lambda each: _exceeded(each, tried_m3))[1:], axis=1)
+        low, high = (volumes_at(tried_m3, each, RETURN_YEARS) for each in ends)
+        return Curve(best.volume_m3, np.minimum(low, best.volume_m3), np.maximum(high, best.volume_m3))
+
+
+def _exceeded(flows: Flows, volume_m3: Array) -> Array:
+    """The yearly chance of more than each volume, the first of which any flow exceeds."""
+    return np.append(flows.frequency, expected(flows.above(volume_m3[1:])))

@@ -6,7 +6,7 @@ the bands, so their hits are kept only round the exposed places.
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, reduce
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from hazardmap.debris.gauges import Gauges
 from hazardmap.debris.passes import BATCH_CELLS, Downhill, Passed
 from hazardmap.debris.sizes import CLASSES
 from hazardmap.engine.context import Context, stage
-from hazardmap.engine.fields import GridField
+from hazardmap.engine.fields import ColumnsField, GridField
 from hazardmap.engine.store import Entry
 from hazardmap.stages.flows.channel_layout import ChannelLayout
 from hazardmap.stages.flows.paths import Paths, rules
@@ -37,6 +37,10 @@ class Counts(Entry):
     hits = GridField()  # by (row, column, DEPTHS_M), or by (cell round the places, DEPTHS_M)
     passing = GridField()  # as in `Counter`, at the best estimate
     beds = GridField()  # by flat cell, in the long run
+
+
+class _GaugeTable(Entry):
+    rows = ColumnsField(Gauges)
 
 
 class Variant(NamedTuple):
@@ -63,9 +67,7 @@ class Variant(NamedTuple):
         shape, cells = self.paths.ground.z_m.shape, self.round_places
         sizes = {Counts.gauged: (self.gauge_cells.size, CLASSES), Counts.hits: (*shape, DEPTHS)}
         sizes |= {Counts.passing: (shape[0] * shape[1], 2)} if cells is None else {Counts.hits: (cells.size, DEPTHS)}
-        arrays = {name: entry.create(name, size, np.float32) for name, size in sizes.items()}
-        for name, array in arrays.items() if begun else ():
-            array[:] = begun.array(name)  # type: ignore[union-attr]
+        arrays = {x: entry.copy(x, begun) if begun else entry.create(x, size, np.float32) for x, size in sizes.items()}
         if cells is None:
             count(Counter(gauges, arrays[Counts.gauged], arrays[Counts.hits], passing=arrays[Counts.passing]))
             return
@@ -90,10 +92,7 @@ class RoutedFlows:
     """The debris that passes everywhere in one trial."""
 
     followed: list[Followed]  # at the best estimate, with larger slides, and with farther travel
-    gauges: Callable[[], Gauges]  # they take time to lay out, and are not needed if the cache has the counts
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {"followed": self.followed}
+    gauges: Gauges
 
     @property
     def best(self) -> Followed:
@@ -140,7 +139,11 @@ def route(
     gauge_cells, past = _gauge_cells(layout, paths), tuple(each.long_run for each in supplies)
     best = Variant(paths, rules(ctx), tuple(each.debris for each in supplies), False, gauge_cells, None)
     other, changed = best._replace(round_places=round_places), _changed(best.debris, past)
-    gauges = cache(lambda: Gauges.at(paths.ground, paths.in_channel(gauge_cells)))
+
+    def lay_out(entry: _GaugeTable) -> None:
+        entry.rows.save(Gauges.at(paths.ground, paths.in_channel(gauge_cells)))
+
+    gauges = ctx.cached("gauges", [paths, gauge_cells], lay_out, _GaugeTable, "impact").rows.load()
 
     def follow(own: Context, variant: Variant) -> Followed:
         before = variant._replace(debris=past)
@@ -151,7 +154,7 @@ def route(
             if changed is None:
                 _count(way, passes, Counter())
             else:
-                variant.counting(entry, gauges(), lambda counter: _count(way, passes, counter), None)
+                variant.counting(entry, gauges, lambda counter: _count(way, passes, counter), None)
 
         def count_now(counter: Counter) -> None:
             way, beds = variant.way(), long_run.beds.whole
@@ -162,7 +165,7 @@ def route(
                 counter.add_all(way, following.from_cells(way, changed, variant.starts, beds))
 
         def now(entry: Counts) -> None:
-            variant.counting(entry, gauges(), count_now, None if changed is None else long_run)
+            variant.counting(entry, gauges, count_now, None if changed is None else long_run)
 
         long_run = own.cached("long_run", before[:4] if changed is None else before, in_long_run, Counts, "impact")
         if changed is not None and not changed.size:

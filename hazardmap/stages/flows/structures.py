@@ -133,7 +133,7 @@ def load(ctx: Context, layout: ChannelLayout, routed: RoutedFlows, patterns: Sto
                 )
                 entry.loads.save(_Loads(number, if_all_hold, met.onward))
 
-            variant.counting(entry, routed.gauges(), count, followed.counts)
+            variant.counting(entry, routed.gauges, count, followed.counts)
 
         return own.cached("structures", [followed.counts, checkpoints], build, Defended, "impact")
 
@@ -176,7 +176,7 @@ def on_channel(
     pfs = {i: float(period.chance(loads.checkpoint(i).fails(each.best))) for i, each in flows.items()}
     share = float(period.chance(loads.failure(channel)[0])) / max(sum(pfs.values()), 1e-300)
     for i, at in channel.structures:
-        drawn, above, volumes = layout.inputs.structures[i], watersheds[channel.path[at]], flows[i].curve(period)
+        drawn, above, volumes = layout.inputs.structures[i], watersheds[channel.path[at]], flows[i].banded_curve(period)
         yield_pf = math.nan
         if drawn.structure.kind == "basin" and period.is_yearly:
             yield_pf, yield_m3 = mccuen_yield.yields(drawn.structure, above, climate.long_run, RETURN_YEARS)
