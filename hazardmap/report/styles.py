@@ -227,8 +227,8 @@ def _channels(folder: Path, record: dict[str, Any]) -> list[MapLayer]:
     streams = MapLayer("streams.gpkg", "Streams", group, [Step(math.inf, STREAM_COLOUR, "Stream")], visible=True)
     ends = [
         Step(0, "", "Stops on the slope"),
-        Step(1, "#35978f", "Reaches a stream"),
-        Step(2, "#dfc27d", "Leaves the map"),
+        Step(1, "#35978f", "Can reach a stream"),
+        Step(2, "#dfc27d", "Can leave the map"),
     ]
     runout = _ranges((0.01, 0.1, 0.5), ["", *ramp("BuPu", 3, 0.35)])
     harm = _steps((1e-4, 1e-3, 0.01, 0.1), ["", *ramp("YlOrBr", 4, 0.2)], _spans(["0.01%", "0.1%", "1%", "10%"]))
