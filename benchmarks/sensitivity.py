@@ -18,7 +18,7 @@ import robustness
 
 import hazardmap
 
-SITES = ("ecuador", "coweeta")
+SITES, SAMPLE = ("ecuador", "coweeta"), Path(__file__).resolve().parents[1] / "pipelines/sample.toml"
 # A key, its default, and two other values.
 SETTINGS = [
     ("soils.yearly_erosion_mm", "0.08", 0.03, 0.5),
@@ -32,6 +32,14 @@ SETTINGS = [
     ("channels.corridor_m", "none", 10, 40),
     ("channels.largest_watershed_km2", "2.5", 0.5, 10),
     ("storm.mean_mm", "160", 80, 240),
+    ("storm.sd_mm", "73", 40, 110),
+    ("storm.per_year", "2", 1, 4),
+    ("storm.duration_h", "72", 24, 144),
+    ("storm.small_rain_mm_per_day", "5.7", 2, 12),
+    ("soils.correlation_m", "10", 3, 30),
+    ("soils.patch_ha", "2", 0.5, 8),
+    ("soils.depth_follows_terrain", "true", False, True),
+    ("land.surcharge_kpa", "0", 1, 3),
     ("storm.life_years", "10", 1, 100),
     ("terrain.stream_area_ha", "5", 1, 20),
     ("terrain.stretch_m", "400", 150, 1000),
@@ -43,6 +51,8 @@ SETTINGS = [
 CONSTANTS = [
     ("Soil made from a volume of rock", "slope/refill.py", "SOIL_PER_ROCK", 1.5, 2.5),
     ("Least depth to refill, m", "slope/refill.py", "THINNEST_M", 0.1, 0.6),
+    ("Curvature that deepens soil, per m", "soils/averaging.py", "CONCAVITY_SCALE_PER_M", 0.01, 0.04),
+    ("Hillslope Ks over that of cores", "soils/properties.py", "CORE_TO_HILLSLOPE", 3, 14),
     ("Share of forest in gaps", "slope/rate.py", "GAP_SHARE", 0.02, 0.1),
     ("Roots left in a gap", "slope/rate.py", "GAP_ROOTS", 0.1, 0.6),
     ("Roots' variance drawn anew", "slope/rate.py", "ROOTS_ANEW", 0.25, 0.75),
@@ -71,15 +81,19 @@ CONSTANTS = [
     ("Run-up, m", "debris/coverage.py", "_RUN_UP_M", 1, 8),
     ("Error of heights, m", "debris/coverage.py", "_HEIGHT_ERROR_M", 0, 1.5),
     ("Error of positions, m", "debris/at_places.py", "POSITION_SD_M", 5, 15),
+    ("Length of road for one flow along it, m", "debris/at_places.py", "_ALONG_ROAD_M", 100, 400),
+    ("Half the width of a basin or barrier, m", "debris/gates.py", "HALF_WIDTH_M", 25, 100),
+    ("Its height above the bed, m", "debris/gates.py", "_HEIGHT_M", 2, 20),
+    ("COV of peak discharge", "debris/structures.py", "DISCHARGE_COV", 0.4, 1),
 ]
 
 
 def lives(data, work, settings):
-    """The deaths expected in a year on each site, at the houses in `work`."""
+    """The deaths expected in a year at the houses in `work` on each site, and then at the sample's places."""
     totals = []
-    for site in SITES:
-        keys = {"dem": {"path": data / site / "dem.tif"}, "soils": {"path": data / site / "soils.gpkg"}}
-        keys["channels"] = {"exposures": work / f"{site}.gpkg"}
+    for site in (*SITES, None):
+        keys = {"dem": {"path": data / site / "dem.tif"}, "soils": {"path": data / site / "soils.gpkg"}} if site else {}
+        keys |= {"channels": {"exposures": work / f"{site}.gpkg"}} if site else {"project": SAMPLE}
         for name, value in settings.items():
             keys.setdefault(name.split(".")[0], {})[name.split(".")[1]] = value
         totals.append(float(hazardmap.Site(**keys).case().exposures["life_loss_annual"].sum()))
@@ -108,13 +122,20 @@ def main(data, work, words):
     shutil.copytree(Path(hazardmap.__file__).parent, work / "package/hazardmap")
     usual = lives(data, work, {})
     print(
-        f"Lives a year with the defaults: {usual}\n\n| What | Default | Tried |", " | ".join(map(str.title, SITES)), "|"
+        f"Lives a year with the defaults: {usual}\n\n| What | Default | Tried |",
+        " | ".join(map(str.title, (*SITES, "sample"))),
+        "|",
     )
-    print("|---" * (3 + len(SITES)) + "|")
+    print("|---" * (4 + len(SITES)) + "|")
 
     def show(name, default, values, totals):
-        factors = (", ".join(f"{each[k] / usual[k]:.2f}" for each in totals) for k in range(len(SITES)))
-        print(f"| {name} | {default} | {values[0]}, {values[1]} |", " | ".join(factors), "|", flush=True)
+        factors = (", ".join(f"{each[k] / usual[k]:.2f}" for each in totals) for k in range(len(usual)))
+        print(
+            f"| {name} | {default} | {values[0]}, {values[1]} |".replace("False, True", "false, true"),
+            " | ".join(factors),
+            "|",
+            flush=True,
+        )
 
     for name, default, *values in SETTINGS:
         if any(word in name for word in words):

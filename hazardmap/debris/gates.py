@@ -24,7 +24,8 @@ from hazardmap.debris.structures import Structure
 from hazardmap.reliability.years import WEIGHTS, expected
 from hazardmap.terrain.descent import UNIT, Descent
 
-HALF_WIDTH_M, _HEIGHT_M = 50.0, 5.0  # a gate spans the valley floor this far to each side and up; both assumed
+HALF_WIDTH_M = 50.0  # a gate spans the valley floor this far to each side; assumed
+_HEIGHT_M = 5.0  # and this far above the bed; assumed
 _EDGES_M3 = 2 ** np.arange(2, 28, 1 / 8)
 _TOTALS_M3 = np.append(0, _EDGES_M3 * 2 ** (1 / 16))  # no flow, and then the middle of each span between edges
 _WITHIN_M3 = VOLUMES_M3[:, None] * 2 ** np.array([-3 / 8, -1 / 8, 1 / 8, 3 / 8])  # four volumes for each class
