@@ -69,7 +69,7 @@ def test_only_what_changed_is_recomputed_and_nothing_stale_is_served(clean, tmp_
 
     assert "routing" in computed() and computed() == []
     write_soils(soils, friction_deg=29.0, root_kpa=1.0)
-    assert computed() == (below := ["stability", "rate", "runout", "impact", "open_slope", "screening", "thresholds"])
+    assert computed() == (below := ["stability", "rate", "impact", "screening", "thresholds"])
     write_soils(soils, ks_m_s=5e-5)
     assert computed() == ["lumped", "water_table", *below[:-1], "steady_rain", "thresholds"]
     assert "routing" not in computed(storm={"life_years": 50})
@@ -92,7 +92,7 @@ def test_only_what_changed_is_recomputed_and_nothing_stale_is_served(clean, tmp_
         ("hazardmap.stages.water.storm", "_depth", 1),
         ("hazardmap.groundwater.dupuit", "solve", 1),
         ("hazardmap.stages.slides.stability", "_evaluate", 1),
-        ("hazardmap.debris.runout", "spread", 1),
+        ("hazardmap.debris.coverage", "cover", 1),
         ("hazardmap.gis.rasters", "write_cog", 3),
         ("hazardmap.report.sheet", "write", 1),
         ("pathlib", "Path.replace", 5),
