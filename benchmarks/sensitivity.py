@@ -1,7 +1,7 @@
 """How much each setting and assumed constant moves the lives at risk: python benchmarks/sensitivity.py DATA [WORD ...].
 
 It prints the table of docs/verification.md, or only the rows whose names hold one of the words. A constant is changed
-in a copy of the package, since kernels have their constants compiled into them. It takes about an hour.
+in a copy of the package, since kernels have their constants compiled into them. It takes about 20 minutes.
 """
 
 import json
