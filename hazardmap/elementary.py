@@ -1,7 +1,6 @@
 """exp, log and the normal distribution as plain arithmetic, which a compiler can run on vector registers.
 
 The system's maths library takes one number at a time. These functions agree with it to a relative error of 1e-8.
-Kernels that use them are not compiled again when this file changes, so delete the `__pycache__` folders after an edit.
 """
 
 import math
@@ -15,8 +14,8 @@ from hazardmap.arrays import Array, Value, fused
 _LN2, _ROOT_HALF = math.log(2), math.sqrt(0.5)
 _ROUNDER = 1.5 * 2.0**52  # adding this to a number leaves the nearest integer in the lowest bits
 _ROUNDER_BITS, _ROOT_HALF_BITS = np.array([_ROUNDER, _ROOT_HALF]).view(np.int64).tolist()
-_EXP = np.array([1 / math.factorial(n) for n in range(10)])  # the Taylor coefficients of exp
-_ATANH = 2 / np.arange(1.0, 12, 2)  # the coefficients of 2 atanh(z) / z, in powers of z²
+_EXP = tuple(1 / math.factorial(n) for n in range(10))  # the Taylor coefficients of exp
+_ATANH = tuple(2 / n for n in range(1, 12, 2))  # the coefficients of 2 atanh(z) / z, in powers of z²
 _BEND = 4.0  # the x about which the series for the normal tail is centred
 
 
@@ -34,17 +33,19 @@ def _tail_series(degree: int) -> Array:
     return chebyshev.cheb2poly(chebyshev.chebinterpolate(scaled, degree))
 
 
-_TAIL = _tail_series(13)
+_TAIL = tuple(_tail_series(13))
 
 
 @fused
-def series(x: Value, terms: Array) -> Value:
+def series(x: Value, terms: tuple[Value, ...]) -> Value:
     """Evaluate a polynomial at `x`, from an even number of coefficients `terms`, lowest power first.
 
-    The odd and even powers are summed separately, so that the processor can work on both at once.
+    The odd and even powers are summed separately, so that the processor can work on both at once. The terms are
+    a tuple so that the compiler knows how many there are. With an array it may keep the loop, and then it cannot
+    vectorise the caller.
     """
     square, even, odd = x * x, terms[-2], terms[-1]
-    for k in range(terms.size - 4, -1, -2):
+    for k in range(len(terms) - 4, -1, -2):
         even, odd = even * square + terms[k], odd * square + terms[k + 1]
     return even + odd * x
 

@@ -49,7 +49,7 @@ _ZERO, _ONE, _CDF_END, _CDF_MIDDLE = np.array([0, 1, 7, 3.5], np.float32)
 _NODES, _STORM_WEIGHTS = _FIXED.astype(np.float32), STORM_WEIGHTS.astype(np.float32)
 # The 16th root of the normal tail, by powers of x − 3.5. It gives the tail to 1 part in 20,000.
 _FIT = Chebyshev.interpolate(lambda x: ndtr(-3.5 - x) ** (1 / 16), 9, (-3.5, 3.5))
-_ROOT = _FIT.convert(kind=Polynomial).coef.astype(np.float32)
+_ROOT = tuple(_FIT.convert(kind=Polynomial).coef.astype(np.float32))
 
 
 def _fixed_weights() -> tuple[Array, Array]:
