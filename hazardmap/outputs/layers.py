@@ -19,6 +19,7 @@ from hazardmap.terrain.network import Reaches
 from hazardmap.units import HECTARE_M2
 
 _BATCH_CELLS = 5e6
+_BATCH_UNITS = 20_000  # writing makes several copies of each outline
 
 
 def channel_lines(case: Case, table: pd.DataFrame) -> Array:
@@ -42,8 +43,8 @@ def place_shapes(case: Case, table: pd.DataFrame) -> Array:
 def unit_polygons(grid: Grid, pieces: list[Window], labels: StoredGrid, cells: Array) -> Iterator[tuple[Array, Array]]:
     """Batches of map units' numbers and outlines, from the count of `cells` in each."""
     for numbers, shapes in traced(pieces, labels, np.arange(cells.size), cells):
-        if numbers.size:  # a unit is one polygon, since its cells share sides
-            yield numbers, on_map(shapes, grid)
+        for start in range(0, numbers.size, _BATCH_UNITS):  # a unit is one polygon, since its cells share sides
+            yield numbers[start : start + _BATCH_UNITS], on_map(shapes[start : start + _BATCH_UNITS], grid)
 
 
 def write_table(folder: Path, stem: str, table: pd.DataFrame) -> None:
