@@ -55,9 +55,9 @@ CONSTANTS = [
     ("Hillslope Ks over that of cores", "soils/properties.py", "CORE_TO_HILLSLOPE", 3, 14),
     ("Share of forest in gaps", "slope/rate.py", "GAP_SHARE", 0.02, 0.1),
     ("Roots left in a gap", "slope/rate.py", "GAP_ROOTS", 0.1, 0.6),
-    ("Roots' variance drawn anew", "slope/rate.py", "ROOTS_ANEW", 0.25, 0.75),
-    ("Other variance drawn anew", "slope/rate.py", "REST_ANEW", 0.05, 0.2),
-    ("Fixed variance that is shared", "slope/rate.py", "SHARED", 0.25, 0.75),
+    ("Share of the roots' variance that is new each year", "slope/rate.py", "ROOTS_ANEW", 0.25, 0.75),
+    ("Share of other variance that is new each year", "slope/rate.py", "REST_ANEW", 0.05, 0.2),
+    ("Share of the fixed variance that is common to a watershed", "slope/rate.py", "SHARED", 0.25, 0.75),
     ("Years for a bed to refill", "debris/travel.py", "bed_refill_years", 30, 300),
     ("Factor on a deposit's length", "debris/travel.py", "mobility", 0.67, 1.5),
     ("Share of stops that are outright", "debris/travel.py", "stop_share", 0.1, 0.5),
@@ -83,7 +83,7 @@ CONSTANTS = [
     ("Error of positions, m", "debris/at_places.py", "POSITION_SD_M", 5, 15),
     ("Length of road for one flow along it, m", "debris/at_places.py", "_ALONG_ROAD_M", 100, 400),
     ("Half the width of a basin or barrier, m", "debris/gates.py", "HALF_WIDTH_M", 25, 100),
-    ("Its height above the bed, m", "debris/gates.py", "_HEIGHT_M", 2, 20),
+    ("Height of a basin or barrier above the bed, m", "debris/gates.py", "_HEIGHT_M", 2, 20),
     ("COV of peak discharge", "debris/structures.py", "DISCHARGE_COV", 0.4, 1),
 ]
 

@@ -61,11 +61,8 @@ def _overview(answer: dict[str, Any]) -> Iterable[Sequence[str]]:
         yield "Slides", _how_often(often)
         if "impact" in answer:
             yield "Reached by debris", f"a chance of {_number(answer['impact'], 2)} in {often['period']}"
-    is_going = answer.get("delivery_chance", 0) >= 0.01
-    yield (
-        "A slide here",
-        answer["delivery"] + (f", with a chance of {answer['delivery_chance']:.0%}" if is_going else ""),
-    )
+    chance = answer.get("delivery_chance", 0)
+    yield "A slide here", answer["delivery"] + (f", with a chance of {chance:.0%}" if chance >= 0.01 else "")
     if "fs" in answer:
         yield "Factor of safety", f"{_spread(answer['fs'])}; {_number(answer['fs']['dry'])} when dry"
         yield "Peak water", f"{_number(answer['water']['level_m'])} m, {answer['water']['ratio']:.0%} of the soil"

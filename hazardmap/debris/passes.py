@@ -117,6 +117,11 @@ def batches(cells: Array) -> Iterator[Array]:
     return (np.array(cells[start : start + BATCH_CELLS], np.int32) for start in range(0, cells.size, BATCH_CELLS))
 
 
+def batch_count(ground: Descent) -> int:
+    """About how many batches a pass over the whole grid takes, for showing its progress."""
+    return ground.order.size // BATCH_CELLS + 1
+
+
 @inlined
 def _chances(rules: Behaviour, gradient: int, bank: int, length_m: float, bed: float) -> tuple[int, Any, Any, Any]:
     """Divide a step into equal parts. Return their number, and the chances of halving, doubling and neither in each."""

@@ -155,14 +155,9 @@ def _structures(layer: vectors.Layer, problems: Problems) -> list[DrawnStructure
             for measure in (required for required in needed if np.isnan(columns[required][row])):
                 problems.add(table.problem(row, measure.column, f"a {kind} needs this value. Fill it in"))
             width_m, dredging = np.nan_to_num(columns[_WIDTH][row], nan=10.0), np.nan_to_num(columns[_DREDGING][row])
-            holds_m3 = columns[SIZES["basin"]][row] if kind == "barrier" else np.nan
-            structure = Structure(
-                kind,
-                columns[SIZES[kind]][row],
-                width_m,
-                dredging,
-                holds_m3=np.nan_to_num(holds_m3, nan=np.inf, posinf=np.inf),
-            )
+            capacity_m3 = columns[SIZES["basin"]][row]
+            holds_m3 = capacity_m3 if kind == "barrier" and not np.isnan(capacity_m3) else np.inf
+            structure = Structure(kind, columns[SIZES[kind]][row], width_m, dredging, holds_m3=holds_m3)
             structures.append(
                 DrawnStructure(name, f"{table.name}, {table.labels[row]}", layer.shapes[row], structure, channel)
             )

@@ -41,9 +41,12 @@ def place_shapes(case: Case, table: pd.DataFrame) -> Array:
 
 
 def unit_polygons(grid: Grid, pieces: list[Window], labels: StoredGrid, cells: Array) -> Iterator[tuple[Array, Array]]:
-    """Batches of map units' numbers and outlines, from the count of `cells` in each."""
+    """Batches of map units' numbers and outlines, from the count of `cells` in each.
+
+    A unit is one polygon, since its cells share sides.
+    """
     for numbers, shapes in traced(pieces, labels, np.arange(cells.size), cells):
-        for start in range(0, numbers.size, _BATCH_UNITS):  # a unit is one polygon, since its cells share sides
+        for start in range(0, numbers.size, _BATCH_UNITS):
             yield numbers[start : start + _BATCH_UNITS], on_map(shapes[start : start + _BATCH_UNITS], grid)
 
 

@@ -16,7 +16,7 @@ from hazardmap.report.words import rough, setting
 from hazardmap.stages.case import Case
 from hazardmap.units import HECTARE_M2, HOUR_S
 
-_ROTTING_YEARS = 3
+_ROTTING_YEARS = 3  # a younger harvest still has much of its roots' strength
 RECENT_BURN_YEARS = 5  # assumed, and generous: most runoff flows come in the first two or three
 _BURST_HOURS, _BURST_SHARE = 6, 0.5  # a storm is short if this much of it falls in so many hours
 _BURST_MM_H = 10.0  # slides have come with about 30 mm in three hours at Sitka (Patton and others 2023)

@@ -166,12 +166,12 @@ def _notes(main: Tables, scenarios: Mapping[str, Tables], products: Sequence[str
         settings = tables.case.inputs.scenario
         assert settings
         understated += notices.understated(tables.case, settings.name, main.case)
+        prefix = f"In the scenario “{settings.name}”: "
         if settings.sections:
-            notes.add(_of_case(tables, products, main.case), f"In the scenario “{settings.name}”: ")
+            notes.add(_of_case(tables, products, main.case), prefix)
         else:
             notes.add(notices.noted(tables.case))
-        if not notices.of_fresh_harvests(main.case):
-            notes.warn(*(f"In the scenario “{settings.name}”: {x}" for x in notices.of_fresh_harvests(tables.case)))
+        notes.add(Notes(warnings=notices.of_fresh_harvests(tables.case)), prefix)
     notes.warnings[:0] = understated
     return understated, notes
 

@@ -16,7 +16,7 @@ LIMITS = (
     "measure.",
     "FOSM is an approximation, and weakest below a Pf of 0.01. Monte Carlo through the same models is an option.",
     "Flow zones come from empirical rules on the DEM. They leave out blocked culverts and bridges, buildings in the "
-    "way and the floods that follow a flow, and the guideline for a house is far rarer than the widest zone. Land "
-    "outside the zones is not shown to be safe.",
+    "way and the floods that follow a flow. Flows too rare to draw a zone can still put a house over the guideline. "
+    "Land outside the zones is not shown to be safe.",
     "Structure and life-loss figures rank channels. They are not a design: use a case file with site data for that.",
 )

@@ -17,7 +17,8 @@ from hazardmap.reliability.years import expected
 from hazardmap.risk import life
 
 _ROAD_HITS = 10  # the most times that a road is taken to lose its traffic in one storm
-_MUCH_MORE, _LEAST_RISK = 0.5, 1e-6  # unseen debris is told of if it would add this share to a risk, and this much
+# Debris that the map cannot follow is reported if it would add both this share of a person's risk and this much risk.
+_MUCH_MORE, _LEAST_RISK = 0.5, 1e-6
 _TELLING_SHARE, _TELLING_HITS = 0.01, 1e-9  # an origin is named only if it brings this much of a part's hits
 
 
@@ -34,9 +35,7 @@ class PlaceParts(NamedTuple):
     storms: Array  # by (part, storm, soil error): the factor on those numbers, whose mean is 1
     band: Array  # by (part, band): the factors on them from the doubt about the supply of soil
     watershed: Array  # a number that the parts in one watershed share
-    unseen: (
-        Array  # as `mean`, by (part, cause, class of depth): further hits from beyond the DEM's edge, and out of pits
-    )
+    unseen: Array  # by (part, cause, class of depth): more `mean` hits, from beyond the DEM's edge and out of pits
 
 
 class Hits(NamedTuple):
@@ -162,6 +161,7 @@ class Exposed:
             if self.is_telling[k] and not is_slope[k]:
                 names[place[k]][self.origins.name[hits.origin[k]]] = None
         hit = np.maximum(by_depth[:, 0], 1e-300)
+        losses, lives_band, is_understated = self._with_unseen(self.losses(place, count, period), period)
         return PlaceRisk(
             chance,
             by_depth,
@@ -169,11 +169,16 @@ class Exposed:
             np.where(hit > _TELLING_HITS, fatal / hit, np.nan),
             _in_classes(by_depth) @ life.DAMAGE * expected(chance) / hit,
             [list(each) for each in names],
-            *self._with_unseen(self.losses(place, count, period), period),
+            losses,
+            lives_band,
+            is_understated,
         )
 
     def _with_unseen(self, losses: Losses, period: Period) -> tuple[Losses, Array, Array]:
-        """The last three fields of `PlaceRisk`, from the places' losses by the debris that the map follows."""
+        """Raise the high ends of the places' `losses` to allow for debris that the map cannot follow.
+
+        Also returns the band of each place's deaths in the period, and whether each cause adds much to its risk.
+        """
         parts, count = self.parts, losses.lives.size
         every, present = np.arange(parts.place.size), (parts.people * parts.occupancy)[:, None]
         own, unseen = self._fatal(every, parts.mean), self._fatal(every, parts.unseen)

@@ -13,7 +13,8 @@ from hazardmap.gis.grid import Grid
 from hazardmap.stages.flows.channel_layout import ChannelLayout
 from hazardmap.stages.flows.paths import Paths
 
-_COARSE_M, _OBLONG = 15.0, 1.5
+_COARSE_M = 15.0  # larger cells hide low bluffs and the banks of small creeks
+_OBLONG = 1.5  # a cell is oblong if one side is more than so many times the other
 
 
 class PlaceFootprints(NamedTuple):

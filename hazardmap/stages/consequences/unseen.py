@@ -55,7 +55,8 @@ def _find(window: Window, paths: Paths, terrain: Terrain) -> _Openings:
     filled_m = scales.coarsen(terrain.routing.filled.read(on_dem), factor)
     pit, rim = openings.pits(z_m, filled_m)
     first = by_group(pit[pit > 0], cell[pit > 0], pit.max() + 1, np.minimum).astype(int)
-    is_here = np.bincount(pit[is_own & (cell == first[pit])], minlength=first.size) * np.arange(first.size) > 0
+    # A pit that spans windows belongs to the one that has its first cell.
+    is_here = np.bincount(pit[is_own & (pit > 0) & (cell == first[pit])], minlength=first.size) > 0
     held_m3 = np.bincount(pit.ravel(), np.nan_to_num(filled_m - z_m).ravel()) * grid.cell_m2
     share = np.exp(-held_m3 / _FILLED_M3) / np.maximum(np.bincount(rim.ravel(), minlength=first.size), 1)
     in_pit, on_rim = is_here[pit], is_here[rim]

@@ -55,13 +55,15 @@ class FlowsInDoubt(NamedTuple):
         """The curve of the best estimate."""
         if not period.is_yearly:
             return Curve()
-        return Curve(volumes_at(self._tried_m3(), _exceeded(self.best, self._tried_m3()), RETURN_YEARS))
+        tried_m3 = self._tried_m3()
+        return Curve(volumes_at(tried_m3, _exceeded(self.best, tried_m3), RETURN_YEARS))
 
     def banded_curve(self, period: Period, best: Curve | None = None) -> Curve:
         """The same with a band, which is that of the frequency of each volume. `best` is `curve`, if it is at hand."""
-        best, tried_m3 = best or self.curve(period), self._tried_m3()[::2]
+        best = best or self.curve(period)
         if not period.is_yearly:
             return best
+        tried_m3 = self._tried_m3()[::2]  # every other volume is enough for the ends of a band
         ends = np.minimum.accumulate(self.banded_chance(lambda each: _exceeded(each, tried_m3))[1:], axis=1)
         low, high = (volumes_at(tried_m3, each, RETURN_YEARS) for each in ends)
         return Curve(best.volume_m3, np.minimum(low, best.volume_m3), np.maximum(high, best.volume_m3))

@@ -5,7 +5,7 @@ import numpy as np
 from hazardmap import progress, threads
 from hazardmap.arrays import Array
 from hazardmap.debris import following, shares, travel
-from hazardmap.debris.passes import BATCH_CELLS
+from hazardmap.debris.passes import batch_count
 from hazardmap.debris.sizes import VOLUMES_M3, SlideSizes
 from hazardmap.engine.context import Context, stage
 from hazardmap.engine.fields import GridField
@@ -50,7 +50,7 @@ def run(ctx: Context, terrain: Terrain, paths: Paths, sizes: SlideSizes, soil: S
         starts = following.lognormal_starts(one_each, paths.average(mean_m3, by_volume).ravel(), sizes.log_sd)
         weights, by_number[:] = np.array([VOLUMES_M3**0, VOLUMES_M3], np.float32).T, np.nan
         uphill = shares.chance_of_reaching(ground, travel.behaviour(settings, ground.cell_m), is_stream)
-        for cells, arriving in progress.counted(threads.made_ahead(uphill), ground.order.size // BATCH_CELLS + 1):
+        for cells, arriving in progress.counted(threads.made_ahead(uphill), batch_count(ground)):
             starting = starts(cells)
             chances = np.minimum((starting * arriving) @ weights / (starting @ weights + 1e-30), 1)
             by_number.ravel()[cells], by_volume.ravel()[cells] = chances.T

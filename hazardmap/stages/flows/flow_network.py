@@ -17,7 +17,7 @@ from hazardmap.debris import following, travel
 from hazardmap.debris.coverage import DEPTHS
 from hazardmap.debris.following import Counter, Starts, Vicinity
 from hazardmap.debris.gauges import Gauges
-from hazardmap.debris.passes import BATCH_CELLS, Downhill, Passed
+from hazardmap.debris.passes import Downhill, Passed, batch_count
 from hazardmap.debris.sizes import CLASSES
 from hazardmap.engine.context import Context, stage
 from hazardmap.engine.fields import ColumnsField, GridField
@@ -179,7 +179,7 @@ def route(
 def _count(way: Downhill, passes: Iterator[Passed], counter: Counter) -> None:
     """Count a pass over the whole grid. If it lays hits on all the ground, the pass runs ahead on a thread."""
     ahead = passes if counter.passing is None else threads.made_ahead(passes)
-    counter.add_all(way, progress.counted(ahead, way.ground.order.size // BATCH_CELLS + 1))
+    counter.add_all(way, progress.counted(ahead, batch_count(way.ground)))
 
 
 def _changed(now: Sequence[Debris], past: Sequence[Debris]) -> Array | None:

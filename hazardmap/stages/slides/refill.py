@@ -197,11 +197,9 @@ def anchored(
             + "The 10 years are used, and even so every figure is too low. " * is_too_many
             + "Check `years` and `within`, the size of slides, the storm, and the soils' strengths and refill_years."
         )
-        return (
-            _by_depth(soils, refill.TRIED_YEARS[0], f"the shortest, which falls short of {target}")
-            if is_too_many
-            else None
-        )
+        if not is_too_many:
+            return None
+        return _by_depth(soils, refill.TRIED_YEARS[0], f"the shortest, which falls short of {target}")
     band_factor = refill.anchored_band(count, years, fitted["storm_cov"])
     return _by_depth(soils, fitted["years"], f"anchored to {target}", anchored_band=band_factor)
 

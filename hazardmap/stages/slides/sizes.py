@@ -6,7 +6,7 @@ from hazardmap.engine.context import Context
 from hazardmap.inputs.inventory import Slides
 from hazardmap.reliability.fosm import log_sd
 
-_LEAST_MEAN_M2 = 20.0
+_LEAST_MEAN_M2 = 20.0  # a smaller mean scar suggests that the areas are in another unit
 
 
 def run(ctx: Context, slides: Slides | None) -> SlideSizes:
