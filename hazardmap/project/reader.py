@@ -22,7 +22,8 @@ LONGEST_TEXT = 10_000
 PATH_KEYS = frozenset((
     "path", "out", "dem", "soils", "survey", "table", "regional", "measurements", "catchment_measurements", "record",
     "raster", "zones", "cover", "harvest", "burns", "lines", "structures", "exposures", "summaries", "polygons",
-    "flows", "inventory", "within", "rain", "dnbr", "severity", "kf",
+    "flows", "inventory", "within", "rain", "dnbr", "severity", "kf", "leave", "roads", "drains", "streams",
+    "targets", "map_units",
 ))  # fmt: skip
 
 _FIX = "Put text between a pair of quotes, and one key = value on a line."

@@ -271,6 +271,23 @@ class Burns(Vector):
         return self
 
 
+Construction = Literal["sidecast", "compacted", "full_bench"]
+
+
+class Roads(Vector):
+    """Centre lines. The last three keys stand for any road that has no value of its own."""
+
+    drains: Vector | None = None
+    width_m: Annotated[float, Range(2, 40)] | None = None
+    construction: Construction | None = None
+    drain_spacing_m: Annotated[float, Range(10, 5000)] | None = None
+
+    @field_validator("construction", mode="before")
+    @classmethod
+    def _plain(cls, value: Any) -> Any:
+        return plain_name(value) if isinstance(value, str) else value
+
+
 class LandSettings(Section):
     year: Year | None = None
     cover: LandCover | None = None
@@ -278,6 +295,15 @@ class LandSettings(Section):
     harvest: Vector | None = None
     burns: Burns | None = None
     surcharge_kpa: Annotated[float, Range(0, 100)] | None = None
+    leave: Vector | None = None
+    roads: Roads | None = None
+    retired_roads: Annotated[list[Name], Range(0, 10_000)] = []
+
+    @field_validator("retired_roads", mode="before")
+    @classmethod
+    def _listed_names(cls, value: Any) -> Any:
+        names = value if isinstance(value, list | tuple) else [value]
+        return [str(each) if type(each) is int else each for each in names]  # many roads are known by a number
 
 
 class KfSource(Vector):
@@ -411,6 +437,53 @@ class ScreeningSettings(Section):
         return self
 
 
+SlopePercent = Annotated[float, Range(5, 300)]
+
+
+class Streams(Vector):
+    """Lines, of which only those with one of `types` count, if any are listed."""
+
+    types: Annotated[list[Name], Range(0, 100)] = []
+
+    @field_validator("types", mode="before")
+    @classmethod
+    def _listed(cls, value: Any) -> Any:
+        types = value if isinstance(value, list | tuple) else [value]
+        return [str(each) if type(each) is int else each for each in types]
+
+
+class ForestrySettings(Section):
+    rules: Literal["washington", "oregon", "oregon_tyee"] = "washington"
+    gorge_slope_pct: SlopePercent | None = None
+    hollow_slope_pct: SlopePercent | None = None
+    headwall_slope_pct: SlopePercent | None = None
+    slope_classes_pct: Annotated[list[SlopePercent], Range(1, 5)] | None = None
+    streams: Streams | None = None
+    targets: Annotated[list[Vector], Range(0, 20)] = []
+    leave_share: Annotated[float, Range(0.01, 0.95)] | None = None
+    avoid_share: Annotated[float, Range(0.01, 0.99)] | None = None
+    smallest_leave_ha: Annotated[float, Range(0.02, 100)] = 0.1
+    map_units: Vector | None = None
+
+    @field_validator("targets", mode="before")
+    @classmethod
+    def _listed(cls, value: Any) -> Any:
+        return value if isinstance(value, list | tuple) else [value]
+
+    @field_validator("slope_classes_pct")
+    @classmethod
+    def _rising(cls, breaks: list[float] | None) -> list[float] | None:
+        if breaks and breaks != sorted(set(breaks)):
+            raise ValueError("the breaks must rise, as in [40, 70]")
+        return breaks
+
+    @model_validator(mode="after")
+    def _one_goal(self) -> Self:
+        if self.leave_share and self.avoid_share:
+            raise ValueError("give leave_share or avoid_share, not both. Each sets the other")
+        return self
+
+
 class WarningSettings(Section):
     slides_per_km2: Annotated[float, Range(1e-6, 1000)] = 0.1
 
@@ -451,6 +524,7 @@ class Project(Section):
     format_version: Literal[1] = 1
     title: Name = "Landslide hazard"
     out: File | None = None
+    units: Literal["metric", "us"] = "metric"
     dem: DemSettings
     terrain: TerrainSettings = TerrainSettings()
     soils: SoilSettings = SoilSettings()
@@ -462,6 +536,7 @@ class Project(Section):
     inventory: Inventory | None = None
     channels: ChannelSettings = ChannelSettings()
     screening: ScreeningSettings = ScreeningSettings()
+    forestry: ForestrySettings | None = None
     warning: WarningSettings = WarningSettings()
     summaries: Annotated[list[Summary], Range(0, 200)] = []
     area: AreaSettings = AreaSettings()
