@@ -13,6 +13,7 @@ from hazardmap.debris.sizes import CLASSES
 from hazardmap.debris.travel import Behaviour
 from hazardmap.terrain.descent import Descent
 
+_LARGEST_RUNNING_ON = 10  # the class of 16,000 m³; larger flows are too rare to be worth their wide strips
 _BELOW_A_GATE = 30_000  # cells; what gets past a gate is followed through this many
 
 
@@ -26,6 +27,26 @@ def chance_of_reaching(ground: Descent, rules: Behaviour, is_target: Array) -> I
         nothing = Passed(cells, *np.zeros((2, cells.size, CLASSES), np.float32))
         gate = is_target[cells].astype(np.int32) - 1
         yield cells, way.through(nothing, np.ones(cells.size, np.float32), gate, arrived, off_map=1)
+
+
+def chance_of_hitting(
+    ground: Descent, rules: Behaviour, targets: Array, off_map: bool
+) -> Iterator[tuple[Array, Array]]:
+    """As `chance_of_reaching`, for the cells `targets`, and off the map only if `off_map`.
+
+    Debris that fails to make a turn also counts, if it runs on over a target.
+    """
+    hits, near = np.zeros((*ground.z_m.shape, coverage.DEPTHS), np.float32), Vicinity.of(targets, ground.z_m.shape)
+    is_target = hits.reshape(-1, coverage.DEPTHS)[:, 0]
+    is_target[targets] = 1
+    way, arrived = Uphill(ground, rules), np.ones((1, CLASSES), np.float32)
+    for cells in passes.batches(ground.order[::-1]):
+        counts_for, steps = Passed(cells, *np.zeros((2, cells.size, CLASSES), np.float32)), ground.steps[cells]
+        may_run_on = ((steps["turn"] > 0) | (steps["total"] == 0)) & near.holds(cells)
+        running_on = coverage.worth_of_covering(ground, rules, cells[may_run_on], hits, _LARGEST_RUNNING_ON).running_on
+        counts_for.running_on[may_run_on] = np.minimum(running_on, 1)
+        gate = is_target[cells].astype(np.int32) - 1
+        yield cells, way.through(counts_for, np.ones(cells.size, np.float32), gate, arrived, off_map=off_map)
 
 
 def harm_done(

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import shapely
 
 from hazardmap.errors import InputError, Notes
 from hazardmap.gis import vectors
@@ -64,5 +65,12 @@ def read(base: LandSettings, scenario: LandSettings, name: str, grid: Grid, note
     harvests = base.harvest, None if scenario.harvest == base.harvest else scenario.harvest
     burns = base.burns, None if scenario.burns == base.burns else scenario.burns
     land.disturbances = [disturbances.harvest(source, *reading) for source in harvests if source]
+    if leave := [source for source in (base.leave, scenario.leave) if source]:
+        if not land.disturbances:
+            raise InputError(f"{name}, leave: there is no harvest to leave trees in. Add `harvest`, or remove `leave`.")
+        left = shapely.union_all(
+            np.concatenate([read_features(x, grid, notes, vectors.POLYGONS).shapes for x in leave])
+        )
+        land.disturbances = [each.leaving(left) for each in land.disturbances]
     land.disturbances += [disturbances.burn(source, *reading) for source in burns if source]
     return land

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
 from hazardmap.arrays import Array
 from hazardmap.errors import InputError, Notes, suggest
@@ -29,7 +30,21 @@ _SEVERITY_COLUMNS = (
     "barc",
     "gridcode",
 )
+_UNIT_NAMES = ("name", "unit", "unit_name", "unit_id", "unit_no", "label", "id")
 _UNBURNED = r"(unburne?[dt]|very_low)(_(or|to|and))?(_(unburned|very_low|low))?"
+
+
+class HarvestUnits(NamedTuple):
+    """The polygons of a harvest as they were drawn, and the ground in them that is left standing."""
+
+    names: list[str]
+    shapes: Array
+    left: shapely.Geometry = shapely.Polygon()
+
+    def outlines(self) -> dict[str, shapely.Geometry]:
+        """By name. Polygons that share a name are one unit."""
+        names = np.array(self.names, object)
+        return {name: shapely.union_all(self.shapes[names == name]) for name in dict.fromkeys(self.names)}
 
 
 class Disturbance(NamedTuple):
@@ -40,13 +55,26 @@ class Disturbance(NamedTuple):
     removed: Array
     is_burn: bool
     rasters: BurnRasters | None = None
+    units: HarvestUnits | None = None
+
+    def leaving(self, left: shapely.Geometry) -> "Disturbance":
+        """This harvest with `left` standing, in place of whatever was left before."""
+        assert self.units
+        shapes = self.units.shapes
+        is_met = shapely.intersects(shapes, left)
+        cut = np.where(is_met, shapely.difference(shapes, np.where(is_met, left, None)), shapes)
+        has_cut, values = shapely.area(cut) > 0, np.column_stack([self.years_since, self.removed])[1:]
+        zones = Zones.of(cut[has_cut], map(tuple, values[has_cut]), np.flatnonzero(has_cut) + 1)
+        return self._replace(zones=zones, units=self.units._replace(left=left))
 
 
 def harvest(source: Vector, year: float | None, name: str, grid: Grid, notes: Notes) -> Disturbance:
     """Read a layer of harvests. `year` is the one that is mapped, and `name` is the project's."""
     layer = read_features(source, grid, notes, vectors.POLYGONS)
     years, removed = _ages(layer.table, "cut_year", year, name), layer.table.values(Measure("removed"), 0, 1, 1.0)
-    return _of_polygons(layer.shapes, years, removed, False)
+    given = layer.table.texts(*_UNIT_NAMES)
+    units = HarvestUnits([name or f"Unit {i}" for i, name in enumerate(given, 1)], layer.shapes)
+    return _of_polygons(layer.shapes, years, removed, False)._replace(units=units)
 
 
 def burn(source: Burns, year: float | None, name: str, grid: Grid, notes: Notes) -> Disturbance:

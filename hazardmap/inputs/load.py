@@ -21,7 +21,18 @@ from hazardmap.gis import vectors
 from hazardmap.gis.grid import Grid
 from hazardmap.gis.sources import raster_files
 from hazardmap.gis.text import require_file
-from hazardmap.inputs import area, channels, climate, cover, erodibility, inventory, soils, storm_pattern
+from hazardmap.inputs import (
+    area,
+    channels,
+    climate,
+    cover,
+    erodibility,
+    forestry,
+    inventory,
+    roads,
+    soils,
+    storm_pattern,
+)
 from hazardmap.inputs.channels import ChannelInputs
 from hazardmap.inputs.dem import Dem, open_dem
 from hazardmap.inputs.features import read_features
@@ -51,6 +62,8 @@ class Inputs:
     climate: Climate  # before `storm_factor`
     pattern: storm_pattern.Pattern
     channels: ChannelInputs
+    roads: list[roads.Road]
+    forestry: forestry.ForestryInputs
     reader: "Reader"  # which can read other cases on the same grid
     covers: dict[str, cover.CoverInputs] = field(default_factory=dict)  # its own under BASE, and each scenario's
     summaries: dict[str, vectors.Layer] = field(default_factory=dict)
@@ -217,6 +230,12 @@ class Reader:
                 "land", [project.land, added], partial(cover.read, project.land, added, name, grid)
             )
         with problems.caught():
+            of_roads = [(each.roads, each.retired_roads) for each in (project.land, added)]
+            inputs.roads = part("roads", of_roads, partial(roads.read, project.land, added, name, grid))
+        with problems.caught():
+            practice = project.forestry or schema.ForestrySettings()
+            inputs.forestry = part("forestry", practice, partial(forestry.read, practice, grid))
+        with problems.caught():
             if project.fire.kf:
                 inputs.kf = part("kf", project.fire.kf, partial(erodibility.read, project.fire.kf, grid))
         for source in project.summaries:
@@ -291,7 +310,7 @@ def _paths(settings: Any) -> Iterator[Path]:
         yield from _paths(_land_of(settings))
     elif isinstance(settings, BaseModel | dict):
         yield from _paths([value for key, value in dict(settings).items() if key != "out"])
-    elif isinstance(settings, list):
+    elif isinstance(settings, list | tuple):
         for each in settings:
             yield from _paths(each)
 

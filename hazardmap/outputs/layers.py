@@ -14,7 +14,7 @@ from hazardmap.gis.cells import on_map
 from hazardmap.gis.grid import Grid, Window
 from hazardmap.gis.table_files import write_csv
 from hazardmap.stages.case import Case
-from hazardmap.stages.ground.terrain import Outlined, traced
+from hazardmap.stages.ground.terrain import Outlined, reach_lines, traced
 from hazardmap.terrain.network import Reaches
 from hazardmap.units import HECTARE_M2
 
@@ -100,14 +100,6 @@ def write_unit_layer(
 ) -> None:
     for numbers, polygons in unit_polygons(grid, pieces, labels, cells):
         geopackage.write_layer(folder / "map_units.gpkg", table.iloc[numbers], polygons, grid, "Polygon")
-
-
-def reach_lines(grid: Grid, reaches: Reaches) -> Array:
-    """Each line runs on to the first cell of the next reach, so that the network is joined up."""
-    onward = np.where(reaches.down >= 0, reaches.cells[reaches.first[:-1][reaches.down]], reaches.last_cell)
-    points, count = grid.centres(np.insert(reaches.cells, reaches.first[1:], onward)), reaches.down.size
-    owners = np.repeat(np.arange(count), np.diff(reaches.first) + 1)
-    return shapely.linestrings(points, indices=owners) if count else np.zeros(0, object)
 
 
 def write_stream_layer(folder: Path, grid: Grid, table: pd.DataFrame, reaches: Reaches) -> None:

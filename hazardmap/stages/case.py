@@ -37,9 +37,12 @@ from hazardmap.stages.flows import (
     structures,
     watersheds,
 )
-from hazardmap.stages.flows.delivery import Delivery
+from hazardmap.stages.flows.delivery import Delivery, SlideVolumes
 from hazardmap.stages.flows.paths import Paths
 from hazardmap.stages.flows.runoff_source import RunoffSource
+from hazardmap.stages.forestry import gullies, leave, road_layout, road_slides, targets
+from hazardmap.stages.forestry.road_layout import RoadLayout
+from hazardmap.stages.forestry.road_slides import RoadSlides
 from hazardmap.stages.ground import area, burned, cover, edges, soils, terrain
 from hazardmap.stages.ground.area import MappedArea
 from hazardmap.stages.ground.soils import Soils
@@ -59,6 +62,7 @@ from hazardmap.stages.slides import (
 from hazardmap.stages.slides.refill import MappedInventory, Refill
 from hazardmap.stages.water import fast, groundwater, storm
 from hazardmap.stages.water.storm import Storm
+from hazardmap.terrain.network import Reaches
 
 T = TypeVar("T")
 
@@ -273,8 +277,42 @@ class Case:
 
     @cached_property
     def rates(self) -> rate.SlideRates:
-        """The chance that each pixel slides in one trial, given that the past has left some slopes bare."""
+        """The chance that each pixel slides in one trial, with any roads."""
+        roads = self.road_slides
+        return road_slides.added_to(self.ctx, self.paths, self.roadless_rates, roads) if roads else self.roadless_rates
+
+    @cached_property
+    def roadless_rates(self) -> rate.SlideRates:
+        """The same with no roads, given that the past has left some slopes bare."""
         return rate.run(self.ctx, self.terrain, self._in_one_trial(self.refill_years))
+
+    @cached_property
+    def road_layout(self) -> RoadLayout | None:
+        """The roads on the ground, with their crossings and drains. None if there are none."""
+        return road_layout.run(self.ctx, self.paths, self.gullies, self.inputs.roads) if self.inputs.roads else None
+
+    def _road_slides(self, job: rate.RateInputs) -> RoadSlides | None:
+        if not self.road_layout:
+            return None
+        ground = self.terrain, self.paths, self.gullies, self.road_layout
+        weather = self.recovered.under_storms, self.recovered.storm, self.climate.long_run
+        return road_slides.run(self.ctx, *ground, job, weather, self.slide_sizes.mean_m2)
+
+    @cached_property
+    def road_slides(self) -> RoadSlides | None:
+        """The slides that the roads add in one trial."""
+        return self._road_slides(self._in_one_trial(self.refill_years))
+
+    @cached_property
+    def lasting_road_slides(self) -> RoadSlides | None:
+        """The same in a year of long-run storms, once every harvest and burn has grown back."""
+        is_same = self.period.is_yearly and not self.inputs.land.disturbances
+        return self.road_slides if is_same else self._road_slides(self.regrown)
+
+    @cached_property
+    def regrown(self) -> rate.RateInputs:
+        """The inputs of the rate model for such a year."""
+        return self._in_a_year(self.recovered, self.refill_years)
 
     @cached_property
     def yearly_rates(self) -> rate.SlideRates:
@@ -284,7 +322,7 @@ class Case:
     @from_baseline
     def past_rates(self) -> rate.SlideRates:
         """The yearly rates under the baseline's mature cover."""
-        return rate.run(self.ctx, self.terrain, self._in_a_year(self.recovered, self.refill_years))
+        return rate.run(self.ctx, self.terrain, self.regrown)
 
     @cached_property
     def band(self) -> Band:
@@ -293,12 +331,12 @@ class Case:
 
     @cached_property
     def extra_slides(self) -> ageing.ExtraSlides:
-        """The slides that a change of cover or storms adds, summed until the roots have grown back."""
-        job, history = (
-            self._in_a_year(self.recovered, self.refill_years),
-            cover.history(self.ctx, self.terrain, self.inputs.land),
-        )
-        return ageing.run(self.ctx, job, history, self.area, self.refill_time, self.slide_sizes.mean_m2)
+        """The slides that roads, or a change of cover or storms, add in the years that roots take to grow back."""
+        history, slide_m2 = cover.history(self.ctx, self.terrain, self.inputs.land), self.slide_sizes.mean_m2
+        extra = ageing.run(self.ctx, self.regrown, history, self.area, self.refill_time, slide_m2)
+        if not (roads := self.lasting_road_slides):
+            return extra
+        return ageing.ExtraSlides(*np.add(extra, np.outer(roads.in_its_life(self.area, slide_m2), self.band)))
 
     @cached_property
     def units(self) -> screening.MapUnits:
@@ -312,6 +350,11 @@ class Case:
     def paths(self) -> Paths:
         """The ways that debris takes down the real ground."""
         return paths.run(self.ctx, self.terrain.elevation)
+
+    @from_baseline
+    def gullies(self) -> Reaches:
+        """Every way down that drains a hectare, in short reaches."""
+        return gullies.run(self.ctx, self.paths)
 
     @from_baseline
     def delivery(self) -> Delivery:
@@ -354,7 +397,8 @@ class Case:
     @cached_property
     def slide_flows(self) -> flow_network.RoutedFlows:
         """The sources' debris followed over the ground, with what it scours, as if there were no structures."""
-        return flow_network.route(self.ctx, self.layout, self.paths, self._supplies, self.footprints.cells)
+        crossings = self.road_layout.crossings.cell if self.road_layout else None
+        return flow_network.route(self.ctx, self.layout, self.paths, self._supplies, self.footprints.cells, crossings)
 
     @cached_property
     def slide_loads(self) -> structures.StructureLoads:
@@ -516,7 +560,35 @@ class Case:
             return None
         return runoff_thresholds.run(self.ctx, self.layout, self.footprints, self.routed_flows)
 
-    # 7. Sums and outlines for the tables
+    # 7. Forest practice
+
+    @from_baseline
+    def slide_volumes(self) -> SlideVolumes:
+        return SlideVolumes(self.paths, self.terrain.routing, self.slide_sizes, self.soils.local)
+
+    @from_baseline
+    def below(self) -> targets.Below:
+        """The chance that a slide from each cell gets to each kind of thing that the user has named."""
+        exposed = np.array([each.shape for each in self.inputs.channels.exposures], object)
+        return targets.run(
+            self.ctx, self.terrain, self.slide_volumes, self.gullies, self.inputs.forestry.targets, exposed
+        )
+
+    @cached_property
+    def traversal(self) -> Array:
+        """By reach of the gullies: the flows that pass it in one trial on their way to those things."""
+        return targets.traversal(self.ctx, self.gullies, self.below, self.slide_source.debris)
+
+    @cached_property
+    def unit_plans(self) -> list[leave.UnitPlan]:
+        """Each unit of the case's newest layer of harvests, with its leave areas."""
+        land = self.inputs.land
+        if not (layers := [i for i, each in enumerate(land.disturbances) if each.units]):
+            return []
+        cutting = self.ctx, self.terrain, land, layers[-1], self.regrown, self.below, self.slide_sizes.mean_m2
+        return leave.run(self.ctx, leave.Cutting(*cutting))
+
+    # 8. Sums and outlines for the tables
 
     @cached_property
     def pf_totals(self) -> totals.PfTotals:

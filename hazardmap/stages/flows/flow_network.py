@@ -143,10 +143,19 @@ def each_variant(ctx: Context, work: Callable[[Context, Any], Any], items: Seque
 
 @stage("impact")
 def route(
-    ctx: Context, layout: ChannelLayout, paths: Paths, supplies: Sequence[Supply], round_places: Array
+    ctx: Context,
+    layout: ChannelLayout,
+    paths: Paths,
+    supplies: Sequence[Supply],
+    round_places: Array,
+    crossings: Array | None = None,
 ) -> RoutedFlows:
-    """Follow the debris as if there were no structures. `round_places` are the sorted cells that places read."""
+    """Follow the debris as if there were no structures.
+
+    `round_places` are the sorted cells that places read, and `crossings` are cells of the DEM to gauge besides.
+    """
     gauge_cells, past = _gauge_cells(layout, paths), tuple(each.long_run for each in supplies)
+    gauge_cells = gauge_cells if crossings is None else np.union1d(gauge_cells, crossings)
     best = Variant(paths, rules(ctx), tuple(each.debris for each in supplies), False, gauge_cells, None)
     other, changed = best._replace(round_places=round_places), _changed(best.debris, past)
 

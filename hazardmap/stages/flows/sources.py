@@ -81,11 +81,15 @@ class SlideSource:
 
     def supply(self) -> Supply:
         long_run = self._slides(self.baseline_rates)
-        return Supply(self._debris(self.slides), self._debris(long_run), self._delivered_by_node, self.band)
+        return Supply(self.debris, self._debris(long_run), self._delivered_by_node, self.band)
 
     @cached_property
     def slides(self) -> StartedSlides:
         return self._slides(self.rates)
+
+    @property
+    def debris(self) -> Debris:
+        return self._debris(self.slides)
 
     def delivered_by_catchment(self) -> Array:
         """The chance that any slide reaches its stream in one trial, by (catchment, storm, soil error)."""
@@ -96,7 +100,7 @@ class SlideSource:
         return self._delivered_m3(self.rates, where)
 
     def _delivered_m3(self, rates: SlideRates, where: Where) -> Array:
-        slid_m = rates.entry.rate.read(where) * rates.job.scenario_year.slopes.table.depth.read(where)
+        slid_m = rates.entry.slid_m(where, rates.job.scenario_year.slopes.table.depth)
         return np.nan_to_num(slid_m * self.paths.on_dem(self.delivery.by_volume.whole, where)) * self.ctx.grid.cell_m2
 
     @cached_property
@@ -117,7 +121,7 @@ class SlideSource:
             return np.nan_to_num(rates.entry.rate.read(where))
 
         def slid_m(where: Where) -> Array:
-            return rate(where) * np.nan_to_num(slopes.table.depth.read(where))
+            return np.nan_to_num(rates.entry.slid_m(where, slopes.table.depth))
 
         def build(entry: StartedSlides) -> None:
             number, mean_m3 = (

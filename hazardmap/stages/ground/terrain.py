@@ -269,6 +269,14 @@ def catchment_outlines(ctx: Context, terrain: Terrain) -> Outlined:
     return ctx.cached("outlines", [labels], build, Outlined, part_of="catchments")
 
 
+def reach_lines(grid: Grid, reaches: Reaches) -> Array:
+    """The reaches as lines on the map. Each runs on to the first cell of the next reach, so that they are joined up."""
+    onward = np.where(reaches.down >= 0, reaches.cells[reaches.first[:-1][reaches.down]], reaches.last_cell)
+    points, count = grid.centres(np.insert(reaches.cells, reaches.first[1:], onward)), reaches.down.size
+    owners = np.repeat(np.arange(count), np.diff(reaches.first) + 1)
+    return shapely.linestrings(points, indices=owners) if count else np.zeros(0, object)
+
+
 def _delineate(ctx: Context, entry: CatchmentMap, routed: Routing) -> None:
     grid, settings, shape = ctx.grid, ctx.project.terrain, ctx.grid.whole.shape
     flow, cell = (routed.d8.whole, routed.drained.whole), (grid.dx_m, grid.dy_m)

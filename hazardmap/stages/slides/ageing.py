@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hazardmap.arrays import Array
+from hazardmap.arrays import Array, Value
 from hazardmap.engine.context import Context, stage
-from hazardmap.gis.grid import Window
+from hazardmap.gis.grid import Grid, Window
 from hazardmap.slope.rate import slides_while_ageing
 from hazardmap.soils.cover import recovery_spells
 from hazardmap.stages.ground.area import MappedArea
 from hazardmap.stages.ground.cover import History
 from hazardmap.stages.ground.overlay import index_in
-from hazardmap.stages.slides.rate import RateInputs, sample
+from hazardmap.stages.slides.rate import RateInputs, batches, sample
 from hazardmap.stages.slides.refill import Refill
 
 _MOST_CELLS = 20_000  # if more cells than this have changed, a sample of them is used
@@ -36,7 +36,7 @@ def run(
 
     `recovered` has the scenario's cover once it has grown back, and `history` has its harvests and burns.
     """
-    zones, mature = history.stands.entry, recovered.scenario_year
+    zones = history.stands.entry
     is_changed = np.logical_or(history.removed.sum(axis=0) > 0, not recovered.is_steady)
 
     def changed(window: Window) -> Array:
@@ -47,17 +47,21 @@ def run(
     cells, weight = sample(ctx.grid, changed, _MOST_CELLS)
     if not cells.size:
         return ExtraSlides()
-    where = ctx.grid.cells(cells)
-    stand = index_in(zones, where)
-    spells = [
-        (mature.aged(history, middle).at(where).margins(), years[stand])
-        for middle, years in zip(*recovery_spells(history.years_since), strict=True)
-    ]
-    baseline, refill_years = recovered.baseline.at(where).margins(), recovered.refill_years[recovered.soil_rows(where)]
-    extra = np.array(
-        [np.subtract(*slides_while_ageing(baseline, spells, refill_years * factor)) for factor in refill.factors]
+    extra, area_m2 = extra_in(ctx.grid, recovered, history, cells, refill.factors), weight * ctx.grid.cell_m2
+    depth_m = np.nan_to_num(recovered.scenario_year.slopes.table.depth.flat[cells])
+    return ExtraSlides(extra.sum(axis=1) * area_m2 / slide_m2, extra @ depth_m * area_m2)
+
+
+def extra_in(grid: Grid, recovered: RateInputs, history: History, cells: Array, factors: Value = (1.0,)) -> Array:
+    """The extra chance that each of `cells` slides, by (factor on the refill time, cell)."""
+    middles, lengths = recovery_spells(history.years_since)
+    aged, extra = (
+        [recovered.scenario_year.aged(history, each) for each in middles],
+        np.zeros((len(factors), cells.size)),
     )
-    area_m2 = weight * ctx.grid.cell_m2
-    return ExtraSlides(
-        extra.sum(axis=1) * area_m2 / slide_m2, extra @ np.nan_to_num(mature.slopes.table.depth.read(where)) * area_m2
-    )
+    for part, where in batches(grid, cells, _MOST_CELLS):
+        stand = index_in(history.stands.entry, where)
+        spells = [(slopes.at(where).margins(), years[stand]) for slopes, years in zip(aged, lengths, strict=True)]
+        past, refill_years = recovered.baseline.at(where).margins(), recovered.refill_years[recovered.soil_rows(where)]
+        extra[:, part] = [np.subtract(*slides_while_ageing(past, spells, refill_years * each)) for each in factors]
+    return extra

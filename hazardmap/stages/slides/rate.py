@@ -10,7 +10,7 @@ from scipy import sparse
 
 from hazardmap.arrays import Array, Value
 from hazardmap.engine.context import Context, PieceResult, stage
-from hazardmap.engine.fields import GridField, RecordField
+from hazardmap.engine.fields import GridField, RecordField, StoredGrid
 from hazardmap.engine.fingerprints import fingerprint
 from hazardmap.engine.store import Entry
 from hazardmap.gis.grid import Cells, Grid, Where, Window
@@ -81,7 +81,13 @@ class RateGrids(Entry):
     """The cache entry of each pixel's rate and each catchment's slides."""
 
     rate = GridField()
+    fill_m = GridField()  # only with roads: the depth of fill that is expected to slide, besides the soil
     started = RecordField(_Started)
+
+    def slid_m(self, where: Where, depth_m: StoredGrid) -> Array:
+        """The depth that is expected to slide in one trial, given that of the soil."""
+        soil_m = self.rate.read(where) * depth_m.read(where)
+        return soil_m + self.fill_m.read(where) if self.fill_m.exists else soil_m
 
 
 class SlideRates(NamedTuple):

@@ -18,7 +18,7 @@ from hazardmap.gis.grid import Window
 from hazardmap.slope.rating import classify
 from hazardmap.stages.ground.area import MappedArea
 from hazardmap.stages.ground.terrain import Terrain
-from hazardmap.stages.slides.rate import SlideRates
+from hazardmap.stages.slides.rate import RateGrids, SlideRates
 from hazardmap.stages.slides.stability import FAILS_DRY, THIN_AND_STEEP, Fosm, Hazard, PfMaps
 
 _SATURATED = 0.95  # the share of the soil's depth from which it counts as full
@@ -87,7 +87,7 @@ def of_pf(ctx: Context, terrain: Terrain, area: MappedArea, hazard: Hazard) -> P
 @stage("totals")
 def of_rate(ctx: Context, terrain: Terrain, area: MappedArea, rates: SlideRates) -> RateTotals:
     """Sum the rate and the erosion over the mapped area."""
-    job = _where(terrain, area), rates.entry.rate, rates.job.scenario_year.slopes.table.depth
+    job = _where(terrain, area), rates.entry, rates.job.scenario_year.slopes.table.depth
 
     def build(entry: _Totals) -> None:
         by_strip = threads.each(lambda strip: _rate_of_strip(strip, *job), ctx.grid.strips(), 1)
@@ -130,8 +130,8 @@ def _pf_of_strip(
     )
 
 
-def _rate_of_strip(strip: Window, where: _Where, rates: StoredGrid, depth_m: StoredGrid) -> RateTotals:
+def _rate_of_strip(strip: Window, where: _Where, rates: RateGrids, depth_m: StoredGrid) -> RateTotals:
     inside = where.area.inside(strip)
-    rate = rates.read(strip)[inside]
-    eroded_m = float(np.sum(rate * depth_m.read(strip)[inside], dtype=float))
+    rate = rates.rate.read(strip)[inside]
+    eroded_m = float(np.sum(rates.slid_m(strip, depth_m)[inside], dtype=float))
     return RateTotals(np.bincount(where.labels.read(strip)[inside], rate, where.catchments), eroded_m)

@@ -1,0 +1,174 @@
+"""Leave areas: the ground in each harvest unit to leave standing, and a second run of the cut with it left."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from hazardmap import progress
+from hazardmap.arrays import Array
+from hazardmap.engine.context import Context, stage
+from hazardmap.forest import patches
+from hazardmap.forest.patches import HarvestUnit, Layout
+from hazardmap.gis.grid import Grid
+from hazardmap.inputs.cover import CoverInputs
+from hazardmap.project.schema import ForestrySettings
+from hazardmap.stages.forestry.targets import Below
+from hazardmap.stages.ground import cover
+from hazardmap.stages.ground.cover import History
+from hazardmap.stages.ground.terrain import Terrain
+from hazardmap.stages.slides import ageing
+from hazardmap.stages.slides.rate import RateInputs
+from hazardmap.terrain import scales
+from hazardmap.units import HECTARE_M2
+
+LEAVE_SHARE = 0.25  # if the project sets no goal
+_MOST_CELLS = 100_000  # in one unit; a larger one is sampled more thinly
+
+
+class AddedSlides(NamedTuple):
+    """What cutting one unit adds to the slides of standing forest, until its roots are back."""
+
+    slides: float
+    delivered: float  # of them reach a target
+    delivered_m3: float  # of soil
+    off_map_m3: float  # leaves the map before it meets a target
+    by_kind: dict[str, float]  # the slides that reach each kind of target
+
+
+class UnitPlan(NamedTuple):
+    """One unit, with its shapes on the map."""
+
+    name: str
+    outline: shapely.Geometry
+    assessed_m2: float  # of it lies on the DEM's ground
+    curve: list[Layout]
+    chosen: Layout
+    patches: list[Layout]  # each part of `chosen`
+    drawn: shapely.Geometry  # the user's own leave areas in it
+    if_all_cut: AddedSlides
+    as_drawn: AddedSlides
+    with_leave: AddedSlides
+
+
+@dataclass(frozen=True)
+class _Sample:
+    """Every `step`th cell of the DEM round one unit, each of which stands for the block that it lies in."""
+
+    grid: Grid
+    rows: Array
+    cols: Array
+    step: int
+    is_inside: Array  # by (row, column)
+
+    @staticmethod
+    def of(grid: Grid, terrain: Terrain, outline: shapely.Geometry) -> "_Sample":
+        spacing_m = max(patches.POINT_M, (outline.envelope.area * grid.unit_m**2 / _MOST_CELLS) ** 0.5)
+        step = scales.factor_for(grid.cell_m, spacing_m)
+        top, left, bottom, right = grid.grown(grid.covering(outline.bounds), 2 * step, step)
+        rows, cols = np.arange(top + step // 2, bottom, step), np.arange(left + step // 2, right, step)
+        cells = (rows[:, None] * grid.cols + cols).ravel()
+        is_inside = shapely.contains_xy(outline, grid.centres(cells)) & terrain.elevation.measured.flat[cells]
+        return _Sample(grid, rows, cols, step, is_inside.reshape(rows.size, cols.size))
+
+    @property
+    def cells(self) -> Array:
+        return (self.rows[:, None] * self.grid.cols + self.cols)[self.is_inside]
+
+    @property
+    def cell_m2(self) -> float:
+        return self.grid.cell_m2 * self.step**2
+
+    def lattice(self, values: Array) -> tuple[Array, Array, Array]:
+        """The x and y in metres of points about POINT_M apart, and at each the value of the block that it lies in."""
+        grid, t, field = self.grid, self.grid.transform, np.zeros(self.is_inside.shape)
+        field[self.is_inside], split = values, scales.factor_for(patches.POINT_M, grid.cell_m * self.step)
+        offsets = 0.5 + ((np.arange(split) + 0.5) / split - 0.5) * self.step
+        x = t.c + t.a * (self.cols[:, None] + offsets).ravel()
+        y = t.f + t.e * (self.rows[:, None] + offsets).ravel()
+        return x * grid.unit_m, y * grid.unit_m, field.repeat(split, 0).repeat(split, 1)
+
+
+@dataclass(frozen=True)
+class Cutting:
+    """All that is needed to cut one layer of units, with any ground left standing."""
+
+    ctx: Context
+    terrain: Terrain
+    land: CoverInputs
+    layer: int  # of the land's disturbances
+    recovered: RateInputs
+    below: Below
+    slide_m2: float
+
+    def history(self, left: shapely.Geometry) -> History:
+        disturbances = list(self.land.disturbances)
+        disturbances[self.layer] = disturbances[self.layer].leaving(left)
+        return cover.history(self.ctx, self.terrain, replace(self.land, disturbances=disturbances))
+
+    def added(self, history: History, cells: Array) -> Array:
+        """The share of each cell that slides because this layer is cut, beyond what other harvests and burns do."""
+        grid, others = self.ctx.grid, history.removed.copy()
+        others[self.layer] = 0
+        extra = ageing.extra_in(grid, self.recovered, history, cells)[0]
+        if others.any() or not self.recovered.is_steady:
+            extra -= ageing.extra_in(grid, self.recovered, history._replace(removed=others), cells)[0]
+        return np.maximum(extra, 0)
+
+    def soil_m(self, cells: Array) -> Array:
+        return np.nan_to_num(self.recovered.scenario_year.slopes.table.depth.flat[cells])
+
+    def summed(self, sample: _Sample, added: Array) -> AddedSlides:
+        where, below = self.ctx.grid.cells(sample.cells), self.below
+        slides, slid_m3 = added * sample.cell_m2 / self.slide_m2, added * sample.cell_m2 * self.soil_m(sample.cells)
+        delivered_m3 = float(slid_m3 @ below.to_any.by_volume(where))
+        return AddedSlides(
+            float(slides.sum()),
+            float(slides @ below.to_any.by_number(where)),
+            delivered_m3,
+            max(float(slid_m3 @ below.or_off_map.by_volume(where)) - delivered_m3, 0),
+            {name: float(slides @ each.by_number(where)) for name, each in below.by_kind.items()},
+        )
+
+
+@stage("leave areas")
+def run(ctx: Context, cutting: Cutting) -> list[UnitPlan]:
+    """Choose each unit's leave areas by the volume that it would deliver, and then cut it again with them left."""
+    settings, grid = ctx.project.forestry or ForestrySettings(), ctx.grid
+    units = cutting.land.disturbances[cutting.layer].units
+    assert units
+    if not (settings.leave_share or settings.avoid_share):
+        ctx.notes.default(f"Leave areas cover {LEAVE_SHARE:.0%} of each harvest unit.")
+
+    def scaled(shape: shapely.Geometry, factor: float) -> shapely.Geometry:
+        return shapely.transform(shape, lambda xy: xy * factor)
+
+    def on_map(layout: Layout) -> Layout:
+        return layout._replace(shape=scaled(layout.shape, 1 / grid.unit_m))
+
+    all_cut, as_drawn = cutting.history(shapely.Polygon()), cutting.history(units.left)
+    plans, samples, outlines = [], [], units.outlines()
+    for name, outline in progress.counted(outlines.items(), len(outlines)):
+        sample = _Sample.of(grid, cutting.terrain, outline)
+        if min(sample.is_inside.shape) < 2 or not sample.is_inside.any():
+            ctx.notes.warn(f"The harvest unit “{name}” covers no cell of the DEM's ground, and is not assessed.")
+            continue
+        cells = sample.cells
+        added = cutting.added(all_cut, cells)
+        harm = added * cutting.soil_m(cells) * cutting.below.to_any.by_volume(grid.cells(cells))
+        drawn, smallest_m2 = shapely.intersection(units.left, outline), settings.smallest_leave_ha * HECTARE_M2
+        unit = HarvestUnit(scaled(outline, grid.unit_m), *sample.lattice(harm), scaled(drawn, grid.unit_m), smallest_m2)
+        share = settings.leave_share or LEAVE_SHARE
+        chosen = unit.avoiding(settings.avoid_share) if settings.avoid_share else unit.leaving(share)
+        parts = [on_map(unit.scored(each)) for each in shapely.get_parts(chosen.shape) if each.area > 0]
+        whole = cutting.summed(sample, added)
+        own = whole if drawn.is_empty else cutting.summed(sample, cutting.added(as_drawn, cells))
+        shapes = unit.curve(), on_map(chosen), sorted(parts, key=lambda each: -each.avoided), drawn
+        plans.append(UnitPlan(name, outline, cells.size * sample.cell_m2, *shapes, whole, own, own))
+        samples.append(sample)
+    with_leave = cutting.history(shapely.union_all([each.chosen.shape for each in plans]))
+    return [
+        plan._replace(with_leave=cutting.summed(sample, cutting.added(with_leave, sample.cells)))
+        for plan, sample in zip(plans, samples, strict=True)
+    ]
