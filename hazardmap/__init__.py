@@ -20,6 +20,7 @@ __all__ = [
     "replay",
     "run",
     "runout",
+    "threats",
     "validate",
 ]
 
@@ -31,6 +32,6 @@ def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `hazardmap --help` imports no heavy library.
     if name == "Site":
         return import_module("hazardmap.site").Site
-    if name in ("check", "explain", "fire", "forecast", "replay", "run", "runout", "validate"):
+    if name in ("check", "explain", "fire", "forecast", "replay", "run", "runout", "threats", "validate"):
         return getattr(import_module(f"hazardmap.commands.{name}"), name)
     raise AttributeError(f"module 'hazardmap' has no attribute {name!r}")

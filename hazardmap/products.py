@@ -29,10 +29,24 @@ PRODUCTS = {
     "report": "pf water inputs rate runout impact channels risk harm screening thresholds catchments "
     "summaries scenarios charts",
 }
+# These are written only if they are asked for, or if their inputs are given.
+FORESTRY = {
+    "landforms": "",
+    "targets": "",
+    "leave": "landforms",
+    "roads": "",
+    "level1": f"landforms sheet {PRODUCTS['sheet']}",
+}
+EVERY_PRODUCT = PRODUCTS | FORESTRY
+
+
+def is_partial(record: dict[str, Any]) -> bool:
+    """Whether a run lacks any of the usual products. A record that lists none is of a full run."""
+    return not PRODUCTS.keys() <= set(record.get("products", PRODUCTS))
 
 
 def chosen(only: str | Iterable[str] | None) -> list[str]:
-    """The products that are named, with those that they draw on; or every product for None.
+    """The products that are named, with those that they draw on; or the usual ones for None.
 
     >>> chosen("Scenarios, pf")
     ['pf', 'rate', 'screening', 'risk', 'scenarios']
@@ -42,14 +56,14 @@ def chosen(only: str | Iterable[str] | None) -> list[str]:
     typed = only if isinstance(only, Iterable) and not isinstance(only, str) else [only]
     names = [name for each in typed for name in str(each).lower().replace(",", " ").replace(";", " ").split()]
     if not names:
-        raise InputError(f"--only: no product is named. Choose from: {', '.join(PRODUCTS)}.")
+        raise InputError(f"--only: no product is named. Choose from: {', '.join(EVERY_PRODUCT)}.")
     for name in names:
-        if name not in PRODUCTS:
+        if name not in EVERY_PRODUCT:
             stem = name.partition(".")[0]
-            fix = f"Did you mean '{_HOLDERS[stem]}'?" if stem in _HOLDERS else suggest(stem, PRODUCTS)
+            fix = f"Did you mean '{_HOLDERS[stem]}'?" if stem in _HOLDERS else suggest(stem, EVERY_PRODUCT)
             raise InputError(f"--only: there is no product '{brief(name)}'. {fix}")
-    wanted = {*names, *(other for name in names for other in PRODUCTS[name].split())}
-    return [name for name in PRODUCTS if name in wanted]
+    wanted = {*names, *(other for name in names for other in EVERY_PRODUCT[name].split())}
+    return [name for name in EVERY_PRODUCT if name in wanted]
 
 
 def require(record: dict[str, Any], product: str, folder: object, purpose: str) -> None:
@@ -76,6 +90,10 @@ _HOLDERS = {
         "harm": "harm_share",
         "screening": "rating map_units",
         "qgis": "hillshade hazardmap",
+        "targets": "target_chance traversal",
+        "leave": "leave_areas leave_curve harvest_units layouts",
+        "roads": "road_segments crossings drains",
+        "level1": "level1_units level1_sheet",
     }.items()
     for file in files.split()
 }

@@ -27,7 +27,7 @@ from hazardmap.engine.workers import SharedMapper, in_process, mapper_for
 from hazardmap.errors import HazardWarning, InputError, suggest
 from hazardmap.inputs import in_memory, load
 from hazardmap.inputs.load import Inputs
-from hazardmap.outputs import for_python, notices, plausibility, publishing
+from hazardmap.outputs import for_python, forestry, notices, plausibility, publishing
 from hazardmap.outputs.tables import Tables
 from hazardmap.project.reader import usual_folder
 from hazardmap.stages import shares
@@ -223,6 +223,7 @@ class Site:
         if not out and case is not self._base:
             raise InputError(f"{target}: this folder is for the project's own results. Give the case one, with `out`.")
         scenarios = self._scenarios if case is self._base else {}
+        chosen = forestry.with_its_own(chosen, only is None, case, scenarios)
         cases, stability = [case, *scenarios.values()], case.ctx.project.stability
         spans = shares.spans(len(cases), stability.samples * (stability.method != "fosm"))
         for each, own in zip(cases, spans, strict=True):
@@ -247,6 +248,7 @@ class SiteCase(Case):
         super().__init__(site._context(inputs, store), inputs, **leaned_on)
         self._site, self._told = site, set[str]()
         self._tables = Tables(proxy(self))  # with no cycle, a case is freed as soon as it is dropped
+        self._forestry = forestry.ForestryTables(proxy(self))
 
     def raster(self, name: str) -> "DataArray":
         """Any raster of a run, by the name of its file, such as "water_ratio"."""
@@ -311,6 +313,35 @@ class SiteCase(Case):
     def thresholds(self) -> pd.DataFrame:
         """The rain that brings slides in each channel's watershed and each map unit."""
         return self._result(lambda: self._tables.thresholds.copy())
+
+    @cached_property
+    def landforms(self) -> gpd.GeoDataFrame:
+        """Candidate inner gorges, hollows and headwalls, and the rest of the land by its slope."""
+        return self._forestry_layer("landforms")
+
+    @cached_property
+    def harvest_units(self) -> gpd.GeoDataFrame:
+        """The units of the case's harvest, with what each delivers as drawn and with its leave areas."""
+        return self._forestry_layer("harvest_units", "leave")
+
+    @cached_property
+    def leave_areas(self) -> gpd.GeoDataFrame:
+        """The ground to leave standing in those units."""
+        return self._forestry_layer("leave_areas", "leave")
+
+    @cached_property
+    def road_segments(self) -> gpd.GeoDataFrame:
+        """The roads by station, ranked by what they deliver."""
+        return self._forestry_layer("road_segments", "roads")
+
+    @cached_property
+    def crossings(self) -> gpd.GeoDataFrame:
+        """Where the roads cross gullies and streams, ranked by the flows that come down to them."""
+        return self._forestry_layer("crossings", "roads")
+
+    def _forestry_layer(self, name: str, product: str = "landforms") -> gpd.GeoDataFrame:
+        forestry.with_its_own([product], False, self, {})
+        return self._result(lambda: getattr(self._forestry, name).as_frame(self.ctx.grid))
 
     @property
     def warnings(self) -> list[str]:

@@ -51,7 +51,7 @@ def cut_depth_m(tilt: Array, width_m: Array, construction: Array) -> Array:
     return (1 - _ON_FILL[construction]) * width_m * tilt
 
 
-def fill_strip(tilt: Array, width_m: Array, construction: Array, slide_m: float) -> Strip:
+def fill_strip(tilt: Array, width_m: Value, construction: Value, slide_m: float) -> Strip:
     """The wedge of fill below a road. On ground as steep as fill can stand, it is a long sliver.
 
     A slide takes the wedge with the soil under it, on a gradient half way between the ground's and the wedge's.

@@ -44,6 +44,13 @@ def cells_under(shape: shapely.Geometry, grid: Grid) -> Array:
     return (rows + window.top) * grid.cols + cols + window.left
 
 
+def cells_at(grid: Grid, xy: Array) -> Array:
+    """The cell under each point on the map, or the nearest to one that is off it."""
+    east_m, south_m = grid.to_metres(xy).T
+    row, col = np.clip([south_m // grid.dy_m, east_m // grid.dx_m], 0, [[grid.rows - 1], [grid.cols - 1]])
+    return (row * grid.cols + col).astype(np.int64)
+
+
 def on_map(shapes: Array, grid: Grid) -> Array:
     """Convert shapes from (column, row) coordinates to map coordinates."""
     t = grid.transform

@@ -21,8 +21,9 @@ _STREAM_TYPES = ("type", "stream_type", "water_type", "fp_wtrty_cd", "fish", "cl
 class Target(NamedTuple):
     """All the features of one kind that debris should not reach."""
 
-    name: str
+    kind: str
     shapes: Array
+    names: list[str]  # of the features; empty for one that has none
     is_stream: bool = False
 
 
@@ -56,14 +57,14 @@ def read(settings: ForestrySettings, grid: Grid, notes: Notes) -> ForestryInputs
     return inputs
 
 
-def _by_kind(source: Vector, kinds: list[str], shapes: Array, is_stream: bool) -> list[Target]:
+def _by_kind(source: Vector, kinds: list[str], shapes: Array, given_names: Array, is_stream: bool) -> list[Target]:
     """Group features by their kind, however it is capitalised."""
     keys = np.array([kind.casefold() for kind in kinds])
     names = {key: kinds[first] for key, first in zip(*np.unique(keys, return_index=True), strict=True)}
     if len(names) > MOST_KINDS:
         fix = "List those that matter as `types`" if is_stream else "Group them, or remove that column"
         raise InputError(f"{source.path}, type: it has {len(names)} types, and {MOST_KINDS} is the limit. {fix}.")
-    return [Target(name, shapes[keys == key], is_stream) for key, name in names.items()]
+    return [Target(name, shapes[keys == key], list(given_names[keys == key]), is_stream) for key, name in names.items()]
 
 
 def _streams(source: Streams, grid: Grid, notes: Notes) -> list[Target]:
@@ -86,13 +87,13 @@ def _streams(source: Streams, grid: Grid, notes: Notes) -> list[Target]:
         )
     counts = np.array([not wanted or not each or each.casefold() in wanted for each in types])
     kinds = [f"type {each} stream" if each else "mapped stream" for each in np.array(types, object)[counts]]
-    return _by_kind(source, kinds, layer.shapes[counts], True)
+    return _by_kind(source, kinds, layer.shapes[counts], np.array(layer.given_names, object)[counts], True)
 
 
 def _places(source: Vector, grid: Grid, notes: Notes) -> list[Target]:
     layer, whole = read_features(source, grid, notes, vectors.ANY), source.layer or source.path.stem
     kinds = [each or whole.replace("_", " ") for each in layer.table.texts("type", "kind")]
-    return _by_kind(source, kinds, layer.shapes, False)
+    return _by_kind(source, kinds, layer.shapes, np.array(layer.given_names, object), False)
 
 
 def _map_units(source: Vector, grid: Grid, notes: Notes) -> DrawnUnits:

@@ -32,6 +32,7 @@ class Slides(NamedTuple):
     years: float | None  # None if the slides are those of the named storm
     searched: Array | None  # polygons of the area that was searched
     areas_m2: Array = np.zeros(0)  # of those slides whose size is known
+    land_use: tuple[str, ...] = ()  # by slide, if the inventory gives it
 
 
 def read_file(
@@ -128,7 +129,9 @@ def read(settings: schema.Inventory, grid: Grid, notes: Notes) -> Slides:
         )
     searched = read_features(settings.within, grid, notes, vectors.POLYGONS).shapes if settings.within else None
     areas_m2 = _areas_m2(layer, is_slide, shapely.area(shapes[slid]) * grid.unit_m**2, notes)
-    return Slides(settings.path, shapes[slid], settings.years, searched, areas_m2)
+    uses = np.array([cell.lower() for cell in layer.table.texts("land_use", "landuse")], object)[is_slide]
+    feature = shapely.STRtree(layer.shapes[is_slide]).nearest(shapely.point_on_surface(shapes[slid]))
+    return Slides(settings.path, shapes[slid], settings.years, searched, areas_m2, tuple(uses[feature]))
 
 
 def cells_of(

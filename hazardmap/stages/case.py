@@ -40,7 +40,7 @@ from hazardmap.stages.flows import (
 from hazardmap.stages.flows.delivery import Delivery, SlideVolumes
 from hazardmap.stages.flows.paths import Paths
 from hazardmap.stages.flows.runoff_source import RunoffSource
-from hazardmap.stages.forestry import gullies, leave, road_layout, road_slides, targets
+from hazardmap.stages.forestry import gullies, landforms, leave, level1, polygons, road_layout, road_slides, targets
 from hazardmap.stages.forestry.road_layout import RoadLayout
 from hazardmap.stages.forestry.road_slides import RoadSlides
 from hazardmap.stages.ground import area, burned, cover, edges, soils, terrain
@@ -578,6 +578,44 @@ class Case:
     def traversal(self) -> Array:
         """By reach of the gullies: the flows that pass it in one trial on their way to those things."""
         return targets.traversal(self.ctx, self.gullies, self.below, self.slide_source.debris)
+
+    @from_baseline
+    def landform_map(self) -> landforms.LandformMap:
+        """Inner gorges, hollows and headwalls, and the rest of the land by its slope."""
+        return landforms.run(self.ctx, self.terrain, self.area)
+
+    @cached_property
+    def landform_figures(self) -> polygons.PolygonFigures:
+        return polygons.run(self.ctx, self.terrain, self.landform_map.shapes, self.rates.entry.rate, self.below)
+
+    @from_baseline
+    def level1_map(self) -> level1.UnitMap:
+        """The landforms as map units, with any that the analyst has drawn."""
+        return level1.unit_map(self.ctx.grid, self.landform_map, self.inputs.forestry.map_units)
+
+    @cached_property
+    def level1_figures(self) -> polygons.PolygonFigures:
+        if not self.inputs.forestry.map_units:
+            return self.landform_figures
+        return polygons.run(self.ctx, self.terrain, self.level1_map.shapes, self.rates.entry.rate, self.below)
+
+    @from_baseline
+    def placed_slides(self) -> level1.PlacedSlides | None:
+        """The map unit and land use of each slide in the inventory."""
+        if not self.inventory:
+            return None
+        land = cover.history(self.ctx, self.terrain, self.inputs.land), self.inputs.roads
+        return level1.place_slides(self.terrain, self.ctx.grid, self.level1_map, self.inventory, *land)
+
+    @from_baseline
+    def rated_units(self) -> dict[int, level1.RatedUnit]:
+        """How each map unit answers to cutting and to roads, and its rating."""
+        mature, counted = cover.history(self.ctx, self.terrain, self.inputs.land.mature), None
+        trials = level1.Trials(self.past_rates, mature, self.delivery, self.below, self.slide_sizes.mean_m2)
+        if self.inventory and self.placed_slides:
+            rates = self.past_rates if self.inventory.slides.years else self.roadless_rates
+            counted = self.inventory, self.placed_slides, rates
+        return level1.rate_units(self.ctx, self.level1_map, self.level1_figures, trials, counted)
 
     @cached_property
     def unit_plans(self) -> list[leave.UnitPlan]:

@@ -32,6 +32,7 @@ class RoadPieces(NamedTuple):
     downhill: Array  # the unit vector across the road to its lower side, east and north
     tilt: Array  # the ground's gradient across the road; NaN off the DEM
     z_m: Array  # of the graded road
+    is_drain: Array  # it has a culvert, mapped or assumed
     outlet: Array  # the piece at which its ditch lets out
 
 
@@ -70,7 +71,7 @@ def run(ctx: Context, paths: Paths, gullies: Reaches, roads: list[Road]) -> Road
         drains_m = road.drains_m if road.drains_m.size else _evenly_spaced_m(road, pieces)
         is_drain[_holding(pieces, drains_m)] = True
         outlet = ditches.outlets(np.nan_to_num(pieces.z_m, nan=np.inf), is_drain)
-        by_road.append((pieces._replace(outlet=outlet + first), crossings._replace(piece=crossings.piece + first)))
+        by_road.append((pieces._replace(is_drain=is_drain, outlet=outlet + first), crossings._replace(piece=crossings.piece + first)))
         first += outlet.size
     every_piece, every_crossing = zip(*by_road, strict=True)
     layout = RoadLayout(
@@ -109,9 +110,8 @@ def _pieces(paths: Paths, road: Road, number: int) -> RoadPieces:
     falls = np.array([left_m - middle_m, middle_m - right_m]) / reach_m  # beside the DEM's edge, only one is known
     fall = np.where(np.isnan(falls), falls[::-1], falls).mean(axis=0)
     downhill = right * np.where(fall < 0, -1, 1)[:, None]
-    return RoadPieces(
-        np.full(count, number), along_m, length_m, xy, downhill, np.abs(fall), _graded_m(middle_m), np.arange(count)
-    )
+    ground, undrained = (downhill, np.abs(fall), _graded_m(middle_m)), (np.zeros(count, bool), np.arange(count))
+    return RoadPieces(np.full(count, number), along_m, length_m, xy, *ground, *undrained)
 
 
 def _graded_m(ground_m: Array) -> Array:

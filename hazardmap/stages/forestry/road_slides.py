@@ -12,6 +12,7 @@ from hazardmap.engine.context import Context, stage
 from hazardmap.forest import ditches, prism
 from hazardmap.forest.ditches import Hillslopes
 from hazardmap.forest.prism import SlopeChange
+from hazardmap.gis.cells import cells_at
 from hazardmap.gis.grid import Grid
 from hazardmap.reliability.years import WEIGHTS
 from hazardmap.stages.flows.paths import Paths
@@ -83,13 +84,6 @@ class RoadSlides:
         below = np.bincount(spots.piece[is_below], by_spot[is_below], water.added.size)
         per_m3_s = water.hillslopes.accumulated(below / np.maximum(water.added, 1e-30), is_uphill=True)
         return np.array([*beside, water.let_out * np.append(per_m3_s, 0)[water.row]])
-
-
-def cells_at(grid: Grid, xy: Array) -> Array:
-    """The cell under each point on the map, or the nearest to one that is off it."""
-    east_m, south_m = grid.to_metres(xy).T
-    row, col = np.clip([south_m // grid.dy_m, east_m // grid.dx_m], 0, [[grid.rows - 1], [grid.cols - 1]])
-    return (row * grid.cols + col).astype(np.int64)
 
 
 class _Soil(NamedTuple):

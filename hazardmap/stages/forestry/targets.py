@@ -107,7 +107,7 @@ def run(
     paths, by_kind = volumes.paths, dict[str, Array]()
     if not named:
         by_kind[ANY_STREAM] = np.unique(paths.holding(terrain.reaches.cells))
-    for name, shapes, is_stream in [*named, *[Target(EXPOSED_PLACE, exposed)] * bool(exposed.size)]:
+    for name, shapes, _, is_stream in [*named, *[Target(EXPOSED_PLACE, exposed, [])] * bool(exposed.size)]:
         cells = cells_under(paths, shapes)
         if not (paths.ground.rank[cells] >= 0).any():
             ctx.notes.warn(f"No “{name}” lies on the DEM's ground, so delivery to it is not assessed.")

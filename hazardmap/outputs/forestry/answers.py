@@ -1,0 +1,130 @@
+"""What a forester reads first, in sentences. They go into run.json, the terminal, forestry.html and the sheets."""
+
+from typing import Any
+
+import pandas as pd
+
+from hazardmap.forest.ratings import HAZARDS
+from hazardmap.outputs.forestry import harvest
+from hazardmap.outputs.forestry.tables import Forestry, ForestryTables
+from hazardmap.report.words import formatted, one_in, rough
+from hazardmap.stages.case import Case
+from hazardmap.stages.forestry.landforms import coarse_warning
+from hazardmap.stages.forestry.targets import ANY_STREAM
+from hazardmap.terrain.landforms import KINDS
+
+_MOST_LISTED = 3  # stretches of road, and crossings
+
+
+def _landforms(tables: ForestryTables) -> list[str]:
+    table = tables.landforms.table
+    named = table[table["landform"].isin(KINDS)]
+    if named.empty:
+        return ["No inner gorge, hollow or headwall was found. Small ones may not show on the DEM."]
+    counts = ", ".join(f"{n:,} {kind}{'s' * (n != 1)}" for kind in KINDS for n in [(named["landform"] == kind).sum()])
+    slid = table["rate"] * table["area_ha"]
+    return [
+        f"Candidates to walk: {counts}. They cover {named['area_ha'].sum() / table['area_ha'].sum():.0%} of the land, "
+        f"and the model puts {slid[named.index].sum() / max(slid.sum(), 1e-30):.0%} of its slides on them."
+    ]
+
+
+def _below(case: Case) -> list[str]:
+    text = f"Delivery is to: {', '.join(f'“{kind}”' for kind in case.below.by_kind) or 'nothing on the map'}."
+    if ANY_STREAM in case.below.by_kind:
+        text += " Name the streams and other things that matter under [forestry], to plan for those."
+    return [text]
+
+
+def _unit(row: Any, patches: int) -> str:
+    text = (
+        f"“{row.name}”, {formatted(row.area_ha)} ha: the cut adds {rough(row.added_slides)} slides in 40 years, and "
+        f"{rough(row.delivered_slides)} of them deliver {rough(row.delivered_m3)} m³."
+    )
+    if patches and row.avoided_share > 0:
+        text += (
+            f" Leaving {formatted(row.leave_ha)} ha ({row.leave_share:.0%}) in {patches} patch{'es' * (patches > 1)} "
+            f"avoids {row.avoided_share:.0%} of what a whole cut delivers ({row.avoided_share_rerun:.0%} when run again)."
+        )
+    if row.landforms_cut_ha >= 0.05:
+        text += f" {formatted(round(row.landforms_cut_ha, 1))} ha of candidate landforms would still be cut."
+    return text
+
+
+def _units(tables: ForestryTables) -> list[str]:
+    if (table := tables.harvest_units.table).empty:
+        return []
+    patches = tables.leave_areas.table["unit"].value_counts()
+    return [_unit(row, patches.get(row.name, 0)) for row in table.itertuples()]
+
+
+def _stretches(segments: pd.DataFrame) -> pd.DataFrame:
+    """Runs of segments of high priority along each road, with the run that delivers most first."""
+    high = segments[segments["priority"] == "high"].sort_values(["road", "from_m"])
+    begins = (high["road"] != high["road"].shift()) | (high["from_m"] - (high["from_m"] + high["length_m"]).shift() > 1)
+    runs = high.assign(m3=high["delivered_m3_per_km"] * high["length_m"]).groupby(begins.cumsum())
+    summed = runs.agg({"road": "first", "from_station": "first", "to_station": "last", "m3": "sum"})
+    return summed.sort_values("m3", ascending=False)
+
+
+def _roads(tables: ForestryTables) -> list[str]:
+    segments, crossings = tables.road_segments.table, tables.crossings.table
+    length_km, period = segments["length_m"] / 1000, tables.case.period
+    slides, delivered = (float((segments[x] * length_km).sum()) for x in ("slides_per_km", "delivered_slides_per_km"))
+    texts = [
+        f"{formatted(float(length_km.sum()))} km of road add {rough(slides)} slides in {period.trial_name}, and "
+        f"{rough(delivered)} of them deliver."
+    ]
+    if worst := [f"“{x.road}” {x.from_station} to {x.to_station}" for x in _stretches(segments).itertuples()]:
+        texts.append(f"Look first at {'; '.join(worst[:_MOST_LISTED])}.")
+    if len(crossings):
+        listed = [
+            f"“{x.road}” {x.station}"
+            + (f" (a flow once in {one_in(x.chance_annual)} years)" if period.is_yearly else "")
+            for x in crossings[:_MOST_LISTED].itertuples()
+        ]
+        diverting = int((crossings["can_divert"] != "no").sum())
+        texts.append(
+            f"At {diverting} of {len(crossings)} crossings the stream can or may divert down the road. The worst: "
+            f"{'; '.join(listed)}."
+        )
+    return texts
+
+
+def _level1(tables: ForestryTables) -> list[str]:
+    table = tables.descriptions
+    by_rating = {rating: table["unit"][table["rating"] == rating] for rating in HAZARDS[::-1]}
+    return [f"{rating.capitalize()}: {', '.join(units)}." for rating, units in by_rating.items() if len(units)]
+
+
+def of_run(forestry: Forestry) -> dict[str, Any]:
+    """The part of run.json that is about forest practice. `cases` has each layout, and each case with roads."""
+    products, main, case = forestry.products, forestry.main, forestry.main.case
+    answers = {
+        "Landforms": _landforms(main) if "landforms" in products else [],
+        "What is below": _below(case),
+        "Level 1 ratings": _level1(main) if "level1" in products else [],
+    }
+    cases = [
+        {
+            "name": forestry.name_of(key),
+            "folder": key,
+            "units": _units(tables) if key in forestry.layouts else [],
+            "roads": _roads(tables) if key in forestry.with_roads else [],
+        }
+        for key, tables in forestry.tables.items()
+        if key in forestry.layouts or key in forestry.with_roads
+    ]
+    return {
+        "notices": [text for text in [coarse_warning(max(case.ctx.grid.dx_m, case.ctx.grid.dy_m))] if text],
+        "landforms": list(case.landform_map.names) if "landforms" in products else [],
+        "targets": list(case.below.by_kind),
+        "answers": {question: texts for question, texts in answers.items() if texts},
+        "cases": cases,
+    }
+
+
+def note_doubts(forestry: Forestry) -> None:
+    """Give each layout the warnings about its units."""
+    for tables in forestry.layouts.values():
+        tables.case.ctx.notes.warn(*harvest.warnings(tables.case))

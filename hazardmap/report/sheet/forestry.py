@@ -1,0 +1,45 @@
+"""What the sheets for forest practice show: the landforms, the Level 1 map units, or a timber sale."""
+
+from pathlib import Path
+from typing import Any
+
+from hazardmap.gis import geopackage
+from hazardmap.report import forestry_styles as looks
+from hazardmap.report.limits import CANDIDATES, LEAVE_AREAS, LEVEL1_RATINGS
+from hazardmap.report.sheet.drawing import Subject
+
+SCALE = 12_000  # that of a Level 1 analysis
+LAYERS = {"landforms": "landforms.gpkg", "level1": "level1_units.gpkg", "sale": "harvest_units.gpkg"}
+_ROUND_A_SALE_M = 300.0
+_MOST_UNITS = 8  # that are described on a sale's sheet
+
+
+def subject_of(folder: Path, record: dict[str, Any], layer: str, scenario: dict[str, Any] | None) -> Subject:
+    """The subject for one of LAYERS, whose file exists."""
+    forestry, key = record["forestry"], scenario["folder"] if scenario else ""
+    of_case = looks.of_case(key)
+    over, notes, bounds = [*of_case[:2], *looks.targets(folder)], {"Landforms": [CANDIDATES]}, None
+    if layer == "sale":
+        case = next(each for each in forestry["cases"] if each["folder"] == key)
+        more = [f"See forestry.html for {len(case['units']) - _MOST_UNITS} more."] * (len(case["units"]) > _MOST_UNITS)
+        notes = {"Units": [*case["units"][:_MOST_UNITS], *more], "Roads": case["roads"]}
+        notes |= {"Before you flag it": [*forestry["answers"]["What is below"], CANDIDATES, LEAVE_AREAS]}
+        over = [*of_case, *looks.targets(folder), looks.TRAVERSAL._replace(steps=looks.TRAVERSAL.steps[:2])]
+        west, south, east, north = geopackage.read_output(folder / of_case[2].file).total_bounds
+        margin = _ROUND_A_SALE_M / record["grid"]["unit_m"]
+        bounds = west - margin, south - margin, east + margin, north + margin
+    else:
+        over = [*looks.inventory(folder), *over]
+    if layer == "level1":
+        notes = {"Map units": [*forestry["answers"]["Level 1 ratings"], LEVEL1_RATINGS, CANDIDATES]}
+        named = looks.landforms(record)
+        over.append(named._replace(title="Outlines of landforms", steps=named.steps[:3], filled=False, width_mm=0.25))
+    return Subject(
+        looks.LEVEL1 if layer == "level1" else looks.landforms(record),
+        None,
+        scenario,
+        over=[each for each in over if (folder / each.file).exists()],
+        notices=forestry["notices"],
+        notes={heading: texts for heading, texts in notes.items() if texts},
+        bounds=bounds,
+    )
