@@ -107,9 +107,11 @@ def run(
         typer.Option(metavar="PRODUCTS", help=f"Write only these, with commas between: {', '.join(PRODUCTS)}."),
     ] = None,
     erosion_mm: Erosion = None,
+    units: Annotated[str | None, typer.Option(help="metric, or us for acres, feet, inches and percent slope.")] = None,
 ) -> None:
     """Map a project, or a DEM and soils."""
-    settings: dict[str, dict[str, Any]] = {
+    settings: dict[str, Any] = {
+        **({} if units is None else {"units": units}),
         "dem": {"z_unit": z_unit, "crs": dem_crs, "band": band, "nodata": nodata or None},
         "soils": {"crs": soils_crs, "yearly_erosion_mm": erosion_mm},
         "stability": {"method": None if monte_carlo is None else "monte_carlo", "samples": monte_carlo},

@@ -19,6 +19,16 @@ _NAMES = {
     "ks_m_s": ("Ks", " m/s"),
     "diffusivity_m2_s": ("Diffusivity", " m²/s"),
     "storm_mm": ("Storm", " mm"),
+    "slope_pct": ("Slope", "%"),
+    "depth_ft": ("Soil depth", " ft"),
+    "cohesion_psf": ("Cohesion", " psf"),
+    "root_psf": ("Roots", " psf"),
+    "surcharge_psf": ("Surcharge", " psf"),
+    "unit_weight_pcf": ("Unit weight", " pcf"),
+    "saturated_weight_pcf": ("Saturated weight", " pcf"),
+    "ks_in_h": ("Ks", " in/h"),
+    "diffusivity_ft2_s": ("Diffusivity", " ft²/s"),
+    "storm_in": ("Storm", " inches"),
 }
 
 
@@ -58,7 +68,8 @@ def _how_often(how_often: dict[str, Any]) -> str:
 
 def _water(water: dict[str, Any]) -> Iterable[Sequence[str]]:
     """The peak water, and its two parts if the run has them. A slope feels the higher part, and not their sum."""
-    peak = f"{_number(water['level_m'])} m, {water['ratio']:.0%} of the soil"
+    unit = "ft" if "level_ft" in water else "m"
+    peak = f"{_number(water[f'level_{unit}'])} {unit}, {water['ratio']:.0%} of the soil"
     if "governed_by" not in water:
         yield "Peak water", peak
         return
@@ -86,6 +97,7 @@ def _overview(answer: dict[str, Any]) -> Iterable[Sequence[str]]:
 
 
 def page(found: dict[str, Any], run: str) -> str:
+    found = {**found, **found.get("us_units", {})}
     scenarios = [(each["name"], f"Pf {_number(each['micro_pf'], 2)}") for each in found.get("scenarios", ())]
     land = ", on the land as it is" * bool(scenarios)
     parts = [f"<h3>Pf {_number(found['micro_pf'], 2)} in {escape(found['period'])}{land}</h3>"]

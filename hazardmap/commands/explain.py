@@ -14,6 +14,7 @@ from hazardmap.groundwater import fast
 from hazardmap.groundwater.uncertainty import INPUTS
 from hazardmap.outputs.pixels import Pixels
 from hazardmap.report import words
+from hazardmap.report.measures import Measures
 from hazardmap.slope.pressure import fast_share
 from hazardmap.slope.rating import classify
 from hazardmap.slope.stability import SHARES, evaluate
@@ -84,6 +85,24 @@ def _diffusivity(record: dict[str, Any], soil: dict[str, Any], hydraulics: Hydra
     return fast.fast_soils(hydraulics, np.array([given or np.nan])).diffusivity_m2_s[0], fast.DIFFUSIVITY_COV, source
 
 
+def _in_us_units(result: dict[str, Any], measures: Measures) -> dict[str, Any]:
+    """For a run in US units, the key `us_units`, with twins of the parts that hold measured values."""
+    if not measures.is_us:
+        return {}
+
+    def twin(name: str, value: Any) -> Any:
+        if isinstance(value, dict):  # an input's mean, sd and source
+            return {key: twin(name, each) for key, each in value.items()}
+        return measures.text(value) if isinstance(value, str) else measures.value(value, name)
+
+    twins = {
+        part: {measures.column(name): twin(name, value) for name, value in result[part].items()}
+        for part in ("how_often", "inputs", "water")
+        if part in result
+    }
+    return {"us_units": twins}
+
+
 def explain(folder: str | Path, x: float, y: float, lonlat: bool = False) -> dict[str, Any]:
     """Return the inputs, their sources, the water level, Fs and the variance shares at a point.
 
@@ -91,7 +110,7 @@ def explain(folder: str | Path, x: float, y: float, lonlat: bool = False) -> dic
     """
     pixels = Pixels(folder)
     grid, record, path = pixels.grid, pixels.record, pixels.path
-    x, y = _on_map(pixels, x, y, lonlat)
+    (x, y), measures = _on_map(pixels, x, y, lonlat), Measures.of(record)
     window = grid.covering((x, y, x, y))
     bands = pixels.bands(window)
     pixel = {name: float(band[0, 0]) for name, band in bands.items()}
@@ -139,7 +158,7 @@ def explain(folder: str | Path, x: float, y: float, lonlat: bool = False) -> dic
     if note := _FLAGGED.get(float(rasters.read_raster(path / "flags.tif", window)[0, 0])):
         result["note"] = note
     if soil["surface"] != "soil":
-        return result
+        return result | _in_us_units(result, measures)
     slope = evaluate(pixels.ground(bands), strengths, hydraulics.depth_cov)
     catchment = geopackage.read_output(path / "catchments.gpkg", f"catchment = {result['catchment']}").iloc[0]
     sources = dict(soil["sources"])
@@ -180,7 +199,7 @@ def explain(folder: str | Path, x: float, y: float, lonlat: bool = False) -> dic
         both = {"water_table_ratio": table, "fast_response_ratio": quick, "governed_by": governed_by}
         inputs["diffusivity_m2_s"] = _diffusivity(record, soil, take(hydraulics, [row]))
     water_share = (of_water - shares.get("fast_response", 0)) / max(sum(through_water.values()), 1e-300)
-    return result | {
+    result |= {
         "inputs": {
             name: {"mean": float(mean), "sd": float(mean * cov), "source": source}
             for name, (mean, cov, source) in inputs.items()
@@ -201,3 +220,4 @@ def explain(folder: str | Path, x: float, y: float, lonlat: bool = False) -> dic
         },
         "variance_shares": shares | {name: share * water_share for name, share in through_water.items()},
     }
+    return result | _in_us_units(result, measures)

@@ -23,6 +23,7 @@ from hazardmap.outputs import fire as tables
 from hazardmap.outputs import fire_notices, jobs, rasters, record, zones
 from hazardmap.outputs.presentation import quietly
 from hazardmap.report import fire_sheet, qgis, styles
+from hazardmap.report.measures import Measures
 from hazardmap.soils.burn import RECOVERED_YEARS, SEVERITY
 from hazardmap.stages.burn_case import BurnCase
 from hazardmap.stages.case import Case
@@ -94,7 +95,8 @@ def fire(
             written, _ = jobs.run(
                 case.ctx, folder.draft, _files(case) | {"lines": tables.as_job(case, segments)}, {}, bool
             )
-            tables.write_tables(folder.draft, case, of_places, of_structures)
+            measures = Measures.named(case.ctx.project.units)
+            tables.write_tables(folder.draft, case, measures.table(of_places), measures.table(of_structures))
         _add_notes(case, notes)
         burst_m = case.climate.bursts.depth_m.loc * np.average(
             case.rain_factor, weights=case.terrain.catchments.area_m2

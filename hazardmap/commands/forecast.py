@@ -23,6 +23,7 @@ from hazardmap.outputs import forecast as tables
 from hazardmap.outputs.presentation import quietly
 from hazardmap.report import qgis, styles, timelines, when
 from hazardmap.report.limits import NO_ALL_CLEAR
+from hazardmap.report.measures import Measures
 from hazardmap.stages.case import Case
 from hazardmap.stages.consequences import forecast as outlooks
 from hazardmap.stages.consequences.forecast import Outlook
@@ -72,11 +73,10 @@ def forecast(
         notices = [*_if_stale(coming), *filter(None, [headline]), NO_ALL_CLEAR, *_understated(case, coming)]
         record = through_time.described(case, notices, notes) | figures | {"headline": headline}
         record |= {"answers": when.of_forecast(record, channels, places), "warnings": notes.warnings}
-        write_csv(folder.draft / "forecast.csv", steps)
+        measures, runoff_mm_h = Measures.of(record), figures.get("runoff", {}).get("threshold_15min_mm_h")
+        write_csv(folder.draft / "forecast.csv", measures.table(steps))
         with quietly():
-            timelines.forecast(
-                steps, level, folder.draft / "forecast.png", figures.get("runoff", {}).get("threshold_15min_mm_h")
-            )
+            timelines.forecast(steps, level, folder.draft / "forecast.png", runoff_mm_h, measures)
             _draw(folder.draft, case, outlook, channels, places)
         plots = {"forecast.png": "Rain and expected slides through time", "forecast_map.png": "Map of the chances"}
         listed = {"Roads and places": places.head(_LISTED), "Channels": channels.head(_LISTED)}

@@ -20,6 +20,7 @@ from hazardmap.outputs import replay as tables
 from hazardmap.outputs.presentation import quietly
 from hazardmap.project.schema import StationFile, StormSettings
 from hazardmap.report import timelines, when
+from hazardmap.report.measures import Measures, scored
 from hazardmap.stages.slides import timeline
 from hazardmap.units import DAY_S
 
@@ -99,15 +100,19 @@ def _write(
     highest: pd.DataFrame,
 ) -> None:
     """Write the tables, the plot and the page. A long record is drawn by the day."""
-    write_csv(folder / "timeline.csv", steps)
+    measures = Measures.of(record)
+    write_csv(folder / "timeline.csv", measures.table(steps))
     if len(scores):
         write_csv(folder / "scores.csv", scores)
     is_long, level = len(days) > _DAYS_DRAWN_BY_STEP, record["best_level_per_km2"] or record["warning_level_per_km2"]
     slid = days[tables.MODEL][days["slides"] > 0] if len(scores) else pd.Series()
     with quietly():
-        timelines.replay(days.asfreq("D") if is_long else steps, slid, level, is_long, folder / "timeline.png")
+        timelines.replay(
+            days.asfreq("D") if is_long else steps, slid, level, is_long, folder / "timeline.png", measures
+        )
     plots = {"timeline.png": "Rain and expected slides through the record"}
-    when.write_page(folder, "replay", record, plots, {"Warnings, by day": scores, "The highest days": highest})
+    shown = pd.DataFrame([scored(row, measures) for row in scores.to_dict("records")])
+    when.write_page(folder, "replay", record, plots, {"Warnings, by day": shown, "The highest days": highest})
 
 
 def _sets_storms(source: StationFile) -> bool:

@@ -17,6 +17,7 @@ from hazardmap.gis.table_files import write_csv
 from hazardmap.inputs.load import BASE
 from hazardmap.outputs.layers import write_by_dimension
 from hazardmap.project.schema import StabilitySettings
+from hazardmap.report.measures import METRIC, Measures
 from hazardmap.slope.rating import classify
 from hazardmap.stages.case import Case
 from hazardmap.stages.flows.delivery import STOPS
@@ -100,9 +101,10 @@ def table(layer: UserLayer, maps: SummaryMaps) -> pd.DataFrame:
     return rows.assign(rank=np.arange(1, len(rows) + 1))
 
 
-def write(folder: Path, stem: str, layer: UserLayer, maps: SummaryMaps) -> list[str]:
+def write(folder: Path, stem: str, layer: UserLayer, maps: SummaryMaps, measures: Measures = METRIC) -> list[str]:
     """Returns the names of our own columns."""
-    write_with_own_columns(folder / stem, ours := table(layer, maps), layer, maps.grid)
+    ours = table(layer, maps)
+    write_with_own_columns(folder / stem, measures.table(ours), layer, maps.grid)
     return list(ours)
 
 

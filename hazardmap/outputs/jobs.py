@@ -1,12 +1,15 @@
 """Jobs that write files. Threads or workers share them, and one whose inputs have not changed is not done again."""
 
+import inspect
 import os
 import shutil
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypedDict
 
+import pandas as pd
 import rasterio
 
 from hazardmap import threads
@@ -14,6 +17,7 @@ from hazardmap.engine.context import Context
 from hazardmap.engine.fingerprints import fingerprint
 from hazardmap.gis.rasters import PLAIN
 from hazardmap.gis.sources import GDAL_CACHE_BYTES
+from hazardmap.report.measures import Measures
 
 _BEGUN = "begun"
 
@@ -30,6 +34,15 @@ def job(write: Callable[..., Any], *arguments: Any) -> Job:
     return Job(write, arguments)
 
 
+def in_units(job: Job, measures: Measures) -> Job:
+    """The job with twins in each table that it is given. One that makes its own takes the argument `measures`."""
+    if not measures.is_us:
+        return job
+    arguments = tuple(measures.table(each) if isinstance(each, pd.DataFrame) else each for each in job.arguments)
+    makes_its_own = "measures" in inspect.signature(job.write).parameters
+    return Job(partial(job.write, measures=measures) if makes_its_own else job.write, arguments, job.place)
+
+
 class Done(TypedDict):
     files: dict[str, str]  # with their SHA-256, once they are published
     result: Any
@@ -42,6 +55,7 @@ def run(
 
     `earlier` is what the last run did, and `keep` brings a job's files back from that run if they are intact.
     """
+    jobs = {name: in_units(each, Measures.named(ctx.project.units)) for name, each in jobs.items()}
     keys = {name: fingerprint(each) for name, each in jobs.items()}
     known = [key for key in keys.values() if key in earlier]
     are_kept = threads.each(lambda key: keep(earlier[key]["files"]), known, 8)

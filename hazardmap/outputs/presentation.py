@@ -16,6 +16,7 @@ from hazardmap.errors import Notes
 from hazardmap.gis import rasters
 from hazardmap.project.schema import SheetSettings
 from hazardmap.report import guide
+from hazardmap.report.measures import METRIC, Measures
 
 
 @contextmanager
@@ -30,16 +31,22 @@ def quietly() -> Iterator[None]:
 
 
 def charts(
-    folder: Path, fit: StormFit | None, is_pareto: bool, f_n: Array | None, rate_period: str, thresholds: pd.DataFrame
+    folder: Path,
+    fit: StormFit | None,
+    is_pareto: bool,
+    f_n: Array | None,
+    rate_period: str,
+    thresholds: pd.DataFrame,
+    measures: Measures = METRIC,
 ) -> None:
     """All in one job, since Matplotlib draws on one thread at a time."""
     from hazardmap.report import figures, sheet  # noqa: F401  # while the rasters keep the other threads busy
 
     if fit:
-        figures.storm_fit(fit, folder / "storm_fit.png", is_pareto)
+        figures.storm_fit(fit, folder / "storm_fit.png", is_pareto, measures)
     if f_n is not None:
-        figures.f_n_curve(f_n, rate_period, folder / "f_n.png")
-    figures.thresholds(thresholds, folder / "thresholds.png")
+        figures.f_n_curve(f_n, rate_period, folder / "f_n.png", measures)
+    figures.thresholds(thresholds, folder / "thresholds.png", measures)
 
 
 def _sheet(folder: Path, run: dict[str, Any], settings: SheetSettings) -> list[str]:

@@ -18,6 +18,7 @@ from hazardmap.outputs.jobs import Done
 from hazardmap.outputs.tables import Tables
 from hazardmap.products import PRODUCTS
 from hazardmap.report import guide
+from hazardmap.report.measures import Measures
 from hazardmap.stages.case import Case
 
 REMOVED = (
@@ -113,7 +114,7 @@ def fill(
     notes.warn(*warnings)
     run["inputs"] = [{"path": path, "sha256": digest} for path, digest in hashes.items()]
     if "scenarios" in products and scenarios:
-        layers.write_table(draft, "scenarios", summary.comparison(run))
+        layers.write_table(draft, "scenarios", Measures.of(run).table(summary.comparison(run)))
 
     def listed() -> dict[str, pd.DataFrame]:
         """The report reads a summary's rows from its file, and needs only its size and our columns."""

@@ -16,6 +16,7 @@ from hazardmap.gis.cells import on_map
 from hazardmap.gis.grid import Grid, Window
 from hazardmap.gis.tracing import outlines
 from hazardmap.outputs.governing import SOURCES
+from hazardmap.report.measures import METRIC, Measures
 from hazardmap.report.styles import zone_names
 from hazardmap.units import HECTARE_M2
 
@@ -55,11 +56,16 @@ def outlined(
 
 
 def write(
-    folder: Path, grid: Grid, chance: Callable[[Window, int], Array], period: str, runoff_share: RunoffShare = None
+    folder: Path,
+    grid: Grid,
+    chance: Callable[[Window, int], Array],
+    period: str,
+    runoff_share: RunoffShare = None,
+    measures: Measures = METRIC,
 ) -> dict[str, float]:
     """Returns the hectares of each zone."""
     table, shapes = outlined(grid, chance, period, runoff_share)
-    geopackage.write_layer(folder / "zones.gpkg", table, shapes, grid, "MultiPolygon")
+    geopackage.write_layer(folder / "zones.gpkg", measures.table(table), shapes, grid, "MultiPolygon")
     return {
         name: round(float(table["area_ha"][table["zone"] == name].sum()), 2) for name in zone_names(period).values()
     }

@@ -6,6 +6,7 @@ import numpy as np
 
 from hazardmap.report.limits import IN_A_STORM, NO_ALL_CLEAR
 from hazardmap.report.listings import Listing
+from hazardmap.report.measures import Measures
 from hazardmap.report.words import (
     changed_case,
     comparable,
@@ -71,9 +72,10 @@ def _where(record: dict[str, Any], listings: dict[str, Listing]) -> Sentence:
     summary = record["summary"]
     high_ha, zones = summary["hectares_by_rating"]["high"], list(summary["hectares_by_zone"].items())
     zone, zone_ha = zones[1] if zones[1][1] else zones[-1]
+    high, reached = (Measures.of(record).quantity(ha, "ha") for ha in (high_ha, zone_ha))
     words: Sentence = [
-        f"{rough(high_ha)} ha, or {percent(high_ha / (summary['hectares'] or 1))}% of the map, is rated high for "
-        f"slides that reach a stream. Debris runs over {rough(zone_ha)} ha in the {zone} zone."
+        f"{high}, or {percent(high_ha / (summary['hectares'] or 1))}% of the map, is rated high for "
+        f"slides that reach a stream. Debris runs over {reached} in the {zone} zone."
     ]
     for row in _first(listings, "catchments") if summary["unstable_hectares"] else ():
         words += [" The most unstable ground is in ", row, "."]

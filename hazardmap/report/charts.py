@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from hazardmap.arrays import Array
 from hazardmap.gis import rasters
 from hazardmap.gis.grid import Grid
+from hazardmap.report.measures import METRIC, Measures
 from hazardmap.report.styles import ELEVATION_BAND
 
 LEFT, RIGHT, TOP, BOTTOM = 62, 325, 10, 150
@@ -46,7 +47,9 @@ def _chart(x: Array, lines: Array, x_ticks: dict[float, float], labels: tuple[st
     )
 
 
-def of_channels(folder: Path, grid: Grid, rows: list[dict[str, Any]], curves: pd.DataFrame) -> list[list[Chart]]:
+def of_channels(
+    folder: Path, grid: Grid, rows: list[dict[str, Any]], curves: pd.DataFrame, measures: Measures = METRIC
+) -> list[list[Chart]]:
     """The charts of each channel in `rows`: its volume curve and its long profile, where it has them."""
     charts: list[list[Chart]] = []
     for row in rows:
@@ -55,9 +58,9 @@ def of_channels(folder: Path, grid: Grid, rows: list[dict[str, Any]], curves: pd
             continue
         curve = curves[(curves["kind"] == "channel") & (curves["name"] == row["name"])] if len(curves) else curves
         if len(curve):
-            lines = curve[["volume_m3", "volume_low_m3", "volume_high_m3"]].to_numpy().T
+            lines = measures.value(curve[["volume_m3", "volume_low_m3", "volume_high_m3"]].to_numpy().T, "_m3")
             ticks = {float(np.log(years)): float(years) for years in (2, 10, 30, 100, 300, 3000)}
-            labels = ("Once in (years)", "Volume in one storm (m³)")
+            labels = ("Once in (years)", measures.heading("Volume in one storm (m³)"))
             charts[-1].append(_chart(np.log(curve["return_years"].to_numpy(float)), lines, ticks, labels))
         along = np.linspace(0, row["geometry"].length, _PROFILE_POINTS)
         xy = shapely.get_coordinates(row["geometry"])
@@ -67,7 +70,8 @@ def of_channels(folder: Path, grid: Grid, rows: list[dict[str, Any]], curves: pd
         z_m = rasters.read_raster(folder / "pixel_inputs.tif", window, band=ELEVATION_BAND)[cell_rows, cell_cols]
         if (known := ~np.isnan(z_m)).sum() > 1:
             x_m = along * grid.unit_m
-            ticks = {float(tick): float(tick) for tick in MaxNLocator(4).tick_values(0, x_m[-1])}
-            lines = np.interp(x_m, along_m[known], z_m[known])[None]
-            charts[-1].append(_chart(x_m, lines, ticks, ("Distance from the head (m)", "Elevation (m)")))
+            x, z = (measures.value(each, "_m") for each in (x_m, np.interp(x_m, along_m[known], z_m[known])))
+            ticks = {float(tick): float(tick) for tick in MaxNLocator(4).tick_values(0, x[-1])}
+            labels = measures.heading("Distance from the head (m)"), measures.heading("Elevation (m)")
+            charts[-1].append(_chart(x, z[None], ticks, labels))
     return charts

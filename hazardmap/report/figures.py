@@ -22,6 +22,7 @@ from hazardmap.gis.grid import Grid, Window
 from hazardmap.gis.rasters import read_raster
 from hazardmap.reliability.distributions import from_moments, largest_of
 from hazardmap.report.columns import FIRST_COLUMNS, THRESHOLD_COLUMNS
+from hazardmap.report.measures import METRIC, Measures
 from hazardmap.report.styles import MapLayer, lightened
 from hazardmap.risk.combine import FAILURE_GUIDELINE_ANNUAL, LIFE_LOSS_GUIDELINE_ANNUAL
 from hazardmap.risk.life import SOCIETAL_ANNUAL
@@ -64,24 +65,24 @@ def _columns(rows: list[Result], *keys: str) -> list[list[float]]:
     return [[row[key] for row in rows] for key in keys]
 
 
-def storm_fit(fit: StormFit, path: Path, is_pareto: bool = False) -> None:
+def storm_fit(fit: StormFit, path: Path, is_pareto: bool = False, measures: Measures = METRIC) -> None:
     """Plot a record's storms against return period, with the Gumbel and Pareto fits."""
-    count = fit.depths_m.size
+    count, per_m = fit.depths_m.size, measures.value(1000, "_mm")
     below = (np.arange(1, count + 1) - 0.44) / (count + 0.12)  # Gringorten's plotting position
     years = 1 / (1 - below) / fit.season.storms
     with panels(path, 1, "Long storms under forest at mid elevation") as axes:
-        axes.semilogx(years, fit.depths_m * 1000, "o", ms=4, label=f"{count} storms in the record")
-        label = f"Gumbel, mean {fit.mean_m * 1000:.0f} mm, sd {fit.sd_m * 1000:.0f} mm"
+        axes.semilogx(years, fit.depths_m * per_m, "o", ms=4, label=f"{count} storms in the record")
+        label = measures.text(f"Gumbel, mean {fit.mean_m * 1000:.0f} mm, sd {fit.sd_m * 1000:.0f} mm")
         years = np.append(years, np.geomspace(years[-1], max(100, years[-1]), 10))
         below = 1 - 1 / (years * fit.season.storms)
         shape, used = extremes.pareto_shape(fit.depths_m), " (used)"
         pareto = largest_of(extremes.pareto_year(fit.depths_m, fit.season.storms, shape), years).loc
         gumbel = from_moments("gumbel", fit.mean_m, fit.sd_m).quantile(below)
-        axes.semilogx(years, gumbel * 1000, ":" if is_pareto else "-", label=label + used * (not is_pareto))
+        axes.semilogx(years, gumbel * per_m, ":" if is_pareto else "-", label=label + used * (not is_pareto))
         axes.semilogx(
-            years, pareto * 1000, "-" if is_pareto else ":", label=f"Pareto, shape {shape:.2f}" + used * is_pareto
+            years, pareto * per_m, "-" if is_pareto else ":", label=f"Pareto, shape {shape:.2f}" + used * is_pareto
         )
-        axes.set(xlabel="Return period (years)", ylabel="Rain plus melt (mm)")
+        axes.set(xlabel="Return period (years)", ylabel=measures.heading("Rain plus melt (mm)"))
         axes.legend()
 
 
@@ -101,7 +102,7 @@ def validation(roc: Curves, success: Curves, result: Result, path: Path) -> None
             axes.legend()
 
 
-def f_n_curve(by_band: Array, rate_period: str, path: Path) -> None:
+def f_n_curve(by_band: Array, rate_period: str, path: Path, measures: Measures = METRIC) -> None:
     """Plot the chance of N or more deaths. The rows of `by_band` are the best, low and high estimates."""
     deaths, top = np.arange(1, by_band.shape[1] + 2), max(by_band.max(), 1e-3)
     best, low, high = np.maximum(np.column_stack([by_band, np.zeros(3)]), 1e-30)
@@ -110,23 +111,25 @@ def f_n_curve(by_band: Array, rate_period: str, path: Path) -> None:
         axes.fill_between(deaths, low, high, step="pre", alpha=0.25, label="Band")
         ends = np.array([0.8, max(100, deaths[-1])])
         if rate_period == A_YEAR:
-            axes.plot(ends, SOCIETAL_ANNUAL / ends, "k--", label="Hong Kong's line, for 500 m of hillside")
+            axes.plot(
+                ends, SOCIETAL_ANNUAL / ends, "k--", label=measures.text("Hong Kong's line, for 500 m of hillside")
+            )
         axes.set(xscale="log", yscale="log", xlim=(1, ends[1]), ylim=(1e-8, min(10 * top, 1)))
         axes.plot(1, best[0], "o", color=_OKABE_ITO[0], clip_on=best[0] < 1e-8)
         axes.set(xlabel="N, deaths", ylabel=f"Chance of N or more in {rate_period}")
         axes.legend()
 
 
-def thresholds(table: pd.DataFrame, path: Path) -> None:
+def thresholds(table: pd.DataFrame, path: Path, measures: Measures = METRIC) -> None:
     """Plot the rain intensity-duration thresholds of channels and map units, with published ones for comparison."""
     hours = np.array(DURATIONS_H)
-    mm_h = table[THRESHOLD_COLUMNS] / hours
+    intensity = measures.value(table[THRESHOLD_COLUMNS], "_mm") / hours
     with panels(path, 1, "Steady rain that brings widespread slides, on wet ground") as axes:
-        channels = mm_h[table["kind"] == "channel"].dropna(how="all").head(5)
+        channels = intensity[table["kind"] == "channel"].dropna(how="all").head(5)
         for name, row in zip(table["name"][channels.index], channels.to_numpy(), strict=True):
             axes.plot(hours, row, "o-", ms=4, lw=1, label=f" {name:.28}")  # matplotlib hides a label that begins with _
         # Units with no threshold count as the highest, so that the band does not dip where they drop out.
-        units = mm_h[table["rating"].isin(["moderate", "high"])].dropna(how="all").fillna(np.inf)
+        units = intensity[table["rating"].isin(["moderate", "high"])].dropna(how="all").fillna(np.inf)
         if len(units):
             low, high = np.quantile(units, [0.1, 0.9], axis=0, method="nearest")
             top = 1.5 * np.max([*units.to_numpy()[np.isfinite(units)], *channels.max().dropna()])
@@ -135,10 +138,18 @@ def thresholds(table: pd.DataFrame, path: Path) -> None:
         elif channels.empty:
             axes.text(0.5, 0.9, "No channel or unit reaches it", ha="center", transform=axes.transAxes)
         if len(first := table.loc[table["kind"] == "channel", FIRST_COLUMNS].fillna(np.inf)):
-            axes.plot(hours, first.median() / hours, "s-", color="0.3", ms=3, label="First slides, median channel")
+            median = measures.value(first.median(), "_mm") / hours
+            axes.plot(hours, median, "s-", color="0.3", ms=3, label="First slides, median channel")
         for line, dashes in zip(PUBLISHED, ("k--", "k:"), strict=True):
-            axes.plot(hours, line.intensity_m_s(hours * HOUR_S) * 1000 * HOUR_S, dashes, label=line.name)
-        axes.set(xscale="log", yscale="log", xlabel="Duration (hours)", ylabel="Rain plus melt (mm/h)", xticks=hours)
+            mm_h = line.intensity_m_s(hours * HOUR_S) * 1000 * HOUR_S
+            axes.plot(hours, measures.value(mm_h, "_mm_h"), dashes, label=line.name)
+        axes.set(
+            xscale="log",
+            yscale="log",
+            xlabel="Duration (hours)",
+            ylabel=measures.heading("Rain plus melt (mm/h)"),
+            xticks=hours,
+        )
         axes.minorticks_off()
         axes.legend(fontsize="x-small", loc="upper left", bbox_to_anchor=(1, 1))
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from hazardmap.products import PRODUCTS
+from hazardmap.report.measures import Measures
 from hazardmap.report.words import changed_case, formatted
 
 STALE_VALIDATION = (
@@ -59,7 +60,7 @@ def write(folder: Path, record: dict[str, Any] | None = None) -> None:
         only = f"Only these products were asked for: {', '.join(products)}. Read the warnings in run.json."
         notices = [*record["understated"], *notices, only]
     for text in notices:
-        lines += ["", *textwrap.wrap(formatted(text), 110)]
+        lines += ["", *textwrap.wrap(formatted(Measures.of(record).text(text)), 110)]
     if first := [f"  {name:<16}{what}" for name, what in _FIRST.items() if (folder / name).exists()]:
         lines += ["", "OPEN THESE", *first]
     for title, entries in _REST.items():

@@ -13,6 +13,7 @@ from hazardmap.gis import rasters
 from hazardmap.report import answers, charts, listings, styles, web_map, words
 from hazardmap.report.limits import LIMITS
 from hazardmap.report.listings import MOST_ROWS
+from hazardmap.report.measures import Measures
 from hazardmap.report.web_map import LONGEST_SIDE, MOST_SHAPES
 
 __all__ = ["LONGEST_SIDE", "MOST_ROWS", "MOST_SHAPES", "write"]
@@ -28,9 +29,9 @@ def write(
 ) -> None:
     """`drawn` is `web_map.data`, if it is at hand."""
     grid = rasters.grid_of(folder / "hillshade.tif", record["grid"]["unit_m"])
-    tables = dict(tables)
+    tables, measures = dict(tables), Measures.of(record)
     curves = tables.pop("curves", pd.DataFrame())
-    listed = listings.read(folder, tables, words.is_yearly(record))
+    listed = listings.read(folder, tables, words.is_yearly(record), measures)
     channels = listed["channels"].rows if "channels" in listed else []
     environment = Environment(
         loader=PackageLoader("hazardmap.report"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
@@ -44,10 +45,15 @@ def write(
         "where": partial(listings.where, grid=grid),
         "text": words.text,
         "setting": words.setting,
+        "said": measures.text,
+        "area": lambda ha: measures.value(ha, "_ha"),
+        "under": measures.under,
     }
     governing = [*record.get("understated", []), *answers.governing(record)]
     page = environment.get_template("report.html").render(
         run=record,
+        measures=measures,
+        area_unit="acres" if measures.is_us else "ha",
         governing=governing,
         warnings=[text for text in record["warnings"] if text not in governing],
         answers=answers.answers(record, listed),
@@ -56,12 +62,12 @@ def write(
         leaflet={kind: _leaflet(f"leaflet.{kind}") for kind in ("js", "css")},
         class_steps=styles.class_layer("", "", "", record).steps,
         tables=listed.values(),
-        charts=zip(channels, charts.of_channels(folder, grid, channels, curves), strict=True),
+        charts=zip(channels, charts.of_channels(folder, grid, channels, curves, measures), strict=True),
         frame=charts,
         plots={file.stem: web_map.uri(file.read_bytes(), "png") for file in folder.glob("*.png")},
         storm=words.storm_text(record),
         same_classes=[each for each in record["scenarios"] if "classes" not in each],
-        rates=words.rate_rows(record),
+        rates=words.rate_rows(record, measures),
         limits=LIMITS,
     )
     (folder / "report.html").write_text(page, encoding="utf-8")

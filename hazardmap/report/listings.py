@@ -11,6 +11,7 @@ import pandas as pd
 from hazardmap.gis import geopackage
 from hazardmap.gis.grid import Grid
 from hazardmap.report.columns import readable_names
+from hazardmap.report.measures import METRIC, Measures
 from hazardmap.report.words import NONE, figure, is_missing, one_in, percent, text
 
 MOST_ROWS = 25
@@ -23,10 +24,14 @@ class ShownColumn(NamedTuple):
     heading: str = ""  # replaces the column's readable name, as when it is shown in another unit
     shown: Callable[[Any], str] = figure
     only: str = ""  # "yearly" or "storm" to show it only for that kind of period
+    measures: Measures = METRIC
 
     @property
     def is_text(self) -> bool:
         return self.shown not in (figure, percent, one_in)
+
+    def cell(self, value: Any) -> str:
+        return NONE if is_missing(value) else self.shown(self.measures.value(value, self.key))
 
 
 def _text(key: str, heading: str = "", only: str = "") -> ShownColumn:
@@ -116,7 +121,7 @@ class Listing(NamedTuple):
         return [dict(row) for row in self.features.to_dict("records")]
 
     def cells(self, row: dict[str, Any]) -> list[str]:
-        return [NONE if is_missing(row[each.key]) else each.shown(row[each.key]) for each in self.columns]
+        return [each.cell(row[each.key]) for each in self.columns]
 
 
 def where(shape: Any, grid: Grid) -> list[float]:
@@ -155,7 +160,13 @@ def _in_scenarios(table: pd.DataFrame) -> list[ShownColumn]:
     ]
 
 
-def read(folder: Path, tables: dict[str, pd.DataFrame], is_yearly: bool) -> dict[str, Listing]:
+def _in_units(column: ShownColumn, measures: Measures) -> ShownColumn:
+    return column._replace(heading=measures.heading(column.heading, column.key), measures=measures)
+
+
+def read(
+    folder: Path, tables: dict[str, pd.DataFrame], is_yearly: bool, measures: Measures = METRIC
+) -> dict[str, Listing]:
     """Build the listing of each table that has rows, in the report's order."""
     listings, order = {}, list(_COLUMNS)
     has_people = "lives_if_hit" in tables.get("exposures", ()) and tables["exposures"]["lives_if_hit"].any()
@@ -169,7 +180,7 @@ def read(folder: Path, tables: dict[str, pd.DataFrame], is_yearly: bool) -> dict
             features = table.head(MOST_ROWS).assign(geometry=features.geometry.values, name=features["name"].values)
         headings = readable_names(f"{name}.csv")
         columns = [
-            each._replace(heading=each.heading or headings[each.key])
+            _in_units(each._replace(heading=each.heading or headings[each.key]), measures)
             for each in [*_COLUMNS[kind][:2], *_in_scenarios(table), *_COLUMNS[kind][2:]]
             if each.key in features
             and (has_people or each not in _LIVES)

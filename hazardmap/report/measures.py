@@ -54,15 +54,19 @@ _IN_HEADING = re.compile(rf"(per |(?<=[²³m])/|\()({_UNITS})(?![\w²³])")
 
 _NUMBER = r"\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]\d+)?"
 _NUMBERS = rf"{_NUMBER}(?: (?:to|by|of|±|×) {_NUMBER})?(?: \({_NUMBER} to {_NUMBER}\))?"
-_COMPARED = ", against|, and theirs are|, and their heaviest is|, and they start at| and not"
+# The words that lead from a quantity to another figure, whose unit is understood.
+_COMPARED = ", against|, and theirs are|, and their heaviest is|, and they start at| and not| burned,"
+_COMPARED += r"|\. It reached the project's warning level of"
 _QUANTITY = re.compile(
     rf"(?<![\w.])(?P<numbers>{_NUMBERS}|one(?= (?:slide )?per )) (?P<per>(?:slides? )?per )?(?P<unit>{_UNITS})"
     r"(?![\w²³/]|\.\w)"
+    rf"(?: \({_NUMBER} in\)|, {_NUMBER} in(?= \())?"  # rain that is given in inches as well
     rf"(?:(?P<between>(?: a year| of soil a year| for 15 minutes)?(?:{_COMPARED}) )(?P<others>{_NUMBERS}))?"
 )
-_US_WORDS = "|".join(us.word for us in US_UNITS.values())
+_US_WORDS = "|".join(word for us in US_UNITS.values() for word in (us.word, us.one) if word)
 # Quoted names, code, and the metric figure that stands in brackets after a converted one.
-_AS_TYPED = rf"“[^”]*”|`[^`]*`|(?<!\w)'[^']*'(?!\w)|(?:{_US_WORDS}) \({_NUMBERS} (?:{_UNITS})\)"
+_AS_TYPED = rf"“[^”]*”|`[^`]*`|(?<!\w)'[^']*'(?!\w)|(?<=\d )(?:{_US_WORDS}) \({_NUMBERS} (?:{_UNITS})\)"
+_LISTS_OF_NAMES = ("Roads", "Who is below", "Channels")  # these answers hold no measured figure
 _PHRASES = {"each metre of": "each 3.3 ft of", "per hectare": "per 2.5 acres"}
 
 
@@ -90,9 +94,10 @@ def _converted(quantity: re.Match[str]) -> str:
 
 
 def _strings(value: Any) -> Iterator[str]:
-    """Every string in part of a record, and the stem of each in case it is a file."""
+    """Every string in part of a record, and the forms that a file's name takes in messages and in layers' titles."""
     if isinstance(value, str):
-        yield from (value, PureWindowsPath(value).stem)
+        stem = PureWindowsPath(value).stem
+        yield from (value, stem, re.sub(r"[\W_]+", " ", stem).lower())
     elif isinstance(value, dict | list):
         for each in value.values() if isinstance(value, dict) else value:
             yield from _strings(each)
@@ -157,6 +162,10 @@ class Measures(NamedTuple):
 
         return re.sub(f"(?P<kept>{kept})|{_QUANTITY.pattern}|{'|'.join(_PHRASES)}", changed, sentence)
 
+    def answers(self, by_question: Mapping[str, str]) -> dict[str, str]:
+        """The first screen of a fire, a forecast or a replay."""
+        return {key: text if key in _LISTS_OF_NAMES else self.text(text) for key, text in by_question.items()}
+
     def heading(self, heading: str, column: str = "") -> str:
         """The heading of converted values, such as "Area (ha)". Only its `column` can tell a slope or Ks."""
         if not self.is_us or column.startswith(_OF_A_SCENARIO):
@@ -185,12 +194,25 @@ class Measures(NamedTuple):
             value = np.tan(np.radians(value))
         return value * _twin(column)[1]
 
+    def under(self, value: float, heading: str) -> float:
+        """A number in these units, where only a heading such as "Slides per km²" says what it measures."""
+        for before, unit in _IN_HEADING.findall(heading) if self.is_us else ():
+            value *= US_UNITS[unit].per_metric ** (1 if before == "(" else -1)
+        return value
+
     def quantity(self, value: float, unit: str, shown: Callable[[Any], str] = words.rough) -> str:
         """A value with its unit, as in "30 acres". It is rounded only once, so it is closer than `text` can be."""
         if not self.is_us:
             return f"{shown(value)} {unit}"
         number, us = shown(value * US_UNITS[unit].per_metric), US_UNITS[unit]
         return f"{number} {us.one if us.one and number == '1' else us.word}"
+
+    def row(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """A row to be shown. Each value that is converted has its heading as its key, in the place of its column."""
+        return {
+            key if self.column(key) == key else self.heading(words.heading(key), key): self.value(value, key)
+            for key, value in values.items()
+        }
 
     def table(self, frame: "pd.DataFrame") -> "pd.DataFrame":
         """A table with a twin in the place of each measured column, and those columns at the end."""
@@ -215,6 +237,15 @@ class Measures(NamedTuple):
         """Readable names by column, with those of the twins added."""
         twins = {self.column(name): self.heading(heading, name) for name, heading in readable.items()}
         return {**readable, **twins}
+
+
+def scored(row: Mapping[str, Any], measures: Measures) -> dict[str, Any]:
+    """A row of a replay's scores to be shown. Its `warned_by` says what its `warning_level` measures."""
+    if not measures.is_us:
+        return dict(row)
+    is_rain = row["warned_by"].startswith("mm ")
+    level = measures.value(row["warning_level"], "_mm" if is_rain else "_per_km2")
+    return {**row, "warned_by": measures.heading(row["warned_by"].replace("mm ", "inches ")), "warning_level": level}
 
 
 def _holds_numbers(column: "pd.Series") -> bool:

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from hazardmap.products import PRODUCTS
+from hazardmap.report.measures import Measures, scored
 from hazardmap.report.words import (
     NONE,
     formatted,
@@ -25,8 +26,27 @@ def _grid(rows: list[list[str]]) -> None:
         print("  " + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
 
 
+def _said(text: str, measures: Measures) -> str:
+    return formatted(measures.text(text))
+
+
+def _areas(hectares: dict[str, float], measures: Measures) -> str:
+    return ", ".join(f"{name} {measures.quantity(ha, 'ha', formatted)}" for name, ha in hectares.items())
+
+
+def _explained_in_us_units(result: dict[str, Any]) -> dict[str, Any]:
+    """The answer of `explain`, with the parts under its `us_units` in the place of the metric ones."""
+    shown, us = {key: value for key, value in result.items() if key != "us_units"}, Measures(is_us=True)
+    for part, twins in result["us_units"].items():
+        shown[part] = {
+            key if key in twins else us.heading(heading(key), key): twins[us.column(key)] for key in result[part]
+        }
+    return shown
+
+
 def show(result: dict[str, Any]) -> None:
     """Single values first, then a table for each list or mapping."""
+    result = _explained_in_us_units(result) if "us_units" in result else result
     _grid(
         [
             [heading(key), formatted(value)]
@@ -67,20 +87,22 @@ def show_columns(uses: list[dict[str, Any]]) -> None:
 
 def show_rates(record: dict[str, Any]) -> None:
     """The figures that rest on the rates, of whichever products the run has."""
-    summary = record["summary"]
+    summary, measures = record["summary"], Measures.of(record)
     if "how_often" in summary:
         print(f"\nHow often, in {formatted(record['rate_period'])} (with its band)")
-        _grid(rate_rows(record))
-        print(f"  Refill time: {rough(record['refill']['years'])} years, {formatted(record['refill']['source'])}.")
+        _grid(rate_rows(record, measures))
+        refill = record["refill"]
+        print(f"  Refill time: {rough(refill['years'])} years, {_said(refill['source'], measures)}.")
         if size := record.get("slide_size"):
-            print(f"  Mean area of a slide: {rough(size['mean_m2'])} m², {formatted(size['source'])}.")
+            mean = measures.quantity(size["mean_m2"], "m²")
+            print(f"  Mean area of a slide: {mean}, {_said(size['source'], measures)}.")
     if by_rating := summary.get("hectares_by_rating"):
-        rated = ", ".join(f"{name} {formatted(ha)} ha" for name, ha in by_rating.items())
-        print(f"\nScreening: {rated}\n  {formatted(record['screening_rule'])}")
+        rated = _areas(by_rating, measures)
+        print(f"\nScreening: {rated}\n  {_said(record['screening_rule'], measures)}")
     if zones := summary.get("hectares_by_zone"):
-        print("\nFlow zones:", ", ".join(f"{name} {formatted(ha)} ha" for name, ha in zones.items()))
+        print("\nFlow zones:", _areas(zones, measures))
     if text := runoff_text(record):
-        print(f"\nAfter the fire\n  {formatted(text)}")
+        print(f"\nAfter the fire\n  {_said(text, measures)}")
     if risk := record.get("risk_to_life"):
         print(f"\nRisk to life\n  {with_band(risk['life_loss_annual'])} lives a year: {risk['societal_verdict']}.")
         print(
@@ -93,37 +115,33 @@ def show_rates(record: dict[str, Any]) -> None:
 def _show_scenarios(record: dict[str, Any]) -> None:
     """For a run without rates, whose table would otherwise compare the scenarios."""
     runs = [{"name": "Base", **record["summary"], **(record.get("risk_to_life") or {})}, *record["scenarios"]]
+    measures = Measures.of(record)
     lives = ["Lives lost (a year, unless in a storm)"] * any(lives_lost(each) != NONE for each in runs)
     rows = [
         [formatted(each["name"]), formatted(each.get("period", record["period"])), rough(each["mean_micro_pf"])]
-        + [formatted(each["unstable_hectares"]), *[lives_lost(each)] * len(lives)]
+        + [formatted(measures.value(each["unstable_hectares"], "_ha")), *[lives_lost(each)] * len(lives)]
         for each in runs
     ]
     print("\nScenarios")
-    _grid([["", "Pf in", "Mean Pf", "Unstable (ha)", *lives], *rows])
+    _grid([["", "Pf in", "Mean Pf", measures.heading("Unstable (ha)"), *lives], *rows])
 
 
 def show_run(record: dict[str, Any]) -> None:
-    summary = record["summary"]
+    summary, measures = record["summary"], Measures.of(record)
     for text in record.get("understated", []):
-        print(f"\nWARNING. {formatted(text)}")
+        print(f"\nWARNING. {_said(text, measures)}")
     show_columns(record.get("columns", []))
     notice = record["storm"].get("notice")
-    print("\nStorm", *map(formatted, filter(None, [notice, storm_text(record)])), sep="\n  ")
+    print("\nStorm", *(_said(text, measures) for text in (notice, storm_text(record)) if text), sep="\n  ")
     rows = zip(record["classes"], summary["micro_hectares_by_class"], summary["macro_hectares_by_class"], strict=True)
-    show(
-        {
-            f"pf_in_{record['period']}": [
-                {"class": name, "micro_ha": micro, "macro_ha": macro} for name, micro, macro in rows
-            ],
-        }
-    )
+    classes = [measures.row({"class": name, "micro_ha": micro, "macro_ha": macro}) for name, micro, macro in rows]
+    show({f"pf_in_{record['period']}": classes})
     if record.get("scenarios") and "how_often" not in summary:
         _show_scenarios(record)
     if "refill" in record:
         show_rates(record)
     again = "The storms are a default, and not this site's. See Storm, above."
-    show({"warnings": [again if text == notice else text for text in record["warnings"]]})
+    show({"warnings": [again if text == notice else measures.text(text) for text in record["warnings"]]})
     if len(products := record.get("products", PRODUCTS)) < len(PRODUCTS):
         first = [
             name for name in ("report.html", "hazardmap.qgz", "sheet.pdf", "README.txt") if name in record["outputs"]
@@ -143,23 +161,25 @@ def show_runout(record: dict[str, Any]) -> None:
 
 def show_when(record: dict[str, Any], name: str, saved_in: Path | None = None) -> None:
     """The first screen of the command `name`, which is a replay or a forecast."""
+    measures = Measures.of(record)
     for text in record["notices"]:
-        print(f"\nWARNING. {formatted(text)}")
-    for question, words in record["answers"].items():
+        print(f"\nWARNING. {_said(text, measures)}")
+    for question, words in measures.answers(record["answers"]).items():
         print(f"\n{question}\n  {formatted(words)}")
-    show(
-        {"scores": record.get("scores", []), "warnings": [x for x in record["warnings"] if x not in record["notices"]]}
-    )
+    warnings = [measures.text(text) for text in record["warnings"] if text not in record["notices"]]
+    show({"scores": [scored(row, measures) for row in record.get("scores", [])], "warnings": warnings})
     if saved_in:
         print(f"\nSaved the best level under [warning] in {saved_in}.")
     print(f"\nWrote {record['folder']}. Open {name}.html in a browser.")
 
 
 def show_fire(record: dict[str, Any]) -> None:
+    measures = Measures.of(record)
     show_columns(record["columns"])
-    for question, words in record["answers"].items():
+    for question, words in measures.answers(record["answers"]).items():
         print(f"\n{question}\n  {formatted(words)}")
-    show({"warnings": record["warnings"], "assumed": record["defaults"]})
+    warnings, assumed = (list(map(measures.text, record[key])) for key in ("warnings", "defaults"))
+    show({"warnings": warnings, "assumed": assumed})
     print(f"\nWrote {record['folder']}. Print sheet.pdf, or open hazardmap.qgz in QGIS.")
 
 

@@ -16,19 +16,25 @@ from hazardmap.arrays import Array
 from hazardmap.climate.bursts import in_15_minutes_m
 from hazardmap.gis.grid import Grid
 from hazardmap.report.figures import panels
+from hazardmap.report.measures import METRIC, Measures
 from hazardmap.report.styles import INK, MapLayer, lightened
 from hazardmap.slope.thresholds import SLIDES_PER_M2
 from hazardmap.units import HOUR_S
 
 _RAIN, _SLIDES, _NAMED = "#0072b2", "#d55e00", 4
+_DENSITY = "slides_per_km2"
 
 
-def _frame(above: Any, below: Any, rain_label: str, level: float, most: float, is_dated: bool) -> None:
-    """Label the panels of rain and of slides, and draw the two levels."""
+def _frame(
+    above: Any, below: Any, rain_label: str, level: float, most: float, is_dated: bool, measures: Measures
+) -> None:
+    """Label the panels of rain and of slides, and draw the two levels. `level` and `most` are per km²."""
+    limits = [measures.value(each, _DENSITY) for each in (min(level, 0.1) / 30, 2 * max(most, level, 1))]
+    level, widespread = (measures.value(each, _DENSITY) for each in (level, SLIDES_PER_M2 * 1e6))
     below.axhline(level, color="k", ls="--", lw=1, label=f"Warning level, {level:.2g}")
-    below.axhline(SLIDES_PER_M2 * 1e6, color="k", ls=":", lw=1, label="Widespread slides")
-    below.set(yscale="log", ylim=(min(level, 0.1) / 30, 2 * max(most, level, 1)), ylabel="Hazard (slides per km²)")
-    above.set(ylabel=rain_label, ylim=(0, max(above.get_ylim()[1], 1)))
+    below.axhline(widespread, color="k", ls=":", lw=1, label="Widespread slides")
+    below.set(yscale="log", ylim=limits, ylabel=measures.heading("Hazard (slides per km²)"))
+    above.set(ylabel=measures.heading(rain_label), ylim=(0, max(above.get_ylim()[1], measures.value(1, "_mm"))))
     below.figure.legend(fontsize="small", loc="outside lower center", ncols=5)
     below.margins(x=0.005)
     if is_dated:
@@ -37,17 +43,25 @@ def _frame(above: Any, below: Any, rain_label: str, level: float, most: float, i
         below.set(xlabel="Hours from the start")
 
 
-def replay(rows: pd.DataFrame, slid: pd.Series, level: float, is_daily: bool, path: Path) -> None:
+def replay(
+    rows: pd.DataFrame, slid: pd.Series, level: float, is_daily: bool, path: Path, measures: Measures = METRIC
+) -> None:
     """Plot `rows` of rain and slides against their index of times, with the hazard on the days that `slid`."""
     with panels(path, 2, is_stacked=True) as (above, below):
-        above.plot(rows.index, rows["rain_mm"], color=_RAIN, lw=0.6, drawstyle="steps-post")
-        below.plot(rows.index, rows["slides_per_km2"].clip(1e-9), color=_SLIDES, lw=0.7, drawstyle="steps-post")
+        rain, slides = measures.value(rows["rain_mm"], "_mm"), measures.value(rows[_DENSITY], _DENSITY)
+        above.plot(rows.index, rain, color=_RAIN, lw=0.6, drawstyle="steps-post")
+        below.plot(rows.index, slides.clip(1e-9), color=_SLIDES, lw=0.7, drawstyle="steps-post")
         if len(slid):
-            below.plot(slid.index, slid.clip(min(level, 0.1) / 27), "k^", ms=4, label="Day with slides")
-        _frame(above, below, f"Rain (mm a {'day' if is_daily else 'step'})", level, rows["slides_per_km2"].max(), True)
+            on_those_days = measures.value(slid.clip(min(level, 0.1) / 27), _DENSITY)
+            below.plot(slid.index, on_those_days, "k^", ms=4, label="Day with slides")
+        _frame(
+            above, below, f"Rain (mm a {'day' if is_daily else 'step'})", level, rows[_DENSITY].max(), True, measures
+        )
 
 
-def forecast(table: pd.DataFrame, level: float, path: Path, runoff_mm_h: float | None = None) -> None:
+def forecast(
+    table: pd.DataFrame, level: float, path: Path, runoff_mm_h: float | None = None, measures: Measures = METRIC
+) -> None:
     """Plot a forecast's rain and slides, as the mean and range of its members.
 
     `runoff_mm_h` is the threshold of a burn, over 15 minutes.
@@ -58,8 +72,8 @@ def forecast(table: pd.DataFrame, level: float, path: Path, runoff_mm_h: float |
     with panels(path, 3, is_stacked=True) as (above, middle, below):
         middle.stairs(table["new_slides"] / step_h, edges, fill=True, color=_SLIDES)
         middle.set(ylabel="Slides an hour", ylim=0)
-        rain = [table[f"rain{end}_mm"] / step_h for end in ("", "_low", "_high")]
-        slides = [table[f"slides_per_km2{end}"].clip(1e-9) for end in ("", "_low", "_high")]
+        rain = [measures.value(table[f"rain{end}_mm"], "_mm") / step_h for end in ("", "_low", "_high")]
+        slides = [measures.value(table[f"{_DENSITY}{end}"], _DENSITY).clip(1e-9) for end in ("", "_low", "_high")]
         for axes, (mean, low, high), colour in ((above, rain, _RAIN), (below, slides, _SLIDES)):
             has_key = axes is below and (low != high).any()
             axes.stairs(mean, edges, baseline=None, color=colour, lw=1.5, label="Mean" * bool(has_key))
@@ -70,9 +84,9 @@ def forecast(table: pd.DataFrame, level: float, path: Path, runoff_mm_h: float |
             axes.axvspan(edges[table["is_forecast"].sum()], edges[-1], color="0.5", alpha=0.15, label=label)
         if runoff_mm_h:  # as the mean of a step that is likely to hold such a burst
             in_step_mm_h = runoff_mm_h / max(4 * in_15_minutes_m(step_h, step_h * HOUR_S), 1)
-            above.axhline(in_step_mm_h, color="#e00000", lw=1.5, label="Flows from the burn")
+            above.axhline(measures.value(in_step_mm_h, "_mm_h"), color="#e00000", lw=1.5, label="Flows from the burn")
             below.set_title("Slides alone, without the flows from the burn", fontsize="medium")
-        _frame(above, below, "Rain (mm/h)", level, slides[2].max(), "time" in table)
+        _frame(above, below, "Rain (mm/h)", level, table[f"{_DENSITY}_high"].max(), "time" in table, measures)
 
 
 def forecast_map(

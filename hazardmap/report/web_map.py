@@ -15,12 +15,14 @@ from hazardmap.arrays import Array
 from hazardmap.gis import geopackage, rasters
 from hazardmap.gis.grid import Grid
 from hazardmap.report import styles
+from hazardmap.report.measures import Measures
 from hazardmap.report.styles import MapLayer
 from hazardmap.report.words import is_yearly, often
 
 LONGEST_SIDE = 1000
 MOST_SHAPES = 2500  # per layer; the rest can be seen in QGIS
 _PER_DECADE, _DECADES = 40, 6  # a probability is stored in one byte, to within 3%
+_STEEPEST_PCT = 254  # the most that one byte holds
 _LEFT_OUT = ("macro_pf.tif", "micro_pf.tif", "/rate.tif", "/impact.tif", "_chance.tif", "_watersheds.gpkg")
 
 
@@ -92,13 +94,14 @@ def data(folder: Path, record: dict[str, Any], grid: Grid) -> dict[str, Any]:
     def values(file: str) -> Array:
         return rasters.read_raster(folder / file, longest_side=LONGEST_SIDE)
 
-    layers = []
+    layers, measures = [], Measures.of(record)
     for layer in styles.layers(folder, record):
         if layer.file.endswith(_LEFT_OUT) or layer.geometry and "/" in layer.file:
             continue
         # The rasters behind these two are far smaller than their outlines.
         drawn = {"zones.gpkg": styles.zones_from_raster(record), "map_units.gpkg": styles.RATING}.get(layer.file, layer)
         item = {key: getattr(layer, key) for key in ("title", "group", "visible", "geometry", "filled", "width_mm")}
+        item["title"] = measures.text(layer.title)
         item["steps"] = [[step.colour, step.label] for step in layer.steps if len(layer.steps) > 1 and step.colour]
         if drawn.geometry:
             item["shapes"], has_more = _shapes(folder, layer, grid)
@@ -109,7 +112,9 @@ def data(folder: Path, record: dict[str, Any], grid: Grid) -> dict[str, Any]:
         layers.append(item)
     probes = {name: _chances(values(f"{name}.tif")) for name in ("micro_pf", "rate", "impact")}
     slope = values("pixel_inputs.tif")
-    for name, plain in (("slope", np.degrees(np.arctan(slope)) + 1.5), ("rating", values("rating.tif"))):
+    steepness = np.minimum(100 * slope, _STEEPEST_PCT) if measures.is_us else np.degrees(np.arctan(slope))
+    thinned_m = grid.cell_m * grid.cols / slope.shape[1] if slope.shape[1] < grid.cols else 0
+    for name, plain in (("slope", steepness + 1.5), ("rating", values("rating.tif"))):
         probes[name] = _saved(Image.fromarray(np.nan_to_num(plain).astype(np.uint8)), compress_level=3)
     return {
         "layers": layers,
@@ -117,7 +122,7 @@ def data(folder: Path, record: dict[str, Any], grid: Grid) -> dict[str, Any]:
         "scale": [_PER_DECADE, _DECADES],
         "size_m": [grid.cols * grid.dx_m, grid.rows * grid.dy_m],
         "corner": [grid.transform.c, grid.transform.f, grid.unit_m],
-        "thinned_m": math.ceil(grid.cell_m * grid.cols / slope.shape[1]) if slope.shape[1] < grid.cols else 0,
+        measures.column("thinned_m"): math.ceil(measures.value(thinned_m, "_m")),
         "period": record["period"],
         "is_yearly": is_yearly(record),
     }

@@ -9,6 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from hazardmap.report import web_map
 from hazardmap.report.limits import IN_A_STORM
+from hazardmap.report.measures import Measures
 from hazardmap.report.words import formatted, heading, is_missing, percent, rough
 
 NOT_YET = "not yet"  # stands for a time after the last that was run
@@ -177,11 +178,15 @@ def write_page(
     environment = Environment(
         loader=PackageLoader("hazardmap.report"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
+    measures = Measures.of(record)
     environment.filters |= {
+        "said": measures.text,
         "number": formatted,
         "heading": heading,
         "chance": lambda x: formatted(x) if is_missing(x) else _chance(x),
     }
     pictures = {text: web_map.uri((folder / file).read_bytes(), "png") for file, text in plots.items()}
-    page = environment.get_template("when.html").render(run=record, name=name, plots=pictures, tables=tables)
+    rows = {title: list(map(measures.row, table.to_dict("records"))) for title, table in tables.items()}
+    run = record | {"answers": measures.answers(record["answers"])}
+    page = environment.get_template("when.html").render(run=run, name=name, plots=pictures, tables=rows)
     (folder / f"{name}.html").write_text(page, encoding="utf-8")

@@ -2,7 +2,10 @@
 
 import math
 import re
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hazardmap.report.measures import Measures
 
 _RAREST = 1e-5  # a smaller chance means only "small"
 NONE = "–"
@@ -165,16 +168,18 @@ def changed_case(record: dict[str, Any]) -> list[str]:
     return [f"These results are not for the project as it stands, but for a case with: {record['case']['changes']}."]
 
 
-def rate_rows(record: dict[str, Any]) -> list[list[str]]:
+def rate_rows(record: dict[str, Any], measures: "Measures") -> list[list[str]]:
     """A heading row, then one for the base and each scenario."""
     runs = [{"name": "Base", **record["summary"]}, *record["scenarios"]]
     extra = ["Extra slides in 40 years"] * any("extra_slides" in each for each in runs)
     lives = ["Lives lost"] * any(lives_lost(each) != NONE for each in runs[1:])
     runs[0] |= record.get("risk_to_life") or {}
-    return [["", "Slides per km²", "Land that slides (%)", "Erosion (mm)", *extra, *lives]] + [
+    scales = {key: 100 if key == "share_of_land" else measures.value(1, key) for key in _HOW_OFTEN}
+    headings = map(measures.heading, ("Slides per km²", "Land that slides (%)", "Erosion (mm)"))
+    return [["", *headings, *extra, *lives]] + [
         [
             formatted(each["name"] + (f", in {each['rate_period']}" if "rate_period" in each else "")),
-            *(with_band(each["how_often"][key], 100 if key == "share_of_land" else 1) for key in _HOW_OFTEN),
+            *(with_band(each["how_often"][key], scale) for key, scale in scales.items()),
             *[with_band(each["extra_slides"]) if "extra_slides" in each else NONE] * len(extra),
             *[lives_lost(each)] * len(lives),
         ]

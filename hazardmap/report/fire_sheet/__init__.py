@@ -12,6 +12,7 @@ from hazardmap.gis.grid import Grid
 from hazardmap.report.fire_sheet import drawing
 from hazardmap.report.fire_sheet.wording import Record, answers, tables, title
 from hazardmap.report.limits import AFTER_A_FIRE
+from hazardmap.report.measures import Measures
 from hazardmap.report.sheet import lettering
 from hazardmap.report.sheet.pages import PAPER_MM
 from hazardmap.report.words import formatted
@@ -56,14 +57,15 @@ def _table(rows: list[list[str]], size_pt: float, wide_mm: float) -> list[Line]:
 
 def _lines(record: Record, wide_mm: float, scale: float) -> tuple[list[Line], list[Line]]:
     """The lines above the map and those below it, with type `scale` times its usual size."""
+    measures = Measures.of(record)
     above = _paragraph("", title(record)[:160], 15 * scale, wide_mm, True)
-    for i, (heading, text) in enumerate(record["answers"].items()):
+    for i, (heading, text) in enumerate(measures.answers(record["answers"]).items()):
         above += _paragraph(heading, text, (8.5 if i else 10) * scale, wide_mm, not i)
     below = [line for rows in tables(record) for line in _table(rows, _TABLE_PT * scale, wide_mm)]
     made = f"Made by hazardmap {record['hazardmap_version']} on {record['created'][:10]}."
     small_print = {"Limits": [AFTER_A_FIRE, made], "Warnings": record["warnings"], "Assumed": record["defaults"]}
     for heading, texts in small_print.items():
-        below += _paragraph(heading, " ".join(texts), _SMALL_PT * scale, wide_mm) if texts else []
+        below += _paragraph(heading, " ".join(map(measures.text, texts)), _SMALL_PT * scale, wide_mm) if texts else []
     return above, below
 
 

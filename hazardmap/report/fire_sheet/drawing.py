@@ -18,6 +18,7 @@ from hazardmap.gis.grid import Grid, Window
 from hazardmap.gis.rasters import read_raster
 from hazardmap.report import listings, styles
 from hazardmap.report.fire_sheet.wording import PLACE_LABELS, STRUCTURE_LABELS, Record
+from hazardmap.report.measures import Measures
 from hazardmap.report.styles import INK, lightened
 
 _MAP_CELLS = 1400  # along its longer side
@@ -51,11 +52,12 @@ def _mark(axes: Any, files: list[Path], ranked: list[Record], labels: Sequence[s
         axes.annotate(label, points[row], (-9, -9) if marker == "^" else (3, 3), textcoords="offset points", **look)
 
 
-def _scale_bar(axes: Any, corner: Array, per_mm: float, unit_m: float) -> None:
+def _scale_bar(axes: Any, corner: Array, per_mm: float, unit_m: float, measures: Measures) -> None:
     """Draw a bar about 30 mm long. `per_mm` is the map's scale in its own unit."""
-    length_m, (x, y) = float(f"{30 * per_mm * unit_m:.1g}"), corner + 4 * per_mm
-    axes.plot([x, x + length_m / unit_m], [y, y], color=INK, lw=2, solid_capstyle="butt", zorder=7)
-    text = f"{length_m / 1000:g} km" if length_m >= 1000 else f"{length_m:g} m"
+    per_m = measures.value(1, "_m")
+    length, (x, y) = float(f"{30 * per_mm * unit_m * per_m:.1g}"), corner + 4 * per_mm
+    axes.plot([x, x + length / per_m / unit_m], [y, y], color=INK, lw=2, solid_capstyle="butt", zorder=7)
+    text = f"{length:,g} ft" if measures.is_us else f"{length / 1000:g} km" if length >= 1000 else f"{length:g} m"
     look = {"fontsize": 7, "path_effects": _HALO, "zorder": 7}
     axes.annotate(f"{text}. Grid north is up", (x, y), (0, 4), textcoords="offset points", **look)
 
@@ -82,7 +84,7 @@ def draw(axes: Any, folder: Path, record: Record, grid: Grid, size_mm: tuple[flo
     axes.add_collection(LineCollection(lines, colors=hazard.colours(channels), lw=float(width_pt), zorder=3))
     _mark(axes, listings.files_of(folder, "fire_places"), record["places"], PLACE_LABELS, "s", INK)
     _mark(axes, listings.files_of(folder, "fire_structures"), record["structures"], STRUCTURE_LABELS, "^", "w")
-    _scale_bar(axes, middle - half, per_mm, grid.unit_m)
+    _scale_bar(axes, middle - half, per_mm, grid.unit_m, Measures.of(record))
     xlim, ylim = np.column_stack([middle - half, middle + half])
     axes.set(xlim=xlim, ylim=ylim, xticks=[], yticks=[])
     return [

@@ -3,6 +3,7 @@
 from typing import Any
 
 from hazardmap.report.limits import IN_A_DOWNPOUR
+from hazardmap.report.measures import Measures
 from hazardmap.report.words import NONE, formatted, percent, rough
 from hazardmap.units import INCH_M
 
@@ -129,10 +130,11 @@ def tables(record: Record) -> list[list[list[str]]]:
     of_places = ["Place", "People", "Warn at, in 15 minutes", "Chance of a hit", "Depth of debris"]
     of_structures = ["Structure", "Kind", "Mean flow, if one comes", "Chance of a flow", "Chance that it fails"]
     kinds = ("places", of_places, PLACE_LABELS, _place), ("structures", of_structures, STRUCTURE_LABELS, _structure)
-    listed = []
+    listed, measures = [], Measures.of(record)
     for key, headings, labels, cells in kinds:
         rows = [
-            [label, formatted(each["name"]), *cells(each)] for label, each in zip(labels, record[key], strict=False)
+            [label, formatted(each["name"]), *map(measures.text, cells(each))]
+            for label, each in zip(labels, record[key], strict=False)
         ]
         if more := len(record[key]) - len(rows):
             rows.append(["", f"fire_{key}.csv has {more:,} more."])

@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element
 
 from hazardmap.gis import rasters
 from hazardmap.report import columns, styles
+from hazardmap.report.measures import Measures
 from hazardmap.report.qgis import labels, symbols
 from hazardmap.report.qgis.elements import CORNERS, add, add_crs, document, identity, literal
 from hazardmap.report.styles import MapLayer
@@ -22,7 +23,8 @@ def _style(parent: Element, layer: MapLayer, record: dict[str, Any] | None) -> N
     if layer.is_labelled:
         labels.add_labels(parent, layer)
     aliases = add(parent, "aliases")
-    for column, name in columns.readable_names(layer.file, record).items():  # QGIS skips those that the file lacks
+    readable = Measures.of(record).aliases(columns.readable_names(layer.file, record))
+    for column, name in readable.items():  # QGIS skips those that the file lacks
         add(aliases, "alias", field=column, name=name)
 
 
@@ -74,7 +76,8 @@ def write(folder: Path, record: dict[str, Any], layers: list[MapLayer] | None = 
     _extent(canvas, grid.bounds)
     add_crs(add(canvas, "destinationsrs"), grid.crs)
     groups: dict[str, Element] = {}
-    layers = layers or styles.layers(folder, record)
+    measures = Measures.of(record)
+    layers = [each._replace(title=measures.text(each.title)) for each in layers or styles.layers(folder, record)]
     write_styles(folder, record, layers)
     for layer in layers:
         if layer.group not in groups:

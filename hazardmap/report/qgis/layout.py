@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element
 
 from hazardmap.gis.grid import Grid
 from hazardmap.report import answers, limits
+from hazardmap.report.measures import Measures
 from hazardmap.report.qgis.elements import (
     CORNERS,
     add,
@@ -123,7 +124,9 @@ def _bearings(parent: Element, box: _Box, record: dict[str, Any], grid: Grid, sc
     """Add the scale as a ratio and as a bar, an arrow for grid north, and the name of the CRS."""
     left, top, wide, _ = box
     unit, label = ("feet", "ft") if math.isclose(grid.unit_m, 0.3048, rel_tol=1e-3) else ("meters", "m")
-    if unit == "meters" and scale >= 60_000:
+    if Measures.of(record).is_us:
+        unit, label = ("miles", "mi") if scale >= 60_000 else ("feet", "ft")
+    elif unit == "meters" and scale >= 60_000:
         unit = label = "km"
     # QGIS picks round segments for a bar of 16 to 40 mm, and picks again if the map is zoomed.
     bar = {"numSegments": 2, "numSegmentsLeft": 0, "segmentSizeMode": 1, "minBarWidth": 16, "maxBarWidth": 40}
@@ -148,7 +151,7 @@ def add_layout(parent: Element, record: dict[str, Any], grid: Grid, layers: list
     west, south, east, north = record.get("summary", {}).get("bounds", grid.bounds)
     ground_m = (east - west) * grid.unit_m, (north - south) * grid.unit_m
     short, long = PAPER_MM.get(record["settings"].get("sheet", {}).get("paper"), PAPER_MM["a4"])
-    title, small_print = " ".join(record["title"].split()), _small_print(record)
+    title, small_print = " ".join(record["title"].split()), Measures.of(record).text(_small_print(record))
     title = title if len(title) <= _LONGEST_TITLE else f"{title[:_LONGEST_TITLE]}…"
     pages = [_page(size, title, small_print) for size in ((long, short), (short, long))]
     page = min(pages, key=lambda candidate: _scale(candidate.map, *ground_m))

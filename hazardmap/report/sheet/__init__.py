@@ -18,6 +18,7 @@ from hazardmap.gis import rasters
 from hazardmap.gis.grid import Grid
 from hazardmap.products import PRODUCTS
 from hazardmap.report import styles
+from hazardmap.report.measures import Measures
 from hazardmap.report.sheet import block, drawing, georeference, lettering, pages
 from hazardmap.report.sheet.drawing import Subject, draw_map
 from hazardmap.report.sheet.pages import MOST_PAGES, PAPER_MM, Size
@@ -126,7 +127,7 @@ def _figures(
 ) -> Iterator[Figure]:
     size = planned.paper.size
     frame: Any = (*np.divide(planned.frame[:2], size), *np.divide(planned.frame_mm, size))
-    subject = subject._replace(contour_m=drawing.contour_interval_m(folder, planned.scale))
+    subject = subject._replace(contour_m=drawing.contour_interval_m(folder, planned.scale, Measures.of(record)))
     for page, bounds in progress.counted(enumerate(planned.bounds), len(planned.bounds)):
         figure = Figure((size[0] / _INCH_MM, size[1] / _INCH_MM))
         keys = draw_map(figure.add_axes(frame), folder, record, grid, bounds, subject)

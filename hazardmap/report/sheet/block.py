@@ -11,6 +11,7 @@ from matplotlib.patches import Rectangle
 
 from hazardmap.report import answers, styles
 from hazardmap.report.limits import OUTSIDE_ZONES, SHORT
+from hazardmap.report.measures import Measures
 from hazardmap.report.sheet import lettering
 from hazardmap.report.sheet.drawing import Key, Subject
 from hazardmap.report.sheet.pages import COLUMN_MM, GAP_MM, Pages
@@ -55,8 +56,9 @@ def paragraphs(record: dict[str, Any], subject: Subject) -> dict[str, list[str]]
     main += [f"See report.html for {len(warnings) - len(main)} more."] * (len(warnings) > len(main))
     factors = {each["name"]: each.get("storm_factor", 1) for each in record["settings"]["scenarios"]}
     factor = factors.get(subject.scenario["name"], 1) if subject.scenario else 1  # its own storm has the factor in it
+    measures = Measures.of(record)
     return {
-        "Storm": [storm_text(record) + f" This scenario has {factor:g} times that." * (factor != 1)],
+        "Storm": [measures.text(storm_text(record)) + f" This scenario has {factor:g} times that." * (factor != 1)],
         "Soils": [_soils(record)],
         "Warnings": [
             f"• {text}"
@@ -64,7 +66,7 @@ def paragraphs(record: dict[str, Any], subject: Subject) -> dict[str, list[str]]
                 SHORT,
                 *[OUTSIDE_ZONES] * bool(subject.zones or "impact" in subject.layer.file),
                 *[_PF] * ("class" in subject.layer.file or "pf" in subject.layer.file),
-                *main,
+                *map(measures.text, main),
             )
         ],
     }
@@ -119,10 +121,11 @@ class _Typesetter:
             rows = [_Item(3.7 * self.size, partial(draw, own[i : i + across])) for i in range(0, len(own), across)]
             yield [self.text(keys[start].label, 7, True, 2), *rows]
 
-    def scale_bar(self, scale: int) -> _Item:
-        power = 10 ** math.floor(math.log10(0.055 * scale))
-        bar_m = next(n * power for n in (5, 2, 1) if n * power <= 0.055 * scale)
-        quarter_mm = bar_m * 1000 / scale / 4
+    def scale_bar(self, scale: int, measures: Measures) -> _Item:
+        longest, unit = measures.value(0.055 * scale, "_m"), " ft" if measures.is_us else " m"
+        power = 10 ** math.floor(math.log10(longest))
+        bar = next(n * power for n in (4 if measures.is_us else 5, 2, 1) if n * power <= longest)
+        quarter_mm = bar / measures.value(1, "_m") * 1000 / scale / 4
 
         def draw(x: float, y: float) -> None:
             for i in range(4):
@@ -131,7 +134,7 @@ class _Typesetter:
                 )
             for i in (0, 2, 4):
                 self.axes.text(
-                    x + 1 + i * quarter_mm, y - 9.5, f"{bar_m * i / 4:,g}" + " m" * (i == 4), ha="center", size=6.5
+                    x + 1 + i * quarter_mm, y - 9.5, f"{bar * i / 4:,g}" + unit * (i == 4), ha="center", size=6.5
                 )
             arrow = {"arrowstyle": "-|>", "color": "black", "lw": 1.2}
             self.axes.annotate("Grid N", (x + 71, y - 0.5), (x + 71, y - 9.5), ha="center", size=6.5, arrowprops=arrow)
@@ -155,17 +158,18 @@ class _Typesetter:
 def _sections(
     writer: _Typesetter, record: dict[str, Any], subject: Subject, pages: Pages, page: int, keys: list[Key]
 ) -> Iterator[list[_Item]]:
-    wide, tall = pages.paper.size
+    (wide, tall), measures = pages.paper.size, Measures.of(record)
+    paper = f"{wide / 25.4:.3g} × {tall / 25.4:.3g} inches" if measures.is_us else f"{wide:g} × {tall:g} mm"
     yield [writer.text(record["title"], 12, True)]
     if subject.scenario:
         yield [writer.text(f"Scenario: {subject.scenario['name']}", 9, True, 1)]
     for text in _understated(record, subject):
-        yield [writer.text(text, 7.5, True, 1.5, _ALARM)]
+        yield [writer.text(measures.text(text), 7.5, True, 1.5, _ALARM)]
     yield [
-        writer.text(f"Scale 1:{pages.scale:,} at 100% on {wide:g} × {tall:g} mm.", above_mm=1),
+        writer.text(f"Scale 1:{pages.scale:,} at 100% on {paper}.", above_mm=1),
         writer.text(record["grid"]["crs"]),
         writer.text(f"hazardmap {record['hazardmap_version']}, {record['created'][:10]}"),
-        writer.scale_bar(pages.scale),
+        writer.scale_bar(pages.scale, measures),
     ]
     if len(pages.bounds) > 1:
         yield [

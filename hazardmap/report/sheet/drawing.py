@@ -16,13 +16,16 @@ from hazardmap.arrays import Array
 from hazardmap.gis import geopackage, rasters
 from hazardmap.gis.grid import Grid, Window
 from hazardmap.report import styles
+from hazardmap.report.measures import METRIC, Measures
 from hazardmap.report.sheet import lettering
 from hazardmap.report.sheet.pages import Box
 from hazardmap.report.styles import INK, MapLayer
 from hazardmap.report.words import formatted
+from hazardmap.units import FOOT_M
 
 _CONTOUR, _LONGEST_SIDE, _MOST_NAMES, _NAME_PT = "#4d3319", 4000, 40, 6.5
 _INTERVALS_M = (1, 2, 5, 10, 20, 50, 100, 200, 500)
+_INTERVALS_FT = (2, 5, 10, 20, 40, 80, 100, 200, 500, 1000, 2000)
 _THIN_AND_STEEP = 5  # its value in flags.tif
 _MARKERS = {"basin": "s", "barrier": "D", "bank": "^"}
 
@@ -42,7 +45,7 @@ class Subject(NamedTuple):
     layer: MapLayer
     zones: MapLayer | None
     scenario: dict[str, Any] | None = None
-    contour_m: int = 20
+    contour_m: float = 20
 
 
 class _Name(NamedTuple):
@@ -110,15 +113,16 @@ def _draw_lines(axes: Axes, shapes: Array, colour: str, width_pt: float, toleran
         _draw(axes, points, np.diff(line, prepend=-1) > 0, colour, width_pt, **more)
 
 
-def contour_interval_m(folder: Path, scale: int) -> int:
+def contour_interval_m(folder: Path, scale: int, measures: Measures = METRIC) -> float:
     """One contour interval for all pages, which keeps contours a millimetre apart on all but the steepest ground."""
     slope = rasters.read_raster(folder / "pixel_inputs.tif", longest_side=300)
     rise_m = np.nanquantile(slope, 0.8) * scale / 1000 if np.isfinite(slope).any() else 0
-    return next((interval_m for interval_m in _INTERVALS_M if interval_m >= rise_m), _INTERVALS_M[-1])
+    intervals_m = [each * FOOT_M for each in _INTERVALS_FT] if measures.is_us else _INTERVALS_M
+    return next((interval_m for interval_m in intervals_m if interval_m >= rise_m), intervals_m[-1])
 
 
 def _contours(
-    axes: Axes, folder: Path, grid: Grid, window: Window, per_mm: float, interval_m: int
+    axes: Axes, folder: Path, grid: Grid, window: Window, per_mm: float, interval_m: float, measures: Measures
 ) -> tuple[list[Key], list[_Name]]:
     part, side = grid.part(window), round(max(window.shape) * grid.cell_m / grid.unit_m / per_mm * 1.2) + 2
     z_m = rasters.read_raster(folder / "pixel_inputs.tif", window, side, styles.ELEVATION_BAND)
@@ -130,6 +134,7 @@ def _contours(
     )
     tracer, names = contourpy.contour_generator(x, y, z_m, line_type="Separate"), []
     levels = range(math.ceil(np.nanmin(z_m) / interval_m), math.floor(np.nanmax(z_m) / interval_m) + 1)
+    interval = round(measures.value(interval_m, "_m"))
     for k in levels:
         traced: Any = tracer.lines(k * interval_m)
         lines = np.array([shapely.linestrings(points) for points in traced if len(points) > 3], object)
@@ -139,8 +144,9 @@ def _contours(
                 a, b, c = shapely.get_coordinates(line.interpolate(along + per_mm * np.array([-3, 0, 3])))
                 angle = (math.degrees(math.atan2(*(c - a)[::-1])) + 90) % 180 - 90
                 style = {"color": _CONTOUR, "size": 5, "rotation": angle, "ha": "center"}
-                names += [_Name(f"{k * interval_m:,}", b[None], style)] * int(np.hypot(*(c - a)) > 5 * per_mm)
-    return [Key(f"Contour, every {interval_m} m", "line", _CONTOUR, 0.6)] if levels else [], names
+                names += [_Name(f"{k * interval:,}", b[None], style)] * int(np.hypot(*(c - a)) > 5 * per_mm)
+    every = measures.quantity(interval_m, "m", "{:,.0f}".format)
+    return [Key(f"Contour, every {every}", "line", _CONTOUR, 0.6)] if levels else [], names
 
 
 def _named(frame: Any, bounds: Box, **style: Any) -> list[_Name]:
@@ -258,7 +264,7 @@ def draw_map(
     west, south, east, north = grid.part(window).bounds
     picture, fill_keys = _picture(folder, subject, window)
     axes.imshow(picture, extent=(west, east, south, north), interpolation="none", aspect="auto")
-    contour_keys, contour_names = _contours(axes, folder, grid, window, per_mm, subject.contour_m)
+    contour_keys, contour_names = _contours(axes, folder, grid, window, per_mm, subject.contour_m, Measures.of(record))
     water_keys, channel_names = _channels(axes, folder, record, subject, bounds, 0.7 * grid.cell_m / grid.unit_m)
     feature_keys, feature_names = _features(axes, folder, _layers_folder(folder, subject), bounds)
     _write_names(axes, [*feature_names[:10], *channel_names, *feature_names[10:], *contour_names], bounds, per_mm)

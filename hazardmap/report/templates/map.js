@@ -2,7 +2,7 @@
 const [width, height] = data.size_m, whole = L.latLngBounds([-height, 0], [0, width]);
 const map = L.map("map", {crs: L.CRS.Simple, minZoom: -14, maxZoom: 3, zoomSnap: 0.25, attributionControl: false}).fitBounds(whole);
 map.setMinZoom(map.getZoom() - 1).setMaxBounds(whole.pad(0.6));
-L.control.scale({imperial: false}).addTo(map);
+L.control.scale({ {{- "metric" if measures.is_us else "imperial" }}: false}).addTo(map);
 
 function made(tag, text, parent) {
   const element = document.createElement(tag);
@@ -90,14 +90,14 @@ function tell(at, name, note) {
     ["This ground slides", often(byte("rate"))],
     [`Could fail in ${data.period} (Pf; not a frequency)`, percent(byte("micro_pf"))],
     ["Rating as a source of slides", ["none", "low", "moderate", "high"][byte("rating")]],
-    ["Slope", byte("slope") ? byte("slope") - 1 + "°" : "none"],
+    ["Slope", byte("slope") ? byte("slope") - 1 + "{{ "%" if measures.is_us else "°" }}" : "none"],
   ];
   const table = made("table", "", box);
   for (const cells of [...rows, ["X, Y", `${Math.round(west + at.lng / unit)}, ${Math.round(north + at.lat / unit)}`]]) {
     const row = made("tr", "", table);
     cells.forEach(cell => made("td", cell, row));
   }
-  if (data.thinned_m) made("small", `Averaged over ${data.thinned_m} m; QGIS has every cell.`, box);
+  if (data.{{ measures.column("thinned_m") }}) made("small", `Averaged over ${data.thinned_{{ "ft} ft" if measures.is_us else "m} m" }}; QGIS has every cell.`, box);
   L.popup({maxWidth: 280}).setLatLng(at).setContent(box).openOn(map);
 }
 map.on("click", event => { tell(event.latlng, ...clicked); clicked = []; });
