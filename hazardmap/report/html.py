@@ -29,7 +29,8 @@ def write(
 ) -> None:
     """`drawn` is `web_map.data`, if it is at hand."""
     grid = rasters.grid_of(folder / "hillshade.tif", record["grid"]["unit_m"])
-    tables, measures = dict(tables), Measures.of(record)
+    tables = dict(tables)
+    measures = Measures.of(record).keeping(tables.get("channels", {}).get("name", ()))
     curves = tables.pop("curves", pd.DataFrame())
     listed = listings.read(folder, tables, words.is_yearly(record), measures)
     channels = listed["channels"].rows if "channels" in listed else []

@@ -65,7 +65,7 @@ _QUANTITY = re.compile(
 )
 _US_WORDS = "|".join(word for us in US_UNITS.values() for word in (us.word, us.one) if word)
 # Quoted names, code, and the metric figure that stands in brackets after a converted one.
-_AS_TYPED = rf"“[^”]*”|`[^`]*`|(?<!\w)'[^']*'(?!\w)|(?<=\d )(?:{_US_WORDS}) \({_NUMBERS} (?:{_UNITS})\)"
+_AS_TYPED = rf"“[^”]*”|`[^`]*`|(?<!\w)'.*?'(?!\w)|(?<=\d )(?:{_US_WORDS}) \({_NUMBERS} (?:{_UNITS})\)"
 _LISTS_OF_NAMES = ("Roads", "Who is below", "Channels")  # these answers hold no measured figure
 _PHRASES = {"each metre of": "each 3.3 ft of", "per hectare": "per 2.5 acres"}
 
