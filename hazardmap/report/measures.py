@@ -226,7 +226,7 @@ class Measures(NamedTuple):
     def _values(self, metric: "pd.Series", column: str) -> "pd.Series":
         """A twin's values. If the metric ones were rounded, these are too, a digit finer so that their sums hold."""
         values = self.value(metric, column)
-        for places in range(4):
+        for places in (1, 2, 3):
             if not ((metric - metric.round(places)).abs() > 1e-7 * metric.abs()).any():
                 return values.round(
                     places + 1 + math.ceil(-math.log10(_twin(column)[1])) + 2 * (column.endswith("_deg"))
