@@ -19,7 +19,7 @@ from hazardmap import progress
 from hazardmap.commands.bundled import bundled
 from hazardmap.engine.failures import memory_guard
 from hazardmap.errors import InputError
-from hazardmap.products import PRODUCTS
+from hazardmap.products import EVERY_PRODUCT
 from hazardmap.report import terminal
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -104,7 +104,7 @@ def run(
     rain_unit: RainUnit = None,
     only: Annotated[
         list[str] | None,
-        typer.Option(metavar="PRODUCTS", help=f"Write only these, with commas between: {', '.join(PRODUCTS)}."),
+        typer.Option(metavar="PRODUCTS", help=f"Write only these, with commas between: {', '.join(EVERY_PRODUCT)}."),
     ] = None,
     erosion_mm: Erosion = None,
     units: Annotated[str | None, typer.Option(help="metric, or us for acres, feet, inches and percent slope.")] = None,
@@ -315,6 +315,24 @@ def explain(
     _show(result, as_json)
 
 
+@app.command(context_settings={"ignore_unknown_options": True})
+def threats(
+    run: Annotated[Path, typer.Argument(metavar="DIR", help="The output folder of a run, or a project file.")],
+    x: Annotated[str, typer.Argument(metavar="[X]", help="Or X,Y together, as QGIS copies them.")] = "",
+    y: Annotated[str, typer.Argument(metavar="[Y]")] = "",
+    place: Annotated[str | None, typer.Option(help="The name of an exposed place or target, in place of X Y.")] = None,
+    lonlat: Annotated[bool, typer.Option("--lonlat", help="X and Y are longitude and latitude.")] = False,
+    scenario: Annotated[str | None, typer.Option(help="The name of one, in place of the base.")] = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Map the slopes that threaten one place."""
+    with _modelling("reading"):
+        point = _point(f"{x} {y}") if x else (None, None)
+        result = hazardmap.threats(run, *point, place=place, lonlat=lonlat, scenario=scenario, out=out)
+    _show(result, as_json) if as_json else terminal.show_threats(result)
+
+
 @app.command()
 def sheet(
     folder: Results,
@@ -323,7 +341,10 @@ def sheet(
     paper: Annotated[str, typer.Option(help="auto, letter, tabloid, or a4 to a0.")] = "auto",
     centre: Annotated[tuple[float, float] | None, typer.Option(metavar="X Y", help="Print one page here.")] = None,
     layer: Annotated[
-        str, typer.Option(help="micro, macro, rate, impact, units, change, water, delivery, runout.")
+        str,
+        typer.Option(
+            help="micro, macro, rate, impact, units, change, water, delivery, runout, landforms, level1, sale."
+        ),
     ] = "micro",
     scenario: Annotated[str | None, typer.Option(help="The name of one, in place of the base.")] = None,
 ) -> None:

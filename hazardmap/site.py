@@ -27,7 +27,8 @@ from hazardmap.engine.workers import SharedMapper, in_process, mapper_for
 from hazardmap.errors import HazardWarning, InputError, suggest
 from hazardmap.inputs import in_memory, load
 from hazardmap.inputs.load import Inputs
-from hazardmap.outputs import for_python, forestry, notices, plausibility, publishing
+from hazardmap.outputs import for_python, notices, plausibility, publishing
+from hazardmap.outputs.forestry.tables import ForestryTables, with_its_own
 from hazardmap.outputs.tables import Tables
 from hazardmap.project.reader import usual_folder
 from hazardmap.stages import shares
@@ -223,7 +224,7 @@ class Site:
         if not out and case is not self._base:
             raise InputError(f"{target}: this folder is for the project's own results. Give the case one, with `out`.")
         scenarios = self._scenarios if case is self._base else {}
-        chosen = forestry.with_its_own(chosen, only is None, case, scenarios)
+        chosen = with_its_own(chosen, only is None, case, scenarios)
         cases, stability = [case, *scenarios.values()], case.ctx.project.stability
         spans = shares.spans(len(cases), stability.samples * (stability.method != "fosm"))
         for each, own in zip(cases, spans, strict=True):
@@ -248,7 +249,7 @@ class SiteCase(Case):
         super().__init__(site._context(inputs, store), inputs, **leaned_on)
         self._site, self._told = site, set[str]()
         self._tables = Tables(proxy(self))  # with no cycle, a case is freed as soon as it is dropped
-        self._forestry = forestry.ForestryTables(proxy(self))
+        self._forestry = ForestryTables(proxy(self))
 
     def raster(self, name: str) -> "DataArray":
         """Any raster of a run, by the name of its file, such as "water_ratio"."""
@@ -340,7 +341,7 @@ class SiteCase(Case):
         return self._forestry_layer("crossings", "roads")
 
     def _forestry_layer(self, name: str, product: str = "landforms") -> gpd.GeoDataFrame:
-        forestry.with_its_own([product], False, self, {})
+        with_its_own([product], False, self, {})
         return self._result(lambda: getattr(self._forestry, name).as_frame(self.ctx.grid))
 
     @property

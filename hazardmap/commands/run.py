@@ -29,10 +29,10 @@ def run(
 
     `rain` is a frequency table, a station record, or one storm by the hour.
     `settings` overrides keys of the project file by section, as in {"storm": {"life_years": 50}}.
-    `only` names the products to write, as in ["pf", "channels"]; by default all are.
+    `only` names the products to write, as in ["pf", "channels"]; by default the usual ones are.
     Raises InputError for bad input, leaving any earlier results as they were.
     """
-    chosen = products.chosen(only)
+    chosen = None if only is None else products.chosen(only)
     overrides = overrides_of(settings, dem, soils)
     in_memory.require_files(rain=rain)
     if rain:

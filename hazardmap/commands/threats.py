@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyproj
 import shapely
 
@@ -16,7 +15,7 @@ from hazardmap.errors import InputError, Notes, suggest
 from hazardmap.gis import geopackage
 from hazardmap.outputs import notices, rasters, record, threat_zones
 from hazardmap.outputs.forestry import below
-from hazardmap.report import qgis, styles
+from hazardmap.report import forestry_styles, qgis
 from hazardmap.report.limits import THREATS
 from hazardmap.report.measures import Measures
 from hazardmap.stages.case import Case
@@ -52,7 +51,9 @@ def threats(
         zones = threat_zones.of(case, reaching)
         rasters.write(folder.draft, "threats", grid, below.raster(case, reaching, place or "the place"))
         measures = Measures.named(case.ctx.project.units)
-        geopackage.write_layer(folder.draft / "threats.gpkg", measures.table(zones.table), zones.shapes, grid, zones.geometry)
+        geopackage.write_layer(
+            folder.draft / "threats.gpkg", measures.table(zones.table), zones.shapes, grid, zones.geometry
+        )
         notes.warn(*notices.understated(case), *filter(None, [coarse_warning(grid.cell_m)]))
         result = {
             "hazardmap_version": hazardmap.__version__,
@@ -61,11 +62,11 @@ def threats(
             "scenario": scenario,
             "rate_period": case.period.trial_name,
             "slides": float(zones.table["slides"].sum()),
-            "zones": beside_run.as_rows(pd.DataFrame(zones.table)),
+            "zones": beside_run.as_rows(zones.table),
             "answer": measures.text(f"{threat_zones.answer(case, zones.table)} {THREATS}"),
             "settings": case.ctx.project.model_dump(mode="json"),
         }
-        for layer in styles.THREATS:
+        for layer in forestry_styles.THREATS:
             qgis.write_style(folder.draft, layer, result)
         result = folder.publish(result, notes, "threats.json")
     return result | {"folder": str(folder.path)}

@@ -64,8 +64,12 @@ def write_layer(folder: Path, stem: str, grid: Grid, table: pd.DataFrame, shapes
 
 
 def write_places(folder: Path, grid: Grid, table: pd.DataFrame, shapes: Array) -> None:
-    write_csv(folder / "exposures.csv", table)
-    write_by_dimension(folder / "exposures", table, shapes, grid)
+    write_mixed(folder, "exposures", grid, table, shapes)
+
+
+def write_mixed(folder: Path, stem: str, grid: Grid, table: pd.DataFrame, shapes: Array) -> None:
+    write_csv(folder / f"{stem}.csv", table)
+    write_by_dimension(folder / stem, table, shapes, grid)
 
 
 def write_by_dimension(stem: Path, table: pd.DataFrame, shapes: Array, grid: Grid) -> None:

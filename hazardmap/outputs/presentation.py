@@ -49,8 +49,26 @@ def charts(
     figures.thresholds(thresholds, folder / "thresholds.png", measures)
 
 
+def _forestry_sheets(folder: Path, run: dict[str, Any], settings: SheetSettings) -> list[str]:
+    """Print the Level 1 sheet and that of each sale, and return their warnings."""
+    from hazardmap.report import sheet
+
+    notes, sheets = Notes(), [("level1_sheet.pdf", "level1", None)] * ("level1" in run["products"])
+    for case in run["forestry"]["cases"] if "forestry" in run else ():
+        place = f"scenarios/{case['folder']}/" if case["folder"] else ""
+        sheets += [(f"{place}sale_sheet.pdf", "sale", case["folder"])] * bool(case["units"])
+    for file, layer, scenario in sheets:
+        subject, scale = sheet.subject_of(folder, run, layer, scenario), sheet.forestry.SCALE
+        if not sheet.write(folder, folder / file, run, scale, settings.paper, subject=subject, notes=notes):
+            notes.warn(
+                f"{file} needs more than {sheet.MOST_PAGES} pages at 1:{scale:,}, and was not printed. Use `hazardmap "
+                f"sheet --layer {layer}` with --centre or a smaller scale."
+            )
+    return notes.warnings
+
+
 def _sheet(folder: Path, run: dict[str, Any], settings: SheetSettings) -> list[str]:
-    """Print the sheet, and return its warnings."""
+    """Print the sheets, and return their warnings."""
     from hazardmap.report import sheet
 
     notes, scale = Notes(), settings.scale if "scale" in settings.model_fields_set else None
@@ -59,7 +77,7 @@ def _sheet(folder: Path, run: dict[str, Any], settings: SheetSettings) -> list[s
             f"The map needs more than {sheet.MOST_PAGES} pages at 1:{settings.scale:,}, so no sheet was printed. Use "
             "`hazardmap sheet` with --centre or a smaller scale."
         )
-    return notes.warnings
+    return notes.warnings + _forestry_sheets(folder, run, settings)
 
 
 def _maps(folder: Path, run: dict[str, Any], settings: SheetSettings) -> dict[str, Any] | None:
@@ -75,9 +93,14 @@ def _maps(folder: Path, run: dict[str, Any], settings: SheetSettings) -> dict[st
 
 
 def write(
-    ctx: Context, folder: Path, run: dict[str, Any], notes: Notes, listed: Callable[[], dict[str, pd.DataFrame]]
+    ctx: Context,
+    folder: Path,
+    run: dict[str, Any],
+    notes: Notes,
+    listed: Callable[[], dict[str, pd.DataFrame]],
+    of_forestry: dict[str, dict[str, pd.DataFrame]],
 ) -> None:
-    """Write those of the sheet, QGIS project and report that `run` lists. `listed` gives the report's tables."""
+    """Write the sheets, QGIS project and pages that `run` lists. The last two arguments give the pages' tables."""
     steps = [_sheet, _maps] if "sheet" in run["products"] else [_maps]
     *of_sheet, drawn = ctx.writing(operator.call, steps, folder, run, ctx.project.sheet)
     notes.warn(*(text for each in of_sheet for text in each))
@@ -85,4 +108,8 @@ def write(
         from hazardmap.report import html
 
         html.write(folder, run, listed(), drawn)
+    if "forestry" in run:
+        from hazardmap.report import forestry_page
+
+        forestry_page.write(folder, run, of_forestry)
     guide.write(folder, run)

@@ -14,9 +14,11 @@ from hazardmap.engine.store import Entry
 from hazardmap.errors import Notes
 from hazardmap.gis.rasters import PLAIN
 from hazardmap.outputs import contents, jobs, layers, presentation, record, summary
+from hazardmap.outputs.forestry import answers
+from hazardmap.outputs.forestry.tables import Forestry
 from hazardmap.outputs.jobs import Done
 from hazardmap.outputs.tables import Tables
-from hazardmap.products import PRODUCTS
+from hazardmap.products import EVERY_PRODUCT, FORESTRY, PRODUCTS
 from hazardmap.report import guide
 from hazardmap.report.measures import Measures
 from hazardmap.stages.case import Case
@@ -60,12 +62,12 @@ def write(
         sorted((pair for each in cases for pair in each.inputs.hashes.items()), key=lambda pair: Path(pair[0]))
     )
     basis, store = _basis(cases), case.ctx.store
-    folder.refuse_strangers(contents.ALWAYS if len(products) == len(PRODUCTS) else [])
+    folder.refuse_strangers(contents.ALWAYS if PRODUCTS.keys() <= set(products) else [])
     with folder.writing():
         earlier, written = folder.earlier() or {}, _read_written(folder)
         held = _products_in(earlier)
         if is_same_basis := earlier.get("fingerprint") == basis:
-            products = [name for name in PRODUCTS if name in products or name in held]
+            products = [name for name in EVERY_PRODUCT if name in products or name in held]
         of_folder = [guide.STALE_VALIDATION] * _has_stale_validation(folder, basis)
         state = fingerprint(basis, hashes, products, of_folder, case.ctx.project.compute.piece_cells)
         if is_same_basis and written.state == state and _is_intact(folder, earlier, written, case):
@@ -107,11 +109,14 @@ def fill(
 
     if set(products) - _WITHOUT_CHANNELS:
         case.with_paths(first_steps)
-    todo = contents.jobs(products, main, others)
+    forestry = Forestry(products, case, scenarios)
+    todo = contents.jobs(products, main, others) | dict(forestry.jobs())
     with ctx.stage("outputs"), presentation.quietly():
         results, done = jobs.run(ctx, draft, todo, earlier, keep)
     run, notes = record.gather(products, main, others, results)
     notes.warn(*warnings)
+    if FORESTRY.keys() & set(products):
+        run["forestry"] = answers.of_run(forestry)
     run["inputs"] = [{"path": path, "sha256": digest} for path, digest in hashes.items()]
     if "scenarios" in products and scenarios:
         layers.write_table(draft, "scenarios", Measures.of(run).table(summary.comparison(run)))
@@ -125,7 +130,7 @@ def fill(
         return {name: getattr(main, name) for name in names} | summaries
 
     with ctx.stage("report"), presentation.quietly():
-        presentation.write(ctx, draft, run, notes, listed)
+        presentation.write(ctx, draft, run, notes, listed, forestry.listed())
     for plain in draft.glob(f"*{PLAIN}"):
         plain.unlink()
     return Draft(run | {"stage_times_s": dict(ctx.seconds), "computed": list(ctx.computed)}, notes, done)
@@ -144,7 +149,7 @@ def _basis(cases: list[Case]) -> str:
 def _products_in(earlier: dict[str, Any]) -> list[str]:
     """A record that lists no products is of a full run."""
     listed = earlier.get("products", PRODUCTS if earlier else ())
-    return [name for name in PRODUCTS if isinstance(listed, list | dict) and name in listed]
+    return [name for name in EVERY_PRODUCT if isinstance(listed, list | dict) and name in listed]
 
 
 def _read_written(folder: Folder) -> _Written:

@@ -7,7 +7,7 @@ import shapely
 from hazardmap.gis.cells import on_map
 from hazardmap.gis.tracing import outlines
 from hazardmap.outputs.forestry.shaped import Shaped
-from hazardmap.report.styles import THREAT_ZONES
+from hazardmap.report.forestry_styles import THREAT_ZONES
 from hazardmap.report.words import one_in, rough
 from hazardmap.stages.case import Case
 from hazardmap.stages.forestry.targets import Reaching

@@ -84,7 +84,7 @@ def write(folder: Path, record: dict[str, Any], tables: Mapping[str, Mapping[str
         run=record,
         cases=cases,
         whole=whole,
-        files=[name for name in ("level1_sheet.pdf", "report.html") if name.split("_")[0].split(".")[0] in record["products"]],
+        files=[name for name in ("level1_sheet.pdf", "report.html") if (folder / name).exists()],
         notices=[*record["understated"], *record["forestry"]["notices"]],
         limits=[CANDIDATES, LEAVE_AREAS, ROADS, LEVEL1_RATINGS],
     )

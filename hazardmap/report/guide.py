@@ -4,7 +4,7 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
-from hazardmap.products import PRODUCTS
+from hazardmap.products import is_partial
 from hazardmap.report.measures import Measures
 from hazardmap.report.words import changed_case, formatted
 
@@ -13,11 +13,20 @@ STALE_VALIDATION = (
     "settings. Run `hazardmap validate` again, or delete them."
 )
 _FIRST = {
+    "forestry.html": "Landforms, harvest units, leave areas, roads and the Level 1 tables.",
     "report.html": "The answers, a map and ranked tables. Opens in any browser, offline.",
     "hazardmap.qgz": "Every layer, styled, and a print layout, for QGIS. Keep it in this folder.",
     "sheet.pdf": "The map to print, or to carry in a map app on a phone.",
 }
 _REST = {
+    "Forest practice (a scenario's are in its own folder)": {
+        "sale_sheet.pdf level1_sheet.pdf": "The sheets for the forester and for a Level 1 analysis",
+        "landforms.*": "Candidate inner gorges, hollows and headwalls",
+        "target* traversal.*": "Chance of delivering to what you named, and the gullies on the way",
+        "layouts.csv harvest_units.* leave_*": "What each unit delivers, and what to leave standing",
+        "road_segments.* crossings.* drains.*": "Roads by station",
+        "level1_*": "Map units to edit and give back, their descriptions, and the inventory by unit",
+    },
     "How often": {
         "rate.tif": "Chance that the ground slides, in a year or in the named storm",
         "impact.tif zones.gpkg": "Chance of being reached by debris, and its zones",
@@ -56,8 +65,8 @@ _REST = {
 def write(folder: Path, record: dict[str, Any] | None = None) -> None:
     lines, record = ["Maps of shallow landslides and debris flows, by hazardmap."], record or {}
     notices = [*changed_case(record), *(text for text in record.get("warnings", ()) if text == STALE_VALIDATION)]
-    if len(products := record.get("products", PRODUCTS)) < len(PRODUCTS):  # there may be no report to say these
-        only = f"Only these products were asked for: {', '.join(products)}. Read the warnings in run.json."
+    if is_partial(record):  # there may be no report to say these
+        only = f"Only these products were asked for: {', '.join(record['products'])}. Read the warnings in run.json."
         notices = [*record["understated"], *notices, only]
     for text in notices:
         lines += ["", *textwrap.wrap(formatted(Measures.of(record).text(text)), 110)]

@@ -25,10 +25,29 @@ AFTER_A_FIRE = (
     "slopes, slides and blocked culverts are not mapped, and floods reach farther. Land outside the zones is not shown "
     "to be safe."
 )
+CANDIDATES = (
+    "Landforms are candidates for a field visit, and have no standing under any rule. The DEM misses small ones, and "
+    "deep-seated slides are not mapped."
+)
+LEAVE_AREAS = (
+    "Leave areas avoid part of what the cut adds, and ground outside them is not shown to be stable. They do not "
+    "replace stream buffers or landforms that a rule protects, and take no account of windthrow or yarding."
+)
+ROADS = (
+    "A road's slides are a mean over 40 years, and its first winters are the worst. Failures of the fill at a "
+    "crossing, plugged culverts and diverted streams are not counted in them. Roads do not change Pf or the rain "
+    "thresholds."
+)
+LEVEL1_RATINGS = (
+    "Ratings are of the slides that a unit delivers if it is clear-cut. Their breaks follow Washington's protocol as "
+    "recalled, and were not checked against it."
+)
+THREATS = "Only slides are counted, with no basins or barriers, and not floods or flows from runoff after a fire."
 LIMITS = (
     "It maps shallow, storm-triggered slides in soil, and flows from runoff on any burn that is given. Deep-seated "
-    "slides, rockfall, earthquakes, road fills and diverted drainage are not modelled. Slopes answer to a burst only "
-    "if the rain that is given holds one, and a cloudburst can bring tens of times the slides that the model expects.",
+    "slides, rockfall and earthquakes are not modelled, nor is any road that is not given as `roads`. Slopes answer "
+    "to a burst only if the rain that is given holds one, and a cloudburst can bring tens of times the slides that "
+    "the model expects.",
     "Pf is the probability that a pixel's factor of safety is under 1, given what is not known about the soil and "
     "the storm. It is not a measured frequency: far less ground slides than has a high Pf, and rate.tif gives how "
     "much. Pf is too low on thin, steep soil, which flags.tif marks.",

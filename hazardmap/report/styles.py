@@ -122,25 +122,25 @@ def _spans(ends: Sequence[str]) -> list[str]:
     return [f"under {ends[0]}", *(f"{a} to {b}" for a, b in pairwise(ends)), f"over {ends[-1]}"]
 
 
-def _ranges(limits: Sequence[float], colours: Sequence[str]) -> list[Step]:
+def ranges(limits: Sequence[float], colours: Sequence[str]) -> list[Step]:
     return _steps(limits, colours, _spans([f"{each:g}" for each in limits]))
 
 
 def _chances(limits: Sequence[float], colours: Sequence[str], period: str) -> list[Step]:
     """Steps for ranges of chance. Yearly chances are labelled by their return periods, to one significant digit."""
     if period != A_YEAR:
-        return _ranges(limits, colours)
+        return ranges(limits, colours)
     spans = _spans([f"{float(f'{1 / each:.1g}'):,.0f}" for each in limits[::-1]])
     return _steps(limits, colours, [f"once in {span} years" for span in spans[::-1]])
 
 
 def slope_steps() -> list[Step]:
     """The steps for a raster of the tangent of the slope."""
-    return _ranges((0.2, 0.4, 0.6, 0.8, 1.0), ramp("Greys", 6))
+    return ranges((0.2, 0.4, 0.6, 0.8, 1.0), ramp("Greys", 6))
 
 
 def pf_layer(file: str, title: str, group: str) -> MapLayer:
-    return MapLayer(file, title, group, _ranges((0.001, 0.01, 0.1, 0.3, 0.5, 0.9), ["", *ramp("YlOrRd", 6)]))
+    return MapLayer(file, title, group, ranges((0.001, 0.01, 0.1, 0.3, 0.5, 0.9), ["", *ramp("YlOrRd", 6)]))
 
 
 def _rate_layer(file: str, title: str, group: str, period: str) -> MapLayer:
@@ -193,7 +193,7 @@ def class_layer(file: str, title: str, group: str, record: dict[str, Any], visib
 
 def channel_layer(record: dict[str, Any]) -> MapLayer:
     title = f"Channels: chance of a debris flow in {record['period']}"
-    layer = MapLayer("channels.gpkg", title, "Channels", _ranges((0.01, 0.1, 0.5), _CHANNEL_COLOURS), visible=True)
+    layer = MapLayer("channels.gpkg", title, "Channels", ranges((0.01, 0.1, 0.5), _CHANNEL_COLOURS), visible=True)
     return _labelled(layer)._replace(field="chance", geometry="Line", width_mm=0.9, has_derived=True)
 
 
@@ -201,26 +201,26 @@ def _labelled(layer: MapLayer) -> MapLayer:
     return layer._replace(named_by="name", is_labelled=True)
 
 
-def _geometry(file: Path) -> str:
+def geometry_of(file: Path) -> str:
     return ("Point", "Line", "Polygon")[dimension_of(file)]
 
 
-def _outlines(file: str, title: str, group: str, key: str, colour: str, width_mm: float) -> MapLayer:
+def outlines(file: str, title: str, group: str, key: str, colour: str, width_mm: float) -> MapLayer:
     steps = [Step(math.inf, colour, key)]
     return MapLayer(file, title, group, steps, geometry="Polygon", width_mm=width_mm, filled=False)
 
 
 def _places(file: Path) -> MapLayer:
     title = f"Exposed places{file.stem.removeprefix('exposures').removeprefix('fire_places').replace('_', ': ')}"
-    layer = _outlines(file.name, title, "Channels", "Exposed place", INK, 0.5)
-    return _labelled(layer)._replace(geometry=_geometry(file), visible=True, is_exposed=True)
+    layer = outlines(file.name, title, "Channels", "Exposed place", INK, 0.5)
+    return _labelled(layer)._replace(geometry=geometry_of(file), visible=True, is_exposed=True)
 
 
 def forecast_layer(file: Path) -> MapLayer:
     """The channels or the places of a forecast. Its lowest class has a warm colour too, since none is safe."""
     steps = _steps((0.001, 0.01, 0.1, 0.5), ramp("YlOrRd", 5, 0.15), _spans(["0.1%", "1%", "10%", "50%"]))
     layer = _labelled(MapLayer(file.name, "Chance of debris", "Forecast", steps, field="chance", width_mm=0.9))
-    return layer._replace(geometry=_geometry(file), is_exposed="places" in file.stem)
+    return layer._replace(geometry=geometry_of(file), is_exposed="places" in file.stem)
 
 
 def fire_channel_layer(period: str, group: str = "Fire") -> MapLayer:
@@ -251,8 +251,8 @@ def _structures(file: str) -> MapLayer:
 
 def _summary(file: Path) -> MapLayer:
     title = f"Mean chance of failure: {file.stem.removeprefix('summary_').replace('_', ' ')}"
-    layer = MapLayer(file.name, title, "Planning", _ranges((0.01, 0.1, 0.5), ramp("YlOrRd", 4)))
-    return _labelled(layer)._replace(field="mean_pf", geometry=_geometry(file), width_mm=0.8)
+    layer = MapLayer(file.name, title, "Planning", ranges((0.01, 0.1, 0.5), ramp("YlOrRd", 4)))
+    return _labelled(layer)._replace(field="mean_pf", geometry=geometry_of(file), width_mm=0.8)
 
 
 def _map_units(file: str, title: str, group: str) -> MapLayer:
@@ -268,16 +268,16 @@ def _channels(folder: Path, record: dict[str, Any]) -> list[MapLayer]:
         Step(1, "#35978f", "Can reach a stream"),
         Step(2, "#dfc27d", "Can leave the map"),
     ]
-    runout = _ranges((0.01, 0.1, 0.5), ["", *ramp("BuPu", 3, 0.35)])
+    runout = ranges((0.01, 0.1, 0.5), ["", *ramp("BuPu", 3, 0.35)])
     harm = _steps((1e-4, 1e-3, 0.01, 0.1), ["", *ramp("YlOrBr", 4, 0.2)], _spans(["0.01%", "0.1%", "1%", "10%"]))
-    delivery = _ranges((0.1, 0.5, 0.9), ["", *ramp("GnBu", 3, 0.35)])
+    delivery = ranges((0.1, 0.5, 0.9), ["", *ramp("GnBu", 3, 0.35)])
     return [
         _structures("structures.gpkg"),
         *map(_places, sorted(folder.glob("exposures*.gpkg"))),
         channel_layer(record),
         fire_channel_layer(record.get("rate_period", A_YEAR), group)._replace(visible=False),
         streams._replace(geometry="Line", width_mm=0.25, named_by="reach", noun="Reach ", largest_by="watershed_ha"),
-        _outlines("channel_watersheds.gpkg", "Channel watersheds", group, "Watershed", INK, 0.4),
+        outlines("channel_watersheds.gpkg", "Channel watersheds", group, "Watershed", INK, 0.4),
         MapLayer("runout.tif", f"Runout: chance in {record['period']}", group, runout),
         MapLayer("runoff_share.tif", "Share of the debris that comes from runoff", group, delivery),
         MapLayer("harm_share.tif", "Share of the risk to life from slides, per hectare", group, harm),
@@ -287,7 +287,7 @@ def _channels(folder: Path, record: dict[str, Any]) -> list[MapLayer]:
 
 
 def _planning(folder: Path) -> list[MapLayer]:
-    catchments = _outlines("catchments.gpkg", "Catchments", "Planning", "Catchment", "#444444", 0.15)
+    catchments = outlines("catchments.gpkg", "Catchments", "Planning", "Catchment", "#444444", 0.15)
     return [
         *map(_summary, sorted(folder.glob("summary_*.gpkg"))),
         _map_units("map_units.gpkg", "Screening map units", "Planning"),
@@ -302,7 +302,7 @@ def _scenario(folder: Path, scenario: dict[str, Any], base_record: dict[str, Any
     if "period" in scenario:
         changed = f"Pf in {record['period']}, less the base's in {base_record['period']}"
     place, name, group = f"scenarios/{scenario['folder']}", scenario["name"], "Scenarios"
-    change = _ranges((-0.1, -0.01, 0.01, 0.1, 0.3), ["#2166ac", "#92c5de", "", "#fddbc7", "#ef8a62", "#b2182b"])
+    change = ranges((-0.1, -0.01, 0.01, 0.1, 0.3), ["#2166ac", "#92c5de", "", "#fddbc7", "#ef8a62", "#b2182b"])
     own = [
         each._replace(file=f"{place}/{each.file}", title=f"{name}: {each.title}", group=group, visible=False)
         for each in _channels(folder / place, record)
@@ -320,8 +320,8 @@ def _scenario(folder: Path, scenario: dict[str, Any], base_record: dict[str, Any
 
 def _hazard(record: dict[str, Any], rate_period: str) -> list[MapLayer]:
     period, group = record["period"], "Hazard"
-    water = _ranges((0.2, 0.4, 0.6, 0.8, 0.95), ramp("Greens", 6))
-    hours = _ranges((3, 6, 12, 24, 48, 96), ramp("viridis", 7))
+    water = ranges((0.2, 0.4, 0.6, 0.8, 0.95), ramp("Greens", 6))
+    hours = ranges((3, 6, 12, 24, 48, 96), ramp("viridis", 7))
     return [
         _rate_layer("rate.tif", "Rate: chance of sliding", group, rate_period),
         FLAGS,

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from hazardmap.products import PRODUCTS
+from hazardmap.products import is_partial
 from hazardmap.report.measures import Measures, scored
 from hazardmap.report.words import (
     NONE,
@@ -126,6 +126,14 @@ def _show_scenarios(record: dict[str, Any]) -> None:
     _grid([["", "Pf in", "Mean Pf", measures.heading("Unstable (ha)"), *lives], *rows])
 
 
+def _show_forestry(forestry: dict[str, Any], measures: Measures) -> None:
+    by_case = [
+        (f"Units and roads: {each['name']}", each["units"] + each["roads"]) for each in forestry.get("cases", ())
+    ]
+    for title, texts in [*forestry.get("answers", {}).items(), *by_case]:
+        print(f"\n{formatted(title)}", *(_said(text, measures) for text in texts[:_MOST_UNUSED]), sep="\n  ")
+
+
 def show_run(record: dict[str, Any]) -> None:
     summary, measures = record["summary"], Measures.of(record)
     for text in record.get("understated", []):
@@ -140,15 +148,15 @@ def show_run(record: dict[str, Any]) -> None:
         _show_scenarios(record)
     if "refill" in record:
         show_rates(record)
+    _show_forestry(record.get("forestry", {}), measures)
     again = "The storms are a default, and not this site's. See Storm, above."
     show({"warnings": [again if text == notice else measures.text(text) for text in record["warnings"]]})
-    if len(products := record.get("products", PRODUCTS)) < len(PRODUCTS):
-        first = [
-            name for name in ("report.html", "hazardmap.qgz", "sheet.pdf", "README.txt") if name in record["outputs"]
-        ]
-        print(f"\nWrote {record['folder']}, with only {', '.join(products)}. Open {first[0]}.")
+    pages = ("forestry.html", "report.html", "hazardmap.qgz", "sheet.pdf", "README.txt")
+    first = next((name for name in pages if name in record["outputs"]), "report.html")
+    if is_partial(record):
+        print(f"\nWrote {record['folder']}, with only {', '.join(record['products'])}. Open {first}.")
     else:
-        print(f"\nWrote {record['folder']}. Open report.html in a browser, or hazardmap.qgz in QGIS.")
+        print(f"\nWrote {record['folder']}. Open {first} in a browser, or hazardmap.qgz in QGIS.")
 
 
 def show_runout(record: dict[str, Any]) -> None:
@@ -181,6 +189,13 @@ def show_fire(record: dict[str, Any]) -> None:
     warnings, assumed = (list(map(measures.text, record[key])) for key in ("warnings", "defaults"))
     show({"warnings": warnings, "assumed": assumed})
     print(f"\nWrote {record['folder']}. Print sheet.pdf, or open hazardmap.qgz in QGIS.")
+
+
+def show_threats(record: dict[str, Any]) -> None:
+    measures = Measures.of(record)
+    print(formatted(record["answer"]))
+    show({"zones": list(map(measures.row, record["zones"])), "warnings": list(map(measures.text, record["warnings"]))})
+    print(f"\nWrote {record['folder']}. Drag threats.gpkg into QGIS.")
 
 
 def validation_digest(result: dict[str, Any], folder: Path) -> dict[str, Any]:

@@ -1,11 +1,11 @@
 """What a forester reads first, in sentences. They go into run.json, the terminal, forestry.html and the sheets."""
 
+from collections import Counter
 from typing import Any
 
 import pandas as pd
 
 from hazardmap.forest.ratings import HAZARDS
-from hazardmap.outputs.forestry import harvest
 from hazardmap.outputs.forestry.tables import Forestry, ForestryTables
 from hazardmap.report.words import formatted, one_in, rough
 from hazardmap.stages.case import Case
@@ -21,7 +21,7 @@ def _landforms(tables: ForestryTables) -> list[str]:
     named = table[table["landform"].isin(KINDS)]
     if named.empty:
         return ["No inner gorge, hollow or headwall was found. Small ones may not show on the DEM."]
-    counts = ", ".join(f"{n:,} {kind}{'s' * (n != 1)}" for kind in KINDS for n in [(named["landform"] == kind).sum()])
+    counts = ", ".join(f"{n:,} {kind}{'s' * (n > 1)}" for kind, n in Counter(named["landform"]).most_common())
     slid = table["rate"] * table["area_ha"]
     return [
         f"Candidates to walk: {counts}. They cover {named['area_ha'].sum() / table['area_ha'].sum():.0%} of the land, "
@@ -44,7 +44,8 @@ def _unit(row: Any, patches: int) -> str:
     if patches and row.avoided_share > 0:
         text += (
             f" Leaving {formatted(row.leave_ha)} ha ({row.leave_share:.0%}) in {patches} patch{'es' * (patches > 1)} "
-            f"avoids {row.avoided_share:.0%} of what a whole cut delivers ({row.avoided_share_rerun:.0%} when run again)."
+            f"avoids {row.avoided_share:.0%} of what a whole cut delivers ({row.avoided_share_rerun:.0%} when run "
+            "again)."
         )
     if row.landforms_cut_ha >= 0.05:
         text += f" {formatted(round(row.landforms_cut_ha, 1))} ha of candidate landforms would still be cut."
@@ -54,8 +55,8 @@ def _unit(row: Any, patches: int) -> str:
 def _units(tables: ForestryTables) -> list[str]:
     if (table := tables.harvest_units.table).empty:
         return []
-    patches = tables.leave_areas.table["unit"].value_counts()
-    return [_unit(row, patches.get(row.name, 0)) for row in table.itertuples()]
+    patches = Counter(tables.leave_areas.table["unit"])
+    return [_unit(row, patches[row.name]) for row in table.itertuples()]
 
 
 def _stretches(segments: pd.DataFrame) -> pd.DataFrame:
@@ -122,9 +123,3 @@ def of_run(forestry: Forestry) -> dict[str, Any]:
         "answers": {question: texts for question, texts in answers.items() if texts},
         "cases": cases,
     }
-
-
-def note_doubts(forestry: Forestry) -> None:
-    """Give each layout the warnings about its units."""
-    for tables in forestry.layouts.values():
-        tables.case.ctx.notes.warn(*harvest.warnings(tables.case))

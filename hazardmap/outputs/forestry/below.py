@@ -71,8 +71,8 @@ def targets(case: Case) -> Shaped | None:
     """The features that the user named, so that the maps can show them."""
     if not (named := case.inputs.forestry.targets):
         return None
-    rows = [(name, each.kind, each.is_stream) for each in named for name in each.names]
-    table, shapes = pd.DataFrame(rows, columns=["name", "kind", "is_stream"]), np.concatenate([x.shapes for x in named])
+    rows = [(name, each.kind) for each in named for name in each.names]
+    table, shapes = pd.DataFrame(rows, columns=["name", "kind"]), np.concatenate([x.shapes for x in named])
     is_near = shapely.intersects(shapes, case.ctx.grid.outline)
     return Shaped(table[is_near], shapes[is_near], "")
 

@@ -38,7 +38,9 @@ def _landforms_m2(case: Case, landforms: tuple[shapely.STRtree, Any], shape: sha
 
 
 def _by_kind(added: AddedSlides) -> str:
-    return "; ".join(f"{kind}: {rough(slides) if slides >= 1e-4 else 'under 0.0001'}" for kind, slides in added.by_kind.items())
+    return "; ".join(
+        f"{kind}: {rough(slides) if slides >= 1e-4 else 'under 0.0001'}" for kind, slides in added.by_kind.items()
+    )
 
 
 def _row(case: Case, landforms: tuple[shapely.STRtree, Any], plan: UnitPlan) -> dict[str, Any]:
@@ -87,7 +89,9 @@ def leave_areas(case: Case) -> Shaped:
             held = np.array(KINDS)[_landforms_m2(case, landforms, patch.shape) >= _LEAST_OVERLAP_M2]
             drawn = (patch.shape & plan.drawn).area / patch.shape.area
             source = "drawn" if drawn > 0.99 else "drawn and enlarged" if drawn > 0.01 else "proposed"
-            rows.append((f"L{len(rows) + 1}", plan.name, _ha(case, patch.shape), patch.avoided, "; ".join(held), source))
+            rows.append(
+                (f"L{len(rows) + 1}", plan.name, _ha(case, patch.shape), patch.avoided, "; ".join(held), source)
+            )
             shapes.append(patch.shape)
     return Shaped(pd.DataFrame(rows, columns=_LEAVE_COLUMNS), np.array(shapes, object), "Polygon")
 
@@ -127,7 +131,9 @@ def warnings(case: Case) -> list[str]:
             shapely.area(shapely.intersection(outlines, each)).sum() > 1.02 * each.area for each in outlines
         ],
     }
-    named = {what: [f"“{x.name}”" for x, has in zip(plans, flags, strict=True) if has] for what, flags in doubts.items()}
+    named = {
+        what: [f"“{x.name}”" for x, has in zip(plans, flags, strict=True) if has] for what, flags in doubts.items()
+    }
     return [
         f"These harvest units {what}: {', '.join(names[:8])}{' and others' * (len(names) > 8)}."
         for what, names in named.items()

@@ -16,6 +16,7 @@ from hazardmap.units import FOOT_M, HECTARE_M2
 
 _CAUSES = np.array(["fill", "cut", "drain water"], object)
 _FEWEST_SLIDES_PER_M = 1e-6  # in one trial; a ratio of smaller numbers would mean nothing
+_PRIORITY_BREAKS = (0.02, 0.1)  # slides for each km in a year; assumed
 _DIVERSION_WEIGHT = {"yes": 3.0, "maybe": 2.0, "no": 1.0}  # in the ranking of crossings; assumed
 
 
@@ -38,10 +39,19 @@ def _figures(case: Case, roads: RoadSlides) -> road_ranking.PieceFigures:
     return road_ranking.of_pieces(case.ctx.grid, roads, rate, case.below, slide_m2)
 
 
+def _priorities(slides_per_km_year: Array) -> Array:
+    words = np.array(["low", "moderate", "high"], object)[
+        np.searchsorted(_PRIORITY_BREAKS, slides_per_km_year, "right")
+    ]
+    return np.where(np.isnan(slides_per_km_year), "not assessed", words)
+
+
 def segments(case: Case) -> Shaped:
     """Those that deliver the most for each metre come first. A segment is 30 m long, or one station of 100 ft."""
     assert (roads := case.road_slides)
     layout, pieces, figures = roads.layout, roads.layout.pieces, _figures(case, roads)
+    assert case.lasting_road_slides
+    yearly = figures if case.lasting_road_slides is roads else _figures(case, case.lasting_road_slides)
     segment_m = 100 * FOOT_M if _is_us(case) else 30.0
     keys = np.column_stack([pieces.road, _station_m(layout) // segment_m])
     _, first, segment = np.unique(keys, axis=0, return_index=True, return_inverse=True)
@@ -62,13 +72,16 @@ def segments(case: Case) -> Shaped:
             "road": [each.name for each in own],
             "from_station": _stations(case, from_m),
             "to_station": _stations(case, to_m),
+            "priority": _priorities(1000 * summed(yearly.leaving) / assessed_m),
             "construction": [prism.CONSTRUCTIONS[each.construction] for each in own],
             "width_m": [each.width_m for each in own],
             "side_slope_pct": (100 * summed(pieces.tilt * pieces.length_m) / assessed_m).round(),
             "rate_period": case.period.trial_name,
             "slides_per_km": 1000 * slides / assessed_m,
             "times_forest": np.where(is_telling, 1 + slides / np.maximum(natural, 1e-30), np.nan),
-            "main_cause": np.select([np.isnan(assessed_m), is_telling], ["not assessed", _CAUSES[by_cause.argmax(0)]], ""),
+            "main_cause": np.select(
+                [np.isnan(assessed_m), is_telling], ["not assessed", _CAUSES[by_cause.argmax(0)]], ""
+            ),
             "delivered_slides_per_km": 1000 * summed(figures.delivered) / assessed_m,
             "delivered_m3_per_km": 1000 * summed(figures.delivered_m3) / assessed_m,
             "off_map_m3_per_km": 1000 * summed(figures.off_map_m3) / assessed_m,

@@ -2,16 +2,21 @@
 
 from typing import NamedTuple
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from hazardmap.arrays import Array
+from hazardmap.gis.grid import Grid
 
 
 class Shaped(NamedTuple):
     table: pd.DataFrame
     shapes: Array
     geometry: str  # as a GeoPackage names it; empty for a mix
+
+    def as_frame(self, grid: Grid) -> gpd.GeoDataFrame:
+        return gpd.GeoDataFrame(self.table, geometry=self.shapes, crs=grid.crs, copy=True)
 
     def ranked(self, *scores: Array) -> "Shaped":
         """The rows from the highest score down, with their rank as the first column. Later scores break ties."""

@@ -1,4 +1,4 @@
-"""The tables and files for forest practice: landforms, what is below, leave areas, roads and the Level 1 package."""
+"""Which tables of forest practice a run has, for which cases, and the jobs that write them."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
@@ -109,8 +109,23 @@ class Forestry:
             parts += [each.assign(layout=self.name_of(key))[["layout", *each.columns]] for each in own if len(each)]
         return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 
+    def listed(self) -> dict[str, dict[str, pd.DataFrame]]:
+        """The tables of forestry.html that have rows, by case and then by the stem of their files."""
+        by_case: dict[str, dict[str, pd.DataFrame]] = {key: {} for key in self.tables}
+        by_case[""]["layouts"] = self.comparison
+        if "level1" in self.products:
+            by_case[""] |= {"level1_descriptions": self.main.descriptions, "level1_counts": self.main.counts}
+        for key, each in self.layouts.items():
+            by_case[key] |= {"harvest_units": each.harvest_units.table, "leave_areas": each.leave_areas.table}
+            by_case[key]["leave_curve"] = each.leave_curve
+        for key, each in self.with_roads.items():
+            by_case[key] |= {"road_segments": each.road_segments.table, "crossings": each.crossings.table}
+        return {key: {stem: x for stem, x in tables.items() if len(x)} for key, tables in by_case.items()}
+
     def jobs(self) -> Iterator[tuple[str, Job]]:
         case = self.main.case
+        for each in self.layouts.values():
+            each.case.ctx.notes.warn(*harvest.warnings(each.case))
         if "landforms" in self.products:
             yield from self._layers("", landforms=self.main.landforms)
         if "targets" in self.products:
@@ -131,9 +146,11 @@ class Forestry:
     def _layers(self, key: str, **by_stem: Shaped | None) -> Iterator[tuple[str, Job]]:
         grid = self.main.case.ctx.grid
         for stem, each in by_stem.items():
-            if each and each.geometry:
+            if not (each and len(each.table)):
+                continue
+            if each.geometry:
                 yield _placed(key, stem, job(layers.write_layer, stem, grid, *each))
-            elif each:
+            else:
                 yield _placed(key, stem, job(layers.write_mixed, stem, grid, each.table, each.shapes))
 
     def _tables(self, key: str, **by_stem: pd.DataFrame) -> Iterator[tuple[str, Job]]:

@@ -6,13 +6,14 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from hazardmap.gis import rasters
-from hazardmap.report import columns, styles
+from hazardmap.report import columns, forestry_styles, styles
 from hazardmap.report.measures import Measures
 from hazardmap.report.qgis import labels, symbols
 from hazardmap.report.qgis.elements import CORNERS, add, add_crs, document, identity, literal
 from hazardmap.report.styles import MapLayer
 
 _VERSION = "3.22.0"
+_UNDER_LANDFORMS = ("streams.gpkg", "structures.gpkg", "hillshade.tif")
 
 
 def _style(parent: Element, layer: MapLayer, record: dict[str, Any] | None) -> None:
@@ -28,6 +29,14 @@ def _style(parent: Element, layer: MapLayer, record: dict[str, Any] | None) -> N
         add(aliases, "alias", field=column, name=name)
 
 
+def _layers(folder: Path, record: dict[str, Any]) -> list[MapLayer]:
+    """Every layer of a run. If it has landforms they lead, and the layers that would hide them are switched off."""
+    forestry, usual = forestry_styles.layers(folder, record), styles.layers(folder, record)
+    if forestry and record["forestry"]["landforms"]:
+        usual = [x._replace(visible=x.visible and (x.is_exposed or x.file in _UNDER_LANDFORMS)) for x in usual]
+    return [*forestry, *usual]
+
+
 def write_style(folder: Path, layer: MapLayer, record: dict[str, Any] | None = None) -> None:
     root = Element(
         "qgis", version=_VERSION, styleCategories="Symbology|Labeling|Fields" if layer.geometry else "Symbology"
@@ -38,7 +47,7 @@ def write_style(folder: Path, layer: MapLayer, record: dict[str, Any] | None = N
 
 def write_styles(folder: Path, record: dict[str, Any], layers: list[MapLayer] | None = None) -> None:
     """A style file beside each layer that the run wrote."""
-    for layer in layers or styles.layers(folder, record):
+    for layer in layers or _layers(folder, record):
         write_style(folder, layer, record)
     for alone in (MapLayer("pixel_inputs.tif", "", "", styles.slope_steps()), styles.RATING):
         for file in folder.glob(f"**/{alone.file}"):
@@ -77,7 +86,7 @@ def write(folder: Path, record: dict[str, Any], layers: list[MapLayer] | None = 
     add_crs(add(canvas, "destinationsrs"), grid.crs)
     groups: dict[str, Element] = {}
     measures = Measures.of(record)
-    layers = [each._replace(title=measures.text(each.title)) for each in layers or styles.layers(folder, record)]
+    layers = [each._replace(title=measures.text(each.title)) for each in layers or _layers(folder, record)]
     write_styles(folder, record, layers)
     for layer in layers:
         if layer.group not in groups:

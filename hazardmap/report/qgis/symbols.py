@@ -80,7 +80,7 @@ def _symbol(symbols: Element, name: int, layer: MapLayer, step: Step) -> None:
             "color": colour,
             "style": "no" if not layer.filled else "b_diagonal" if step.is_faint else "solid",
             "outline_style": "solid" if layer.width_mm else "no",
-            "outline_color": "60,60,60,255" if layer.filled else colour,
+            "outline_color": "60,60,60,255" if layer.filled and not step.is_faint else colour,
             "outline_width": min(layer.width_mm, 0.4),
         }
     symbol = add(

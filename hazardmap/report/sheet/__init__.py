@@ -16,10 +16,10 @@ from hazardmap import progress
 from hazardmap.errors import InputError, Notes, suggest
 from hazardmap.gis import rasters
 from hazardmap.gis.grid import Grid
-from hazardmap.products import PRODUCTS
+from hazardmap.products import is_partial
 from hazardmap.report import styles
 from hazardmap.report.measures import Measures
-from hazardmap.report.sheet import block, drawing, georeference, lettering, pages
+from hazardmap.report.sheet import block, drawing, forestry, georeference, lettering, pages
 from hazardmap.report.sheet.drawing import Subject, draw_map
 from hazardmap.report.sheet.pages import MOST_PAGES, PAPER_MM, Size
 from hazardmap.report.words import formatted, of_scenario
@@ -35,6 +35,7 @@ LAYERS = {
     "water": "water_ratio.tif",
     "delivery": "delivery_chance.tif",
     "runout": "runout.tif",
+    **forestry.LAYERS,
 }
 _INCH_MM, _PNG_DPI = 25.4, 200
 
@@ -51,9 +52,11 @@ def subject_of(folder: Path, record: dict[str, Any], layer: str = "micro", scena
     drawn[place + styles.RATING.file] = styles.RATING._replace(file=place + styles.RATING.file)
     known = [name for name, file in LAYERS.items() if (folder / place / file).exists()]
     if layer.lower() not in known:
-        more = ", or run again without --only" * (len(record.get("products", PRODUCTS)) < len(PRODUCTS))
+        more = ", or run again without --only" * is_partial(record)
         whose = "scenario" if chosen else "run"
         raise InputError(f"{folder}, --layer: this {whose} has no '{layer}'. Give one of {', '.join(known)}{more}.")
+    if layer.lower() in forestry.LAYERS:
+        return forestry.subject_of(folder, record, layer.lower(), chosen)
     record = of_scenario(record, chosen)
     shown, zones = drawn[place + LAYERS[layer.lower()]], None
     if layer.lower() == "micro":
@@ -81,7 +84,8 @@ def write(
     A PNG is one page. With no `scale`, the map fills its paper.
     """
     grid, is_png = rasters.grid_of(folder / "hillshade.tif", record["grid"]["unit_m"]), path.suffix.lower() == ".png"
-    planned = pages.plan(record["summary"]["bounds"], grid.unit_m, scale, paper, centre)
+    bounds = subject and subject.bounds or record["summary"]["bounds"]
+    planned = pages.plan(bounds, grid.unit_m, scale, paper, centre, Measures.of(record).is_us)
     if (
         not planned
         or is_png

@@ -13,7 +13,7 @@ from hazardmap.report import answers, styles
 from hazardmap.report.limits import OUTSIDE_ZONES, SHORT
 from hazardmap.report.measures import Measures
 from hazardmap.report.sheet import lettering
-from hazardmap.report.sheet.drawing import Key, Subject
+from hazardmap.report.sheet.drawing import HATCH, Key, Subject
 from hazardmap.report.sheet.pages import COLUMN_MM, GAP_MM, Pages
 from hazardmap.report.words import formatted, storm_text
 
@@ -43,14 +43,16 @@ def _soils(record: dict[str, Any]) -> str:
 def _understated(record: dict[str, Any], subject: Subject) -> list[str]:
     """The run's first notices, without those about other scenarios than the one that is drawn."""
     others = [f"scenario “{each['name']}”:" for each in record["scenarios"] if each is not subject.scenario]
-    return [text for text in record.get("understated", []) if not any(other in text for other in others)]
+    own = [text for text in record.get("understated", []) if not any(other in text for other in others)]
+    return [*own, *subject.notices]
 
 
 def paragraphs(record: dict[str, Any], subject: Subject) -> dict[str, list[str]]:
     first = answers.governing(record)
     own = [text for text in record["warnings"] if not text.startswith("In the scenario “")]
     rest = sorted(own, key=lambda text: any(words in text for words in _MINOR))
-    warnings = [text for text in dict.fromkeys([*first, *rest]) if text not in record.get("understated", [])]
+    at_top = [*record.get("understated", []), *subject.notices]
+    warnings = [text for text in dict.fromkeys([*first, *rest]) if text not in at_top]
     # How to mend each is in the report.
     main = [text.split(". ")[0].rstrip(".") + "." for text in warnings[:_MOST_WARNINGS]]
     main += [f"See report.html for {len(warnings) - len(main)} more."] * (len(warnings) > len(main))
@@ -58,6 +60,7 @@ def paragraphs(record: dict[str, Any], subject: Subject) -> dict[str, list[str]]
     factor = factors.get(subject.scenario["name"], 1) if subject.scenario else 1  # its own storm has the factor in it
     measures = Measures.of(record)
     return {
+        **{heading: list(map(measures.text, texts)) for heading, texts in subject.notes.items()},
         "Storm": [measures.text(storm_text(record)) + f" This scenario has {factor:g} times that." * (factor != 1)],
         "Soils": [_soils(record)],
         "Warnings": [
@@ -99,8 +102,11 @@ class _Typesetter:
         if key.kind == "fill":
             colour = (key.colour, styles.OPACITY) if key.colour else "none"
             self.axes.add_patch(Rectangle((x, y - tall), 6, tall, fc=colour, ec="0.3", lw=0.3))
-        elif key.kind == "outline":
-            self.axes.add_patch(Rectangle((x, y - tall), 6, tall, fc="none", ec=key.colour, lw=key.width_pt))
+        elif key.kind in ("outline", "hatch"):
+            hatch = HATCH if key.kind == "hatch" else None
+            self.axes.add_patch(
+                Rectangle((x, y - tall), 6, tall, fc="none", ec=key.colour, lw=key.width_pt, hatch=hatch)
+            )
         elif key.kind == "line":
             self.axes.plot([x, x + 6], [y - tall / 2] * 2, color=key.colour, lw=key.width_pt)
         else:

@@ -1,6 +1,7 @@
 """Draw a sheet's map: a layer over the hillshade, contours, streams, channels, the user's features, and names."""
 
 import math
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -26,6 +27,7 @@ from hazardmap.units import FOOT_M
 _CONTOUR, _LONGEST_SIDE, _MOST_NAMES, _NAME_PT = "#4d3319", 4000, 40, 6.5
 _INTERVALS_M = (1, 2, 5, 10, 20, 50, 100, 200, 500)
 _INTERVALS_FT = (2, 5, 10, 20, 40, 80, 100, 200, 500, 1000, 2000)
+HATCH = "/////"
 _THIN_AND_STEEP = 5  # its value in flags.tif
 _MARKERS = {"basin": "s", "barrier": "D", "bank": "^"}
 
@@ -34,7 +36,7 @@ class Key(NamedTuple):
     """A line of the legend."""
 
     label: str
-    kind: str = "heading"  # or "fill", "line", or a marker
+    kind: str = "heading"  # or "fill", "hatch", "outline", "line", or a marker
     colour: str = INK
     width_pt: float = 0.0
 
@@ -46,6 +48,10 @@ class Subject(NamedTuple):
     zones: MapLayer | None
     scenario: dict[str, Any] | None = None
     contour_m: float = 20
+    over: Sequence[MapLayer] = ()  # vector layers that are drawn over it, topmost first
+    notices: Sequence[str] = ()  # are printed under the title
+    notes: Mapping[str, Sequence[str]] = {}  # paragraphs, by heading
+    bounds: Box | None = None  # if it is not the whole map
 
 
 class _Name(NamedTuple):
@@ -57,6 +63,7 @@ class _Name(NamedTuple):
 def names_in(folder: Path) -> str:
     """All the feature names that a sheet may print, as one string, so that fonts can be chosen for them."""
     files = [*folder.glob("exposures*.gpkg"), *folder.glob("summary_*.gpkg"), *folder.glob("structures.gpkg")]
+    files += [*folder.glob("targets*.gpkg"), *folder.glob("**/harvest_units.gpkg")]
     names = (geopackage.read_column(file, "name") for file in [*files, folder / "channels.gpkg"])
     return "".join(formatted(name) for column in names for name in column[: 10 * _MOST_NAMES])
 
@@ -72,10 +79,10 @@ def _picture(folder: Path, subject: Subject, window: Window) -> tuple[Array, lis
         return [Key(layer.title), *steps[::-1]] if steps else []
 
     layer, zones = subject.layer, subject.zones
-    shade, values = (
-        rasters.read_raster(folder / name, window, _LONGEST_SIDE) for name in ("hillshade.tif", layer.file)
-    )
-    palette, painted = layer.palette, layer.paint(values)
+    shade = rasters.read_raster(folder / "hillshade.tif", window, _LONGEST_SIDE)
+    palette, painted = layer.palette, np.full(shade.shape, len(layer.steps), np.uint8)
+    if not layer.geometry:
+        painted = layer.paint(rasters.read_raster(folder / layer.file, window, _LONGEST_SIDE))
     keys, is_upper = shown(layer, painted), painted >= len(layer.steps) / 2
     if layer.file.endswith(("_class.tif", "_pf.tif")) and (folder / styles.FLAGS.file).exists():
         flag = styles.FLAGS.paint(rasters.read_raster(folder / styles.FLAGS.file, window, _LONGEST_SIDE))
@@ -174,6 +181,8 @@ def _channels(
     streams, frame = (geopackage.read_output(own / f"{name}.gpkg", bbox=bounds) for name in ("streams", "channels"))
     _draw_lines(axes, streams.geometry.values, styles.STREAM_COLOUR, 0.45, tolerance)
     keys = [Key("Stream", "line", styles.STREAM_COLOUR, 0.45)] * (len(streams) > 0)
+    if subject.layer.geometry:  # the channels' colours would clash with its own
+        return keys, []
     if subject.scenario and own == folder:
         table = pd.read_csv(
             folder / "scenarios" / subject.scenario["folder"] / "channels.csv",
@@ -224,6 +233,32 @@ def _features(axes: Axes, folder: Path, own: Path, bounds: Box) -> tuple[list[Ke
     return keys, names
 
 
+def _vectors(axes: Axes, folder: Path, layer: MapLayer, bounds: Box) -> tuple[list[Key], list[_Name]]:
+    """Draw a vector layer in its own style, and return its legend keys and names."""
+    frame, keys = geopackage.read_output(folder / layer.file, bbox=bounds), list[Key]()
+    for step in layer.steps[::-1]:
+        shapes, width_pt = frame.geometry.values, layer.width_mm / lettering.POINT_MM
+        if not len(shapes := shapes[frame[layer.field] == step.value] if layer.field else shapes):
+            continue
+        if layer.geometry == "Point":
+            kind = "s" if layer.field else "^"
+            axes.plot(*shapely.get_coordinates(shapes).T, kind, color=step.colour, mec=INK, mew=0.5, ms=4)
+        elif layer.geometry == "Polygon" and layer.filled:
+            kind, rings = (
+                "hatch" if step.is_faint else "fill",
+                shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shapes))),
+            )
+            look = {"hatch": HATCH} if step.is_faint else {"facecolors": [(step.colour, styles.OPACITY)]}
+            _draw_lines(axes, rings, step.colour, width_pt if step.is_faint else 0, **look)
+        else:
+            kind = "line" if layer.geometry == "Line" else "outline"
+            _draw_lines(axes, shapes, step.colour, width_pt)
+        keys.insert(0, Key(step.label, kind, step.colour, width_pt))
+    style = {"weight": "bold", "size": 8} if layer.geometry == "Polygon" and not layer.filled else {}
+    names = _named(frame, bounds, color=layer.steps[0].colour, **style) if layer.is_labelled else []
+    return [*[Key(layer.title)] * bool(keys and layer.field), *keys], [each for each in names if each.text]
+
+
 def _write_names(axes: Axes, names: list[_Name], bounds: Box, per_mm: float) -> None:
     """Write each name at its first position on the map that covers no earlier name or named point, or omit it."""
     marks = np.vstack(
@@ -264,9 +299,14 @@ def draw_map(
     west, south, east, north = grid.part(window).bounds
     picture, fill_keys = _picture(folder, subject, window)
     axes.imshow(picture, extent=(west, east, south, north), interpolation="none", aspect="auto")
+    fill_keys += _vectors(axes, folder, subject.layer, bounds)[0] if subject.layer.geometry else []
     contour_keys, contour_names = _contours(axes, folder, grid, window, per_mm, subject.contour_m, Measures.of(record))
     water_keys, channel_names = _channels(axes, folder, record, subject, bounds, 0.7 * grid.cell_m / grid.unit_m)
     feature_keys, feature_names = _features(axes, folder, _layers_folder(folder, subject), bounds)
+    for layer in subject.over[::-1]:
+        keys, names = _vectors(axes, folder, layer, bounds)
+        (fill_keys if layer.field else feature_keys).extend(keys)
+        feature_names = names + feature_names
     _write_names(axes, [*feature_names[:10], *channel_names, *feature_names[10:], *contour_names], bounds, per_mm)
     axes.set(xlim=bounds[::2], ylim=bounds[1::2])
     axes.ticklabel_format(style="plain", useOffset=False)

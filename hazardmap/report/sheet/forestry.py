@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+import shapely
+
 from hazardmap.gis import geopackage
 from hazardmap.report import forestry_styles as looks
 from hazardmap.report.limits import CANDIDATES, LEAVE_AREAS, LEVEL1_RATINGS
@@ -25,9 +27,9 @@ def subject_of(folder: Path, record: dict[str, Any], layer: str, scenario: dict[
         notes = {"Units": [*case["units"][:_MOST_UNITS], *more], "Roads": case["roads"]}
         notes |= {"Before you flag it": [*forestry["answers"]["What is below"], CANDIDATES, LEAVE_AREAS]}
         over = [*of_case, *looks.targets(folder), looks.TRAVERSAL._replace(steps=looks.TRAVERSAL.steps[:2])]
-        west, south, east, north = geopackage.read_output(folder / of_case[2].file).total_bounds
-        margin = _ROUND_A_SALE_M / record["grid"]["unit_m"]
-        bounds = west - margin, south - margin, east + margin, north + margin
+        units = shapely.box(*geopackage.read_output(folder / of_case[2].file).total_bounds)
+        round_them = units.buffer(_ROUND_A_SALE_M / record["grid"]["unit_m"]).envelope
+        bounds = (round_them & shapely.box(*record["summary"]["bounds"]) or round_them).bounds
     else:
         over = [*looks.inventory(folder), *over]
     if layer == "level1":

@@ -78,7 +78,9 @@ class Pages(NamedTuple):
         return left, bottom - GAP_MM - height, wide - left, bottom - GAP_MM
 
 
-def plan(bounds: Box, unit_m: float, scale: int | None, paper: str, centre: Size | None) -> Pages | None:
+def plan(
+    bounds: Box, unit_m: float, scale: int | None, paper: str, centre: Size | None, is_us: bool = False
+) -> Pages | None:
     """Lay a map out on pages, or return None if it needs more than `MOST_PAGES`.
 
     With no `scale`, the usual one is used, or a larger one if the paper has room. With a `centre`, there is one page,
@@ -93,7 +95,8 @@ def plan(bounds: Box, unit_m: float, scale: int | None, paper: str, centre: Size
             else ((east - west) * unit_m * 1000 / denominator, (north - south) * unit_m * 1000 / denominator)
         )
 
-    names = [paper] if paper != "auto" else [name for name in PAPER_MM if name.startswith("a")]
+    usual = ["letter", "tabloid", "a2", "a1", "a0"] if is_us else ["a4", "a3", "a2", "a1", "a0"]
+    names = usual if paper == "auto" else [paper]
     choices = [(i, Paper(size)) for i, name in enumerate(names) for size in (PAPER_MM[name][::-1], PAPER_MM[name])]
     first, map_mm = scale or USUAL_SCALE, on_paper(scale or USUAL_SCALE)
     chosen = min(

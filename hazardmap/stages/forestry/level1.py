@@ -15,17 +15,16 @@ from hazardmap.inputs.forestry import DrawnUnits
 from hazardmap.inputs.roads import Road
 from hazardmap.stages.flows.delivery import Delivery
 from hazardmap.stages.forestry.landforms import LandformMap
-from hazardmap.stages.forestry.polygons import PolygonFigures
+from hazardmap.stages.forestry.polygons import PolygonFigures, polygon_at
 from hazardmap.stages.forestry.targets import Below
 from hazardmap.stages.ground.cover import History
 from hazardmap.stages.ground.overlay import index_in
 from hazardmap.stages.ground.terrain import Terrain
 from hazardmap.stages.slides import ageing
-from hazardmap.stages.slides.rate import RateInputs, SlideRates, sample
+from hazardmap.stages.slides.rate import SlideRates, sample
 from hazardmap.stages.slides.refill import MappedInventory
 from hazardmap.terrain.landforms import KINDS
 
-NOT_RECORDED = "not recorded"
 _SLIVER_M2 = 10.0  # what is left of a landform beside the analyst's polygons is dropped if it is smaller
 _SAMPLE_CELLS = 3000  # in each map unit
 _ROADSIDE_M, _YOUNG_YEARS = 30.0, 20.0  # a slide is put down to a road so near, or to a harvest or burn so young
@@ -50,7 +49,9 @@ def unit_map(grid: Grid, landforms: LandformMap, drawn: DrawnUnits | None) -> Un
         names.setdefault(name.casefold(), name)
     own_unit = [list(names).index(name.casefold()) for name in drawn.unit]
     shapes, count = np.append(drawn.shapes, landforms.shapes), drawn.shapes.size
-    precedence = np.append(np.argsort(np.argsort(shapely.area(drawn.shapes), kind="stable")), np.full(blank.size, count))
+    precedence = np.append(
+        np.argsort(np.argsort(shapely.area(drawn.shapes), kind="stable")), np.full(blank.size, count)
+    )
     lower, upper = shapely.STRtree(drawn.shapes).query(shapes, "intersects")
     is_over = (precedence[upper] < precedence[lower]) & ~shapely.touches(shapes[lower], shapes[upper])
     for i in np.unique(lower[is_over]).tolist():
@@ -85,14 +86,9 @@ def place_slides(
     points = np.where(shapely.get_type_id(shapes) == 0, shapes, shapely.points(grid.centres(cell)))
     is_young = (history.removed > 0) & (history.years_since >= 0) & (history.years_since <= _YOUNG_YEARS)
     lines = shapely.multilinestrings([each.line for each in roads]) if roads else None
-    mapped = np.select(
-        [
-            shapely.dwithin(points, lines, _ROADSIDE_M / grid.unit_m),
-            is_young.any(axis=0)[index_in(history.stands.entry, grid.cells(cell))],
-        ],
-        ["road", "harvest or burn"],
-        "other land" if roads or history.removed.size else NOT_RECORDED,
-    )
+    mapped = np.full(cell.size, "other land" if roads or history.removed.size else "not recorded", object)
+    mapped[is_young[:, index_in(history.stands.entry, grid.cells(cell))].any(axis=0)] = "harvest or burn"
+    mapped[shapely.dwithin(points, lines, _ROADSIDE_M / grid.unit_m)] = "road"
     stated = np.array(slides.land_use or [""] * slides.shapes.size, object)[numbers]
     unit = units.unit[shapely.STRtree(units.shapes).nearest(points)]
     return PlacedSlides(np.array(numbers), cell, unit, np.where(stated != "", stated, mapped))
@@ -133,7 +129,10 @@ class Trials:
         return UnitBehaviour(
             np.quantile(ground.tan_slope, [0.1, 0.5, 0.9]),
             np.bincount(job.soil_rows(where)) / cells.size,
-            *(float(each.mean()) for each in (forest, cut, road, cut * delivery)),
+            float(forest.mean()),
+            float(cut.mean()),
+            float(road.mean()),
+            float(np.mean(cut * delivery)),
             float(forest @ (fast.level > ground.level) / max(forest.sum(), 1e-30)) if fast else 0.0,
         )
 
@@ -169,7 +168,7 @@ def rate_units(
         mapped, placed, rates = inventory
         observed += np.bincount(placed.unit, minlength=count)
         for strip in grid.strips():
-            unit = unit_of[figures.polygon_at(strip)]
+            unit = unit_of[polygon_at(figures.zones, strip)]
             is_counted = mapped.searched(strip) & (unit >= 0)
             searched_m2 += np.bincount(unit[is_counted], minlength=count) * grid.cell_m2
             slides = rates.entry.rate.read(strip)[is_counted] * (grid.cell_m2 / trials.slide_m2 * (years or 1))
@@ -178,7 +177,7 @@ def rate_units(
     for k in np.unique(units.unit).tolist():
 
         def in_unit(window: Window, k: int = k) -> Array:
-            return np.asarray(unit_of[figures.polygon_at(window)] == k)
+            return np.asarray(unit_of[polygon_at(figures.zones, window)] == k)
 
         if not (cells := sample(grid, in_unit, _SAMPLE_CELLS)[0]).size:
             continue

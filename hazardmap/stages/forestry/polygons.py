@@ -24,16 +24,17 @@ class PolygonFigures(NamedTuple):
     best_chance: Array  # by (polygon, kind of target, and then the map's edge): that chance from its worst cell
     zones: Overlay
 
-    def polygon_at(self, where: Where) -> Array:
-        """The polygon over each cell, or -1."""
-        return np.append(self.zones.combinations[:, 0] - 1, -1)[index_in(self.zones.entry, where)]
+
+def polygon_at(zones: Overlay, where: Where) -> Array:
+    """The polygon over each cell, or -1."""
+    return np.append(zones.combinations[:, 0] - 1, -1)[index_in(zones.entry, where)]
 
 
 @stage("landforms")
 def run(ctx: Context, terrain: Terrain, shapes: Array, rate: StoredGrid, below: Below) -> PolygonFigures:
     """A polygon that covers the middle of no cell has the figures of the cell that it lies in."""
     count, kinds = shapes.size, list(below.by_kind.values())
-    figures = PolygonFigures(*np.zeros((3, 0)), overlay(ctx, "landform_zones", terrain, [Zones.one_each(shapes)]))
+    zones = overlay(ctx, "landform_zones", terrain, [Zones.one_each(shapes)])
     sums, best = np.zeros((3, count)), np.zeros((len(kinds) + 1, count), np.float32)
 
     def add(where: Where, polygon: Array) -> None:
@@ -46,8 +47,8 @@ def run(ctx: Context, terrain: Terrain, shapes: Array, rate: StoredGrid, below: 
             np.maximum.at(highest, polygon[inside], values)
 
     for strip in ctx.grid.strips():
-        add(strip, figures.polygon_at(strip))
+        add(strip, polygon_at(zones, strip))
     missed = np.flatnonzero(sums[0] == 0)
     middles = shapely.get_coordinates(shapely.point_on_surface(shapes[missed]))
     add(ctx.grid.cells(cells_at(ctx.grid, middles)), missed)
-    return PolygonFigures(sums[1] / sums[0], sums[2] / sums[1], best.T, figures.zones)
+    return PolygonFigures(sums[1] / sums[0], sums[2] / sums[1], best.T, zones)

@@ -71,7 +71,12 @@ def run(ctx: Context, paths: Paths, gullies: Reaches, roads: list[Road]) -> Road
         drains_m = road.drains_m if road.drains_m.size else _evenly_spaced_m(road, pieces)
         is_drain[_holding(pieces, drains_m)] = True
         outlet = ditches.outlets(np.nan_to_num(pieces.z_m, nan=np.inf), is_drain)
-        by_road.append((pieces._replace(is_drain=is_drain, outlet=outlet + first), crossings._replace(piece=crossings.piece + first)))
+        by_road.append(
+            (
+                pieces._replace(is_drain=is_drain, outlet=outlet + first),
+                crossings._replace(piece=crossings.piece + first),
+            )
+        )
         first += outlet.size
     every_piece, every_crossing = zip(*by_road, strict=True)
     layout = RoadLayout(

@@ -22,6 +22,7 @@ class PieceFigures(NamedTuple):
 
     by_cause: Array  # slides, by (cause, piece)
     delivered: Array  # slides that reach a target
+    leaving: Array  # slides that reach a target or the map's edge
     delivered_m3: Array
     off_map_m3: Array  # leaves the map before it meets a target
     without_road: Array  # slides on the ground that the road, its fill and its cut take up
@@ -33,16 +34,18 @@ def of_pieces(grid: Grid, roads: RoadSlides, roadless_rate: StoredGrid, below: B
     beside_m2 = np.nan_to_num(roadless_rate.read(where)) * spots.area_m2 * (spots.cause != BELOW_DRAIN)
     tread_m2 = pieces.length_m * roads.layout.of_pieces("width_m")
     under_m2 = np.nan_to_num(roadless_rate.flat[cells_at(grid, pieces.xy)]) * tread_m2
-    delivered, delivered_m3, off_map_m3, beside_m2 = (
+    delivered, leaving, delivered_m3, off_map_m3, beside_m2 = (
         roads.by_piece(each).sum(axis=0)
         for each in (
             slides * below.to_any.by_number(where),
+            slides * below.or_off_map.by_number(where),
             slid_m3 * to_target,
             slid_m3 * np.maximum(below.or_off_map.by_volume(where) - to_target, 0),
             beside_m2,
         )
     )
-    return PieceFigures(roads.by_piece(slides), delivered, delivered_m3, off_map_m3, (beside_m2 + under_m2) / slide_m2)
+    without_road = (beside_m2 + under_m2) / slide_m2
+    return PieceFigures(roads.by_piece(slides), delivered, leaving, delivered_m3, off_map_m3, without_road)
 
 
 def at_crossings(terrain: Terrain, layout: RoadLayout, routed: RoutedFlows, patterns: StormPatterns) -> list[Flows]:
