@@ -19,8 +19,10 @@ from hazardmap.report import forestry_styles, qgis
 from hazardmap.report.limits import THREATS
 from hazardmap.report.measures import Measures
 from hazardmap.stages.case import Case
+from hazardmap.stages.consequences.footprints import COARSE_M
 from hazardmap.stages.forestry import targets
-from hazardmap.stages.forestry.landforms import coarse_warning
+
+_COARSE = "The DEM is too coarse to show low bluffs and small creeks, so slopes beside the place may be missed."
 
 
 def threats(
@@ -54,7 +56,7 @@ def threats(
         geopackage.write_layer(
             folder.draft / "threats.gpkg", measures.table(zones.table), zones.shapes, grid, zones.geometry
         )
-        notes.warn(*notices.understated(case), *filter(None, [coarse_warning(grid.cell_m)]))
+        notes.warn(*notices.understated(case), *[_COARSE] * (grid.cell_m > COARSE_M))
         result = {
             "hazardmap_version": hazardmap.__version__,
             "created": record.now(),

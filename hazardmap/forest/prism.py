@@ -25,7 +25,7 @@ FILL_GRADIENT, CUT_GRADIENT = 1 / 1.5, 1.0
 LIFE_YEARS = 40.0  # a road's slides are averaged over the span that a harvest's are summed over
 _ON_FILL = np.array([0.5, 0.5, 0.0])  # by construction: the share of the width that stands on fill
 _ROOTS_LOST = np.array([1.0, 0.0, 0.0])  # under the fill; compacting and benching are assumed to make up for them
-_BARED_GRADIENT = 0.6  # above this, sidecast fill is the usual failure of forest roads
+_GENTLER_GRADIENTS = (0.5, 0.6, 0.7, 0.85)  # at which a fill on steeper ground is tried too
 _SLIVER, _STEEP_CUT = 0.1, 0.5  # the least by which a fill and a cut are steeper than the ground; assumed
 
 
@@ -95,16 +95,20 @@ def extra_chances(trial: SlidingCells, mature: CellsUnderStorms, change: SlopeCh
     under `mature` cover in the long run. It is then shared among storms, and scaled to the cover and storms of `trial`,
     as on a slope that is rebuilt once in a road's life.
 
-    Past storms have left the steepest slopes mostly bare, but fill is put on them all the same. So under fill they
-    count as no barer than slopes of _BARED_GRADIENT, or else a sidecast road would be safest on the steepest ground.
+    Past storms have left the steepest slopes mostly bare, with little to lose, but fill is put on them all the same. So
+    a fill is taken to slide at least as often as it would on any gentler ground.
     """
-    past = trial.baseline or trial.scenario_year
-    too_steep = np.maximum(past.cells.ground.tan_slope - _BARED_GRADIENT, 0)
-    past_with_fill = changed(past, SlopeChange(steeper=-too_steep * change.buried))
+    past, refill_years = trial.baseline or trial.scenario_year, trial.refill_years[0]
     life_years, with_road = np.full(trial.refill_years.shape, LIFE_YEARS, np.float32), changed(mature, change)
-    margins, refill_years = with_road.margins(), trial.refill_years[0]
-    slides = rate.slides_while_ageing(past_with_fill.margins(), [(margins, life_years[0])], refill_years)[0]
-    without_road = rate.slides_while_ageing(past.margins(), [(mature.margins(), life_years[0])], refill_years)[0]
+
+    def in_its_life(slopes: CellsUnderStorms, gentler: Value = 0.0) -> Array:
+        before, after = (changed(each, SlopeChange(steeper=-gentler)).margins() for each in (past, slopes))
+        return rate.slides_while_ageing(before, [(after, life_years[0])], refill_years)[0]
+
+    slides, without_road, margins = in_its_life(with_road), in_its_life(mature), with_road.margins()
+    for gradient in _GENTLER_GRADIENTS:
+        if np.any(gentler := change.buried * np.maximum(mature.cells.ground.tan_slope - gradient, 0)):
+            slides = np.maximum(slides, in_its_life(with_road, gentler))
     yearly = rate.chances(margins, margins, life_years).rate[0]
     scale = np.maximum(slides - without_road, 0) / LIFE_YEARS / np.maximum(yearly, 1e-12)
     without_storm = trial.without_storm and changed(trial.without_storm, change)

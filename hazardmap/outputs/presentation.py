@@ -58,7 +58,8 @@ def _forestry_sheets(folder: Path, run: dict[str, Any], settings: SheetSettings)
         place = f"scenarios/{case['folder']}/" if case["folder"] else ""
         sheets += [(f"{place}sale_sheet.pdf", "sale", case["folder"])] * bool(case["units"])
     for file, layer, scenario in sheets:
-        subject, scale = sheet.subject_of(folder, run, layer, scenario), sheet.forestry.SCALE
+        subject = sheet.subject_of(folder, run, layer, scenario)
+        scale = sheet.forestry.scale_of(subject, run["grid"]["unit_m"])
         if not sheet.write(folder, folder / file, run, scale, settings.paper, subject=subject, notes=notes):
             notes.warn(
                 f"{file} needs more than {sheet.MOST_PAGES} pages at 1:{scale:,}, and was not printed. Use `hazardmap "

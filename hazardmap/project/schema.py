@@ -462,6 +462,7 @@ class ForestrySettings(Section):
     targets: Annotated[list[Vector], Range(0, 20)] = []
     leave_share: Annotated[float, Range(0.01, 0.95)] | None = None
     avoid_share: Annotated[float, Range(0.01, 0.99)] | None = None
+    leave_landforms: bool = False
     smallest_leave_ha: Annotated[float, Range(0.02, 100)] = 0.1
     map_units: Vector | None = None
 

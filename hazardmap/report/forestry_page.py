@@ -20,7 +20,7 @@ _TITLES = {
     "road_segments": "Road segments",
     "crossings": "Crossings",
 }
-_LEFT_OUT = {"rate_period", "period", "from_m", "length_m", "off_map_m3_per_km", "drains", "width_m"}
+_LEFT_OUT = {"rate_period", "period", "from_m", "length_m", "off_map_m3_per_km", "drains", "width_m", "label"}
 
 
 class Listed(NamedTuple):

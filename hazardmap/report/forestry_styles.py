@@ -8,9 +8,11 @@ from hazardmap.report.styles import INK, MapLayer, Step, geometry_of, outlines, 
 
 GROUP = "Forestry"
 THREAT_ZONES = {0.5: "half of the slides", 0.9: "the next 40%", math.inf: "the last 10%"}
-_LANDFORM_COLOURS = ("#7b3294", "#d7191c", "#fd8d3c")
+_LANDFORM_COLOURS = ("#9e6ebd", "#e8534f", "#fd9d4c")
+_SLOPE_COLOURS = ("#f2d975", "#faf3cd", "#dfeccb", "#e9f1f2", "#f4f4f4", "#ffffff")  # from the steepest class
+_OWN_COLOURS = ("#000000", "#08519c", "#006d2c", "#a6007a", "#7f3b08", "#008b8b")
 _HAZARD_COLOURS = {"very high": "#800026", "high": "#fc4e2a", "moderate": "#fed976", "low": "#ffffe5"}
-_ROAD_COLOURS = {"high": "#e7007d", "moderate": "#b8860b", "low": INK, "not assessed": "#888888"}
+_ROAD_COLOURS = {"high": "#e7007d", "moderate": "#b8860b", "low": "#5c4033", "not assessed": "#aaaaaa"}
 _CHANCES = ranges((0.01, 0.1, 0.5), ["", *ramp("BuPu", 3, 0.3)])
 
 
@@ -40,21 +42,36 @@ TRAVERSAL = _classed(
 )
 
 
+def _colours(record: dict[str, Any]) -> dict[str, str]:
+    return dict(zip(record["forestry"]["landforms"], [*_LANDFORM_COLOURS, *_SLOPE_COLOURS], strict=False))
+
+
 def landforms(record: dict[str, Any]) -> MapLayer:
-    """Slope classes are pale, and the gentlest is left clear."""
-    names = record["forestry"]["landforms"]
-    classes = len(names) - len(_LANDFORM_COLOURS) - 1
-    colours = [*_LANDFORM_COLOURS, *["#f2d15c", "#faf0be", "#e3eec5", "#eef5e0", "#f7f7f7"][:classes]]
-    by_name = dict(zip(names, colours, strict=False))
-    return _classed("landforms.gpkg", "Candidate landforms, and slope", "landform", "Polygon", by_name, visible=True)
+    title = "Candidate landforms, and slope"
+    return _classed("landforms.gpkg", title, "landform", "Polygon", _colours(record), visible=True)
+
+
+def map_units(record: dict[str, Any]) -> MapLayer:
+    """The Level 1 units in the colours of their landforms. What the analyst has added or re-rated is hatched."""
+    by_name, steps = _colours(record), list[Step]()
+    for each in record["forestry"]["map_units"]:
+        is_own = each["unit"] not in by_name or each["rating"] != each["mapped_rating"]
+        colour = _OWN_COLOURS[sum(x.is_faint for x in steps) % len(_OWN_COLOURS)] if is_own else by_name[each["unit"]]
+        steps.append(Step(each["label"], colour, each["label"][:1].upper() + each["label"][1:60], is_faint=is_own))
+    return LEVEL1._replace(title="Map units, and their hazard", steps=steps, field="label", width_mm=0.3)
 
 
 def targets(folder: Path) -> list[MapLayer]:
     """What the user named, with a layer for each kind of shape."""
     return [
-        outlines(file.name, f"What matters below: {geometry.lower()}s", GROUP, "Target", "#0050ff", 0.6)._replace(
-            geometry=geometry, visible=True, named_by="name", is_labelled=geometry != "Line"
-        )
+        outlines(
+            file.name,
+            f"What matters below: {geometry.lower()}s",
+            GROUP,
+            f"What matters ({geometry.lower()})",
+            "#0050ff",
+            0.6,
+        )._replace(geometry=geometry, visible=True, named_by="name", is_labelled=geometry != "Line")
         for file in sorted(folder.glob("targets*.gpkg"))
         for geometry in [geometry_of(file)]
     ]
@@ -71,9 +88,19 @@ def of_case(key: str) -> list[MapLayer]:
     """The harvest and the roads of the scenario in the folder `key`, or of the main case. The topmost is first."""
     diversion = {"yes": "#e7007d", "maybe": "#ffd92f", "no": "#ffffff"}
     named: dict[str, Any] = {"named_by": "name", "is_labelled": True}
+    at_station = named | {"named_by": "station"}
     every = [
-        _classed("crossings.gpkg", "Crossings: can the stream divert?", "can_divert", "Point", diversion),
-        _classed("road_segments.gpkg", "Roads: priority for slides", "priority", "Line", _ROAD_COLOURS, width_mm=0.8),
+        _classed("crossings.gpkg", "Crossings: can the stream divert?", "can_divert", "Point", diversion, **at_station),
+        _classed(
+            "road_segments.gpkg",
+            "Roads: priority for slides",
+            "priority",
+            "Line",
+            _ROAD_COLOURS,
+            width_mm=0.8,
+            named_by="label",
+            is_labelled=True,
+        ),
         outlines("harvest_units.gpkg", "Harvest units", GROUP, "Harvest unit", INK, 0.6)._replace(**named),
         outlines("leave_areas.gpkg", "Leave areas", GROUP, "Leave standing", "#006d2c", 0.5)._replace(
             steps=[Step(math.inf, "#00702a", "Leave standing", is_faint=True)], filled=True, **named

@@ -586,7 +586,9 @@ class Case:
 
     @cached_property
     def landform_figures(self) -> polygons.PolygonFigures:
-        return polygons.run(self.ctx, self.terrain, self.landform_map.shapes, self.rates.entry.rate, self.below)
+        return polygons.run(
+            self.ctx, self.terrain, self.area, self.landform_map.shapes, self.rates.entry.rate, self.below
+        )
 
     @from_baseline
     def level1_map(self) -> level1.UnitMap:
@@ -597,7 +599,9 @@ class Case:
     def level1_figures(self) -> polygons.PolygonFigures:
         if not self.inputs.forestry.map_units:
             return self.landform_figures
-        return polygons.run(self.ctx, self.terrain, self.level1_map.shapes, self.rates.entry.rate, self.below)
+        return polygons.run(
+            self.ctx, self.terrain, self.area, self.level1_map.shapes, self.rates.entry.rate, self.below
+        )
 
     @from_baseline
     def placed_slides(self) -> level1.PlacedSlides | None:

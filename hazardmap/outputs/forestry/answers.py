@@ -48,7 +48,7 @@ def _unit(row: Any, patches: int) -> str:
             "again)."
         )
     if row.landforms_cut_ha >= 0.05:
-        text += f" {formatted(round(row.landforms_cut_ha, 1))} ha of candidate landforms would still be cut."
+        text += f" {formatted(round(row.landforms_cut_ha, 1))} ha of candidate landforms would still be cut: walk them first."
     return text
 
 
@@ -95,7 +95,17 @@ def _roads(tables: ForestryTables) -> list[str]:
 def _level1(tables: ForestryTables) -> list[str]:
     table = tables.descriptions
     by_rating = {rating: table["unit"][table["rating"] == rating] for rating in HAZARDS[::-1]}
-    return [f"{rating.capitalize()}: {', '.join(units)}." for rating, units in by_rating.items() if len(units)]
+    texts = [f"{rating.capitalize()}: {', '.join(units)}." for rating, units in by_rating.items() if len(units)]
+    polygons = tables.map_units.table
+    changed = int((polygons["rating"] != polygons["mapped_rating"]).sum())
+    return texts + [f"Polygons that the analyst has rated otherwise: {changed}."] * bool(changed)
+
+
+def _legend(tables: ForestryTables) -> list[dict[str, str]]:
+    """Each pair of a map unit and a rating that is on the map, in the order of the units."""
+    order = {name: i for i, name in enumerate(tables.case.level1_map.names)}
+    pairs = tables.map_units.table[["unit", "rating", "mapped_rating", "label"]].drop_duplicates()
+    return sorted(pairs.to_dict("records"), key=lambda each: order[each["unit"]])
 
 
 def of_run(forestry: Forestry) -> dict[str, Any]:
@@ -119,6 +129,7 @@ def of_run(forestry: Forestry) -> dict[str, Any]:
     return {
         "notices": [text for text in [coarse_warning(max(case.ctx.grid.dx_m, case.ctx.grid.dy_m))] if text],
         "landforms": list(case.landform_map.names) if "landforms" in products else [],
+        "map_units": _legend(main) if "level1" in products else [],
         "targets": list(case.below.by_kind),
         "answers": {question: texts for question, texts in answers.items() if texts},
         "cases": cases,

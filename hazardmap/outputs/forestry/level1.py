@@ -34,6 +34,7 @@ def polygons(case: Case) -> Shaped:
             "delivers_to": delivers_to(case, figures.best_chance),
         }
     )
+    table["label"] = table["unit"] + ": " + table["rating"].replace("", "not rated")
     return Shaped(table, units.shapes, "MultiPolygon")
 
 

@@ -90,6 +90,10 @@ def segments(case: Case) -> Shaped:
             "length_m": to_m - from_m,
         }
     )
+    is_first, is_tenth = from_m == 0, (keys[first, 1] % 10 == 0) & (from_m > 0)
+    table["label"] = np.select(
+        [is_first, is_tenth], [table["road"] + " " + table["from_station"], table["from_station"]], ""
+    )
     ends = (np.array([from_m, to_m]) - start_m).T / case.ctx.grid.unit_m
     shapes = np.array([substring(each.line, *span) for each, span in zip(own, ends, strict=True)], object)
     return Shaped(table, shapes, "LineString").ranked(table["delivered_m3_per_km"].to_numpy(), slides)

@@ -78,6 +78,10 @@ class ForestryTables:
         return roads.crossings(self.case)
 
     @cached_property
+    def map_units(self) -> Shaped:
+        return level1.polygons(self.case)
+
+    @cached_property
     def descriptions(self) -> pd.DataFrame:
         return level1.descriptions(self.case)
 
@@ -139,7 +143,7 @@ class Forestry:
             drains = roads.drains(tables.case)
             yield from self._layers(key, road_segments=tables.road_segments, crossings=tables.crossings, drains=drains)
         if "level1" in self.products:
-            yield from self._layers("", level1_units=level1.polygons(case), level1_inventory=level1.inventory(case))
+            yield from self._layers("", level1_units=self.main.map_units, level1_inventory=level1.inventory(case))
             yield from self._tables("", level1_descriptions=self.main.descriptions, level1_counts=self.main.counts)
         yield from self._tables("", layouts=self.comparison)
 

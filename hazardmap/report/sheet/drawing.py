@@ -255,8 +255,11 @@ def _vectors(axes: Axes, folder: Path, layer: MapLayer, bounds: Box) -> tuple[li
             _draw_lines(axes, shapes, step.colour, width_pt)
         keys.insert(0, Key(step.label, kind, step.colour, width_pt))
     style = {"weight": "bold", "size": 8} if layer.geometry == "Polygon" and not layer.filled else {}
-    names = _named(frame, bounds, color=layer.steps[0].colour, **style) if layer.is_labelled else []
-    return [*[Key(layer.title)] * bool(keys and layer.field), *keys], [each for each in names if each.text]
+    named = (
+        frame[frame[layer.named_by] != ""].assign(name=lambda rows: rows[layer.named_by]) if layer.is_labelled else None
+    )
+    names = [] if named is None else _named(named, bounds, color=INK if layer.field else layer.steps[0].colour, **style)
+    return [*[Key(layer.title)] * bool(keys and layer.field), *keys], names
 
 
 def _write_names(axes: Axes, names: list[_Name], bounds: Box, per_mm: float) -> None:

@@ -12,8 +12,16 @@ from hazardmap.report.sheet.drawing import Subject
 
 SCALE = 12_000  # that of a Level 1 analysis
 LAYERS = {"landforms": "landforms.gpkg", "level1": "level1_units.gpkg", "sale": "harvest_units.gpkg"}
-_ROUND_A_SALE_M = 300.0
+_ROUND_A_SALE_M, _SMALL_SALE_M = 200.0, 1700.0
 _MOST_UNITS = 8  # that are described on a sale's sheet
+
+
+def scale_of(subject: Subject, unit_m: float) -> int:
+    """The scale of a Level 1 map, or twice that for a sale that is small enough."""
+    if not subject.bounds:
+        return SCALE
+    west, south, east, north = subject.bounds
+    return SCALE // 2 if max(east - west, north - south) * unit_m <= _SMALL_SALE_M else SCALE
 
 
 def subject_of(folder: Path, record: dict[str, Any], layer: str, scenario: dict[str, Any] | None) -> Subject:
@@ -34,10 +42,8 @@ def subject_of(folder: Path, record: dict[str, Any], layer: str, scenario: dict[
         over = [*looks.inventory(folder), *over]
     if layer == "level1":
         notes = {"Map units": [*forestry["answers"]["Level 1 ratings"], LEVEL1_RATINGS, CANDIDATES]}
-        named = looks.landforms(record)
-        over.append(named._replace(title="Outlines of landforms", steps=named.steps[:3], filled=False, width_mm=0.25))
     return Subject(
-        looks.LEVEL1 if layer == "level1" else looks.landforms(record),
+        looks.map_units(record) if layer == "level1" else looks.landforms(record),
         None,
         scenario,
         over=[each for each in over if (folder / each.file).exists()],

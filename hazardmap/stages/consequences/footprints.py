@@ -13,7 +13,7 @@ from hazardmap.gis.grid import Grid
 from hazardmap.stages.flows.channel_layout import ChannelLayout
 from hazardmap.stages.flows.paths import Paths
 
-_COARSE_M = 15.0  # larger cells hide low bluffs and the banks of small creeks
+COARSE_M = 15.0  # larger cells hide low bluffs and the banks of small creeks
 _OBLONG = 1.5  # a cell is oblong if one side is more than so many times the other
 
 
@@ -85,7 +85,7 @@ def _warn_of_unassessed(ctx: Context, off_map: Array, on_water: Array) -> None:
 def _warn_of_cells(ctx: Context) -> None:
     """Warn if the DEM's cells are too large or too oblong for the risk at single places."""
     short_m, long_m = sorted((ctx.grid.dx_m, ctx.grid.dy_m))
-    if long_m > _COARSE_M:
+    if long_m > COARSE_M:
         ctx.notes.warn(
             f"Cells of {long_m:.0f} m do not show low bluffs and the banks of small creeks. The risk to a place beside "
             "one can be ten times too low. Use a DEM of 10 m or finer to judge single places."

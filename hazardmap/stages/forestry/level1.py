@@ -15,7 +15,7 @@ from hazardmap.inputs.forestry import DrawnUnits
 from hazardmap.inputs.roads import Road
 from hazardmap.stages.flows.delivery import Delivery
 from hazardmap.stages.forestry.landforms import LandformMap
-from hazardmap.stages.forestry.polygons import PolygonFigures, polygon_at
+from hazardmap.stages.forestry.polygons import PolygonFigures
 from hazardmap.stages.forestry.targets import Below
 from hazardmap.stages.ground.cover import History
 from hazardmap.stages.ground.overlay import index_in
@@ -31,9 +31,10 @@ _ROADSIDE_M, _YOUNG_YEARS = 30.0, 20.0  # a slide is put down to a road so near,
 
 
 class UnitMap(NamedTuple):
-    """Polygons that do not overlap. All but `names` is by polygon."""
+    """Polygons that do not overlap. The arrays are by polygon."""
 
-    names: list[str]
+    names: list[str]  # the landforms and classes of slope, and then the analyst's own
+    of_landforms: int  # how many of the names are not the analyst's
     shapes: Array
     unit: Array  # an index into `names`
     rating: Array  # the analyst's, or an empty text
@@ -44,7 +45,7 @@ def unit_map(grid: Grid, landforms: LandformMap, drawn: DrawnUnits | None) -> Un
     """The analyst's polygons, and the landforms wherever there are none. Of two that overlap, the smaller is kept."""
     names, blank = {name.casefold(): name for name in landforms.names}, np.full(landforms.shapes.size, "", object)
     if not drawn:
-        return UnitMap(list(names.values()), landforms.shapes, landforms.kind, blank, blank)
+        return UnitMap(list(names.values()), len(landforms.names), landforms.shapes, landforms.kind, blank, blank)
     for name in drawn.unit:
         names.setdefault(name.casefold(), name)
     own_unit = [list(names).index(name.casefold()) for name in drawn.unit]
@@ -60,7 +61,8 @@ def unit_map(grid: Grid, landforms: LandformMap, drawn: DrawnUnits | None) -> Un
     is_kept = (shapely.area(parts) * grid.unit_m**2 >= _SLIVER_M2) & shapely.intersects(parts, grid.outline)
     is_kept &= (row < count) | ~shapely.is_empty(shapely.buffer(parts, -0.5 / grid.unit_m, quad_segs=1))
     columns = np.append(own_unit, landforms.kind), np.append(drawn.rating, blank), np.append(drawn.reason, blank)
-    return UnitMap(list(names.values()), parts[is_kept], *(each[row[is_kept]] for each in columns))
+    unit, rating, reason = (each[row[is_kept]] for each in columns)
+    return UnitMap(list(names.values()), len(landforms.names), parts[is_kept], unit, rating, reason)
 
 
 class PlacedSlides(NamedTuple):
@@ -159,7 +161,8 @@ def rate_units(
 ) -> dict[int, RatedUnit]:
     """Rate each unit that covers a cell. The last item of `inventory` is the rates for one of its years, or its storm.
 
-    A unit takes the higher of the model's rating and the inventory's. A named landform is at least high.
+    A unit takes the higher of the model's rating and the inventory's. A named landform is at least high, and a class of
+    slope is at least as high as any gentler one.
     """
     grid, count, unit_of = ctx.grid, len(units.names), np.append(units.unit, -1)
     searched_m2, observed, expected = np.full((3, count), 0.0 if inventory else np.nan)
@@ -168,16 +171,16 @@ def rate_units(
         mapped, placed, rates = inventory
         observed += np.bincount(placed.unit, minlength=count)
         for strip in grid.strips():
-            unit = unit_of[polygon_at(figures.zones, strip)]
+            unit = unit_of[figures.on_grid.read(strip)]
             is_counted = mapped.searched(strip) & (unit >= 0)
             searched_m2 += np.bincount(unit[is_counted], minlength=count) * grid.cell_m2
             slides = rates.entry.rate.read(strip)[is_counted] * (grid.cell_m2 / trials.slide_m2 * (years or 1))
             expected += np.bincount(unit[is_counted], slides, count)
     rated = {}
-    for k in np.unique(units.unit).tolist():
+    for k in np.unique(units.unit).tolist()[::-1]:  # which puts the slope classes from gentlest to steepest
 
         def in_unit(window: Window, k: int = k) -> Array:
-            return np.asarray(unit_of[polygon_at(figures.zones, window)] == k)
+            return np.asarray(unit_of[figures.on_grid.read(window)] == k)
 
         if not (cells := sample(grid, in_unit, _SAMPLE_CELLS)[0]).size:
             continue
@@ -186,6 +189,7 @@ def rate_units(
         if years and searched_m2[k]:
             per_m2_year = observed[k] / searched_m2[k] / years
             by_inventory = int(ratings.rating(per_m2_year, per_m2_year * trials.slide_m2))
-        hazard = max(by_model, by_inventory or ratings.LOW, ratings.HIGH if k < len(KINDS) else ratings.LOW)
+        gentler = [each.hazard for other, each in rated.items() if len(KINDS) <= k < other < units.of_landforms]
+        hazard = max(by_model, by_inventory or ratings.LOW, ratings.HIGH if k < len(KINDS) else ratings.LOW, *gentler)
         rated[k] = RatedUnit(behaviour, searched_m2[k], observed[k], expected[k], by_model, by_inventory, hazard)
-    return rated
+    return dict(sorted(rated.items()))
