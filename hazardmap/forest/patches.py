@@ -36,7 +36,9 @@ class HarvestUnit:
         self, outline: shapely.Geometry, x: Array, y: Array, harm: Array, kept: shapely.Geometry, smallest_m2: float
     ) -> None:
         """`harm` is by (y, x). `kept` is ground that is left whatever else is, and no patch is under `smallest_m2`."""
-        self.outline, self.kept, self.smallest_m2 = outline, shapely.intersection(kept, outline), smallest_m2
+        parts = shapely.get_parts(shapely.intersection(kept, outline))
+        self.outline, self.kept = outline, shapely.multipolygons(parts[shapely.area(parts) > 0])
+        self.smallest_m2 = smallest_m2
         inside = shapely.contains_xy(outline, x[None, :], y[:, None])
         rows, cols = np.nonzero(inside)
         self._points, self._harm = (x[cols], y[rows]), harm[inside]

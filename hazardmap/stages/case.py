@@ -62,6 +62,7 @@ from hazardmap.stages.slides import (
 from hazardmap.stages.slides.refill import MappedInventory, Refill
 from hazardmap.stages.water import fast, groundwater, storm
 from hazardmap.stages.water.storm import Storm
+from hazardmap.terrain.landforms import KINDS
 from hazardmap.terrain.network import Reaches
 
 T = TypeVar("T")
@@ -628,7 +629,10 @@ class Case:
         if not (layers := [i for i, each in enumerate(land.disturbances) if each.units]):
             return []
         cutting = self.ctx, self.terrain, land, layers[-1], self.regrown, self.below, self.slide_sizes.mean_m2
-        return leave.run(self.ctx, leave.Cutting(*cutting))
+        settings, kept = self.ctx.project.forestry, np.zeros(0, object)
+        if settings and settings.leave_landforms:
+            kept = self.landform_map.shapes[self.landform_map.kind < len(KINDS)]
+        return leave.run(self.ctx, leave.Cutting(*cutting), kept)
 
     # 8. Sums and outlines for the tables
 

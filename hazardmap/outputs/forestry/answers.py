@@ -48,7 +48,8 @@ def _unit(row: Any, patches: int) -> str:
             "again)."
         )
     if row.landforms_cut_ha >= 0.05:
-        text += f" {formatted(round(row.landforms_cut_ha, 1))} ha of candidate landforms would still be cut: walk them first."
+        still_cut = formatted(round(row.landforms_cut_ha, 1))
+        text += f" {still_cut} ha of candidate landforms would still be cut: walk them first."
     return text
 
 

@@ -133,8 +133,11 @@ class Cutting:
 
 
 @stage("leave areas")
-def run(ctx: Context, cutting: Cutting) -> list[UnitPlan]:
-    """Choose each unit's leave areas by the volume that it would deliver, and then cut it again with them left."""
+def run(ctx: Context, cutting: Cutting, landforms: Array) -> list[UnitPlan]:
+    """Choose each unit's leave areas by the volume that it would deliver, and then cut it again with them left.
+
+    The polygons `landforms` are left whatever they deliver.
+    """
     settings, grid = ctx.project.forestry or ForestrySettings(), ctx.grid
     units = cutting.land.disturbances[cutting.layer].units
     assert units
@@ -158,7 +161,8 @@ def run(ctx: Context, cutting: Cutting) -> list[UnitPlan]:
         added = cutting.added(all_cut, cells)
         harm = added * cutting.soil_m(cells) * cutting.below.to_any.by_volume(grid.cells(cells))
         drawn, smallest_m2 = shapely.intersection(units.left, outline), settings.smallest_leave_ha * HECTARE_M2
-        unit = HarvestUnit(scaled(outline, grid.unit_m), *sample.lattice(harm), scaled(drawn, grid.unit_m), smallest_m2)
+        kept = shapely.union_all([drawn, *landforms[shapely.intersects(landforms, outline)]])
+        unit = HarvestUnit(scaled(outline, grid.unit_m), *sample.lattice(harm), scaled(kept, grid.unit_m), smallest_m2)
         share = settings.leave_share or LEAVE_SHARE
         chosen = unit.avoiding(settings.avoid_share) if settings.avoid_share else unit.leaving(share)
         parts = [on_map(unit.scored(each)) for each in shapely.get_parts(chosen.shape) if each.area > 0]

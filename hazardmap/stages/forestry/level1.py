@@ -176,7 +176,7 @@ def rate_units(
             searched_m2 += np.bincount(unit[is_counted], minlength=count) * grid.cell_m2
             slides = rates.entry.rate.read(strip)[is_counted] * (grid.cell_m2 / trials.slide_m2 * (years or 1))
             expected += np.bincount(unit[is_counted], slides, count)
-    rated = {}
+    rated: dict[int, RatedUnit] = {}
     for k in np.unique(units.unit).tolist()[::-1]:  # which puts the slope classes from gentlest to steepest
 
         def in_unit(window: Window, k: int = k) -> Array:
