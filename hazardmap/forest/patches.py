@@ -1,8 +1,11 @@
 """Choose the ground in a harvest unit to leave standing, as patches that a crew can flag and log round.
 
-The harm that a cut adds is smoothed, and the ground above a level of it is left. Strips that are too narrow to stand or
-to log are then removed, so each level gives a workable layout. Its worth is summed from the harm as it was before
-smoothing. All lengths are in metres.
+There are two accounts of where a cut does harm. The model's is the slides that weaker roots add. Inventories suggest
+another, in which a cut multiplies each slope's own rate (Miller and Burnett 2007), and which weighs wet hollows more.
+Ground is ranked by the mean of the two, and a layout's worth is then counted by the first alone.
+
+That ranking is smoothed, and the ground above a level of it is left. Strips that are too narrow to stand or to log are
+then removed, so each level gives a workable layout. All lengths are in metres.
 """
 
 from typing import NamedTuple
@@ -29,21 +32,32 @@ class Layout(NamedTuple):
     avoided: float  # the share of the harm that cutting all of the unit would add
 
 
+class HarmLattice(NamedTuple):
+    """Points over a unit and a little beyond it. The last two fields are by (y, x)."""
+
+    x: Array
+    y: Array
+    added: Array  # the delivery that a cut adds
+    in_forest: Array  # the delivery with no cut
+
+
 class HarvestUnit:
-    """One unit, with the harm that cutting each point of a lattice over it would add."""
+    """One unit, and the layouts of leave areas in it."""
 
     def __init__(
-        self, outline: shapely.Geometry, x: Array, y: Array, harm: Array, kept: shapely.Geometry, smallest_m2: float
+        self, outline: shapely.Geometry, lattice: HarmLattice, kept: shapely.Geometry, smallest_m2: float
     ) -> None:
-        """`harm` is by (y, x). `kept` is ground that is left whatever else is, and no patch is under `smallest_m2`."""
+        """`kept` is ground that is left whatever else is, and no patch is under `smallest_m2`."""
         parts = shapely.get_parts(shapely.intersection(kept, outline))
         self.outline, self.kept = outline, shapely.multipolygons(parts[shapely.area(parts) > 0])
         self.smallest_m2 = smallest_m2
+        x, y, harm, in_forest = lattice
         inside = shapely.contains_xy(outline, x[None, :], y[:, None])
         rows, cols = np.nonzero(inside)
         self._points, self._harm = (x[cols], y[rows]), harm[inside]
         sigma = _SMOOTHING_M / np.abs([y[1] - y[0], x[1] - x[0]])
-        total, weight = (ndimage.gaussian_filter(each * 1.0, sigma) for each in (harm * inside, inside))
+        ranking = sum(each * inside / max(each[inside].sum(), 1e-300) for each in (harm, in_forest))
+        total, weight = (ndimage.gaussian_filter(each, sigma) for each in (ranking, inside.astype(float)))
         smooth = total / np.maximum(weight, 1e-9)
         self._levels = smooth[inside]
         self._contours = contourpy.contour_generator(x, y, smooth, fill_type="OuterOffset")

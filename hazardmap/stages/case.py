@@ -628,11 +628,11 @@ class Case:
         land = self.inputs.land
         if not (layers := [i for i, each in enumerate(land.disturbances) if each.units]):
             return []
-        cutting = self.ctx, self.terrain, land, layers[-1], self.regrown, self.below, self.slide_sizes.mean_m2
+        slides = self.regrown, self.past_rates.entry.rate, self.below, self.slide_sizes.mean_m2
         settings, kept = self.ctx.project.forestry, np.zeros(0, object)
         if settings and settings.leave_landforms:
             kept = self.landform_map.shapes[self.landform_map.kind < len(KINDS)]
-        return leave.run(self.ctx, leave.Cutting(*cutting), kept)
+        return leave.run(self.ctx, leave.Cutting(self.ctx, self.terrain, land, layers[-1], *slides), kept)
 
     # 8. Sums and outlines for the tables
 

@@ -9,8 +9,9 @@ import shapely
 from hazardmap import progress
 from hazardmap.arrays import Array
 from hazardmap.engine.context import Context, stage
+from hazardmap.engine.fields import StoredGrid
 from hazardmap.forest import patches
-from hazardmap.forest.patches import HarvestUnit, Layout
+from hazardmap.forest.patches import HarmLattice, HarvestUnit, Layout
 from hazardmap.gis.grid import Grid
 from hazardmap.inputs.cover import CoverInputs
 from hazardmap.project.schema import ForestrySettings
@@ -80,14 +81,15 @@ class _Sample:
     def cell_m2(self) -> float:
         return self.grid.cell_m2 * self.step**2
 
-    def lattice(self, values: Array) -> tuple[Array, Array, Array]:
-        """The x and y in metres of points about POINT_M apart, and at each the value of the block that it lies in."""
-        grid, t, field = self.grid, self.grid.transform, np.zeros(self.is_inside.shape)
-        field[self.is_inside], split = values, scales.factor_for(patches.POINT_M, grid.cell_m * self.step)
+    def lattice(self, added: Array, in_forest: Array) -> HarmLattice:
+        """Points about POINT_M apart, in metres, each with the values of the block that it lies in."""
+        grid, t, fields = self.grid, self.grid.transform, np.zeros((2, *self.is_inside.shape))
+        fields[:, self.is_inside] = added, in_forest
+        split = scales.factor_for(patches.POINT_M, grid.cell_m * self.step)
         offsets = 0.5 + ((np.arange(split) + 0.5) / split - 0.5) * self.step
         x = t.c + t.a * (self.cols[:, None] + offsets).ravel()
         y = t.f + t.e * (self.rows[:, None] + offsets).ravel()
-        return x * grid.unit_m, y * grid.unit_m, field.repeat(split, 0).repeat(split, 1)
+        return HarmLattice(x * grid.unit_m, y * grid.unit_m, *fields.repeat(split, 1).repeat(split, 2))
 
 
 @dataclass(frozen=True)
@@ -99,6 +101,7 @@ class Cutting:
     land: CoverInputs
     layer: int  # of the land's disturbances
     recovered: RateInputs
+    forest_rate: StoredGrid
     below: Below
     slide_m2: float
 
@@ -159,10 +162,11 @@ def run(ctx: Context, cutting: Cutting, landforms: Array) -> list[UnitPlan]:
             continue
         cells = sample.cells
         added = cutting.added(all_cut, cells)
-        harm = added * cutting.soil_m(cells) * cutting.below.to_any.by_volume(grid.cells(cells))
+        delivered_m = cutting.soil_m(cells) * cutting.below.to_any.by_volume(grid.cells(cells))
+        lattice = sample.lattice(added * delivered_m, cutting.forest_rate.flat[cells] * delivered_m)
         drawn, smallest_m2 = shapely.intersection(units.left, outline), settings.smallest_leave_ha * HECTARE_M2
         kept = shapely.union_all([drawn, *landforms[shapely.intersects(landforms, outline)]])
-        unit = HarvestUnit(scaled(outline, grid.unit_m), *sample.lattice(harm), scaled(kept, grid.unit_m), smallest_m2)
+        unit = HarvestUnit(scaled(outline, grid.unit_m), lattice, scaled(kept, grid.unit_m), smallest_m2)
         share = settings.leave_share or LEAVE_SHARE
         chosen = unit.avoiding(settings.avoid_share) if settings.avoid_share else unit.leaving(share)
         parts = [on_map(unit.scored(each)) for each in shapely.get_parts(chosen.shape) if each.area > 0]
