@@ -12,6 +12,7 @@ _EACH = {
     "edges": 1,
     "rate": 15,
     "paths": 10,
+    "roads": 0,
     "impact": 13,
     "runoff": 0,
     "channels": 2,
@@ -19,6 +20,9 @@ _EACH = {
     "thresholds": 8,
     "outlines": 2,
     "totals": 1,
+    "targets": 0,
+    "leave areas": 0,
+    "landforms": 0,
 }
 
 

@@ -41,6 +41,13 @@ def runs(clean, tmp_path_factory):
     with mock.patch("hazardmap.report.sheet.write"), mock.patch("hazardmap.report.figures.thresholds"):  # for speed
         rerun(clean, folder / "yearly", **settings)
         rerun(clean, folder / "storm", **settings, storm={"event": {"name": "x", "depth_mm": 200}})
+        inventory = {"path": write_features(folder / "slides.gpkg", [{}], [point]), "years": 50}
+        land = {
+            "roads": write_features(folder / "road.gpkg", [{}], [shapely.LineString([at(100, 300), at(700, 300)])]),
+            "harvest": write_features(folder / "unit.gpkg", [{"years_since": 5}], [box(100, 100, 300, 300)]),
+        }
+        rerun(clean, folder / "sale", land=land, inventory=inventory, forestry={"targets": folder / "places.gpkg"})
+    hazardmap.threats(folder / "sale", *at(390, 500), out=folder / "threats")
     slide = write_features(folder / "slide.gpkg", [{"volume_m3": 500}], [shapely.Point(at(300, 200))])
     observed = write_features(folder / "observed.gpkg", [{}], [box(280, 180, 400, 400)])
     hazardmap.runout(clean / "dem.tif", slide, folder / "runout", observed)
@@ -51,8 +58,8 @@ def runs(clean, tmp_path_factory):
     hazardmap.replay(rain=folder / "rain.csv", landslides=folder / "dates.csv", out=folder / "replay", **site)
     hazardmap.forecast(rain=folder / "ahead.csv", out=folder / "forecast", **site)
     hazardmap.fire(out=folder / "fire", severity="high", **site)
-    commands = ("runout", "replay", "forecast", "fire")
-    records = {"yearly": "run.json", "storm": "run.json"} | {x: f"{x}.json" for x in commands}
+    commands = ("runout", "replay", "forecast", "fire", "threats")
+    records = dict.fromkeys(("yearly", "storm", "sale"), "run.json") | {x: f"{x}.json" for x in commands}
     return {folder / name: json.loads((folder / name / file).read_text()) for name, file in records.items()}
 
 
