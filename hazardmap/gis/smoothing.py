@@ -51,8 +51,9 @@ def _every_corner(corners: Array, ring_ends: Array) -> tuple[Array, Array]:
 def _relaxed(xy: Array, links: sparse.csr_array, neighbours: Array, is_fixed: Array) -> Array:
     """Draw points towards their neighbours and push them back in turn, which smooths without shrinking (Taubin)."""
     pull = sparse.diags_array(~is_fixed / neighbours) @ links - sparse.diags_array(1.0 * ~is_fixed)
-    placed, low, high = xy.copy(), xy - _FARTHEST, xy + _FARTHEST
+    start, pull = (pull @ xy).astype(np.float32), pull.astype(np.float32)
+    moved = np.zeros_like(start)
     for weight in (0.6, -0.4) * _PASSES:
-        placed += weight * (pull @ placed)
-        np.clip(placed, low, high, out=placed)
-    return placed
+        moved += weight * (start + pull @ moved)
+        np.clip(moved, -_FARTHEST, _FARTHEST, out=moved)
+    return xy + moved

@@ -28,6 +28,7 @@ OUTLINE_BLUR_M = 5.0
 CLASS_BLUR_M = 10.0
 
 SHORTEST_GORGE_M = 60.0
+GORGE_ELONGATION = 1.5  # the least ratio of its length along the stream to its width
 GORGE_BLUR_M = 7.0
 
 HOLLOW_BLUR_M = 10.0
@@ -132,8 +133,10 @@ class Relief:
         corners = corner[1:, 1:], corner[1:, :-1], corner[:-1, 1:], corner[:-1, :-1]
         count = np.sum([~np.isnan(each) for each in corners], axis=0, dtype=np.float32)
         mean = sum(np.where(np.isnan(each), 0, each) for each in corners) / np.maximum(count, 1)
+        is_spur = self.is_ground & (count == 0)  # ground one cell wide has no corner
+        mean = np.where(is_spur, np.hypot(self.east, self.south), mean)
         blur_m = math.sqrt(max(SLOPE_LENGTH_M**2 - self.dx_m * self.dy_m, 0) / 6)
-        return self.blurred(blur_m, mean)[0], np.fmax(np.fmax(np.fmax(*corners[:2]), np.fmax(*corners[2:])), 0)
+        return self.blurred(blur_m, mean)[0], np.fmax(np.fmax(np.fmax(*corners[:2]), np.fmax(*corners[2:])), mean)
 
     def contours(self, blur_m: float) -> tuple[Array, Array, Array]:
         """Return the blurred ground's slope, its uphill direction as a complex number, and its contours' curvature.
@@ -149,8 +152,8 @@ class Relief:
         return slope, east + 1j * south, spread
 
     def cells_in(self, area_m2: float) -> int:
-        """Return the number of cells that it takes to cover an area."""
-        return math.ceil(area_m2 / (self.dx_m * self.dy_m))
+        """Return the number of cells that it takes to cover an area, or one measured cell if that is larger."""
+        return math.ceil(max(area_m2, self.measured_cell_m2) / (self.dx_m * self.dy_m))
 
     def disc(self, radius_m: float) -> Array:
         """Return a small grid that marks the cells within `radius_m` of its middle."""
@@ -165,7 +168,7 @@ class Relief:
 
 def classify(relief: Relief, limits: SlopeLimits, dem_cell_m: float) -> Array:
     """Return each cell's index in `limits.names`. The landforms' thresholds are eased if `dem_cell_m` is coarse."""
-    least = [each / 100 * flattening(dem_cell_m) for each in limits[: len(KINDS)]]
+    least = [each / 100 * flattening(dem_cell_m) for each in (limits.gorge_pct, limits.hollow_pct, limits.headwall_pct)]
     classes = _slope_classes(relief, limits.classes_pct)
     kinds = classes.copy()
     is_hollow, is_headwall = _hollows(relief, least[HOLLOW]), _headwalls(relief, least[HEADWALL])
@@ -195,7 +198,7 @@ def _slope_classes(relief: Relief, breaks_pct: Sequence[float]) -> Array:
 
 
 def _gorges(relief: Relief, least_slope: float) -> Array:
-    """Mark the walls and floors of gorges, closing the gaps between the fall lines that found them."""
+    """Mark the walls and floors of gorges, where they form a corridor along a stream."""
     cell_m = float(relief.dx_m), float(relief.dy_m)
     parts = gorges.walls(relief.z_m, relief.east, relief.south, relief.steepest, *cell_m, least_slope)
     is_gorge = relief.blurred(GORGE_BLUR_M, parts > 0)[0] > 0.5
@@ -206,7 +209,9 @@ def _gorges(relief: Relief, least_slope: float) -> Array:
     for place_m in (rows * relief.dy_m, cols * relief.dx_m):
         mean_m = np.bincount(patch, place_m, count + 1) / cells
         variance_m2 += np.bincount(patch, (place_m - mean_m[patch]) ** 2, count + 1) / cells
-    return (12 * variance_m2 >= SHORTEST_GORGE_M**2)[patches]  # a line's variance is a twelfth of its length squared
+    length_m = np.sqrt(12 * variance_m2)  # a line's variance is a twelfth of its length squared
+    area_m2 = np.bincount(patches.ravel()) * relief.dx_m * relief.dy_m
+    return ((length_m >= SHORTEST_GORGE_M) & (length_m**2 >= GORGE_ELONGATION * area_m2))[patches]
 
 
 def _hollows(relief: Relief, least_slope: float) -> Array:

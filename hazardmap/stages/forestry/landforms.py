@@ -23,7 +23,7 @@ from hazardmap.terrain.landforms import Relief, SlopeLimits
 
 FINEST_CELL_M = 4.0  # a finer DEM is averaged to about this
 OUTLINE_CELL_M = 10.0  # a coarser one is interpolated towards this, so that a hollow is more than one cell wide
-MOST_CELLS = 16_000_000  # a larger grid is averaged further, which bounds the memory
+MOST_CELLS = 12_000_000  # a larger grid is averaged further, which bounds the memory
 _MOST_INTERPOLATED_CELLS = 4_000_000
 
 
@@ -105,7 +105,8 @@ def _mapped(
     kinds = landforms.classify(relief, limits, grid.cell_m * factor)
     kinds = landforms.without_specks(kinds, is_mapped, relief.cells_in(landforms.SMALLEST_M2))
     shapes, columns = _patches(kinds, is_mapped, relief)
-    shapes = shapely.transform(shapes, lambda xy: xy * factor / parts)
+    if factor != parts:
+        shapes = shapely.transform(shapes, lambda xy: xy * factor / parts)
     if factor > 1:
         shapes, source = _trimmed(shapes, edge, landforms.SMALLEST_M2 / 2 / grid.cell_m2)
         columns = LandformColumns(columns.kind[source], columns.steepest[source])
@@ -117,7 +118,7 @@ def _averaged(
 ) -> tuple[Array, Array, shapely.Geometry]:
     """The mean height of each block of cells, whether any of it is mapped, and the exact outline of the mapped area."""
     shape = -(-ctx.grid.rows // factor), -(-ctx.grid.cols // factor)
-    z_m, is_mapped, edges = np.empty(shape, np.float32), np.empty(shape, bool), []
+    z_m, is_mapped, edges = np.empty(shape, np.float32), np.empty(shape, bool), list[shapely.Geometry]()
     for window, (heights_m, inside, edge) in ctx.map(_blocks, ctx.grid, elevation, area, factor):
         blocks = Window(*(-(-each // factor) for each in ctx.grid.grown(window, 0, factor))).slices
         z_m[blocks], is_mapped[blocks] = heights_m, inside
