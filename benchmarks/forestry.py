@@ -1,4 +1,4 @@
-"""Leave areas against their rivals, and roads against forest, as Markdown tables: python benchmarks/forestry.py DATA."""
+"""Leave areas against their rivals, and roads against forest, as tables: python benchmarks/forestry.py DATA."""
 
 import sys
 import warnings
@@ -58,24 +58,20 @@ def leave_areas(site):
     cut = site.case(harvest=units)
     table, whole_m3 = cut.harvest_units, cut.harvest_units["delivered_m3"]
     ours, in_year_five = table["avoided_share_rerun"], []
-    print(
-        f"| A quarter left in {len(units)} units | Added delivery avoided | Worst unit | Units where it does as well as ours |"
-    )
+    print(f"| A quarter left in {len(units)} units | Added delivery avoided | Worst unit | Units where it wins |")
     print("|---" * 4 + "|")
     print(f"| Our leave areas | {np.average(ours, weights=whole_m3):.0%} | {ours.min():.0%} | |")
     for name, layers in rivals(base, windows).items():
         left_m3 = np.mean([site.case(harvest=units, leave=x).harvest_units["delivered_m3"] for x in layers], axis=0)
         avoided = 1 - left_m3 / whole_m3
-        print(
-            f"| {name} | {np.average(avoided, weights=whole_m3):.0%} | {avoided.min():.0%} | {np.sum(avoided >= ours)} |"
-        )
+        overall = np.average(avoided, weights=whole_m3)
+        print(f"| {name} | {overall:.0%} | {avoided.min():.0%} | {np.sum(avoided >= ours)} |")
     for case in (base, cut, site.case(harvest=units, leave=cut.leave_areas)):
         in_year_five.append(case.slide_source.slides.delivered.load().volume_m3.sum())
     ratio = ours / table["avoided_share"]
     print(f"\nThe second run gives {ratio.min():.2f} to {ratio.max():.2f} times the curve's figure.")
-    print(
-        f"The maps of the fifth year avoid {1 - (in_year_five[2] - in_year_five[0]) / (in_year_five[1] - in_year_five[0]):.0%}."
-    )
+    forest_m3, cut_m3, with_leave_m3 = in_year_five
+    print(f"The maps of the fifth year avoid {(cut_m3 - with_leave_m3) / (cut_m3 - forest_m3):.0%}.")
     print(f"Leave areas cover {table['leave_share'].min():.0%} to {table['leave_share'].max():.0%} of a unit.")
 
 
@@ -91,9 +87,8 @@ def mapped_slides(site, slides):
     ground |= {name: layers[0] for name, layers in list(rivals(base, windows).items())[1:]}
     print("\n| Ground | Share of the land | Share of the mapped slides |\n|---|---|---|")
     for name, layer in ground.items():
-        print(
-            f"| {name} | {layer.area.sum() / units.area.sum():.0%} | {points.intersects(layer.union_all()).mean():.0%} |"
-        )
+        of_land, of_slides = layer.area.sum() / units.area.sum(), points.intersects(layer.union_all()).mean()
+        print(f"| {name} | {of_land:.0%} | {of_slides:.0%} |")
 
 
 def road_lines(case):
@@ -130,7 +125,8 @@ def roads(site):
         table = table[table["times_forest"] > 1]
         slides = table["slides_per_km"] * table["length_m"] / 1000
         km, forest = table["length_m"].sum() / 1000, (slides / (table["times_forest"] - 1)).sum()
-        figures = f"{slides.sum() / km:.2g} | {1 + slides.sum() / forest:.0f} | {in_storm['delivered_slides_per_km'].mean():.2g}"
+        delivered = in_storm["delivered_slides_per_km"].mean()
+        figures = f"{slides.sum() / km:.2g} | {1 + slides.sum() / forest:.0f} | {delivered:.2g}"
         print(f"| {name} | {km:.0f} | {table['side_slope_pct'].mean():.0f}% | {figures} |")
 
 

@@ -33,12 +33,13 @@ class Layout(NamedTuple):
 
 
 class HarmLattice(NamedTuple):
-    """Points over a unit and a little beyond it. The last two fields are by (y, x)."""
+    """Points over a unit and a little beyond it. Deliveries are by (y, x)."""
 
     x: Array
     y: Array
     added: Array  # the delivery that a cut adds
     in_forest: Array  # the delivery with no cut
+    cell_m: float = POINT_M  # of the DEM, which shows nothing smaller
 
 
 class HarvestUnit:
@@ -51,11 +52,11 @@ class HarvestUnit:
         parts = shapely.get_parts(shapely.intersection(kept, outline))
         self.outline, self.kept = outline, shapely.multipolygons(parts[shapely.area(parts) > 0])
         self.smallest_m2 = smallest_m2
-        x, y, harm, in_forest = lattice
+        x, y, harm, in_forest, cell_m = lattice
         inside = shapely.contains_xy(outline, x[None, :], y[:, None])
         rows, cols = np.nonzero(inside)
         self._points, self._harm = (x[cols], y[rows]), harm[inside]
-        sigma = _SMOOTHING_M / np.abs([y[1] - y[0], x[1] - x[0]])
+        sigma = max(_SMOOTHING_M, cell_m / 2) / np.abs([y[1] - y[0], x[1] - x[0]])
         ranking = sum(each * inside / max(each[inside].sum(), 1e-300) for each in (harm, in_forest))
         total, weight = (ndimage.gaussian_filter(each, sigma) for each in (ranking, inside.astype(float)))
         smooth = total / np.maximum(weight, 1e-9)

@@ -36,20 +36,24 @@ def _below(case: Case) -> list[str]:
     return [text]
 
 
+def _area(area_ha: float) -> str:
+    """With digits enough to stay true in acres."""
+    return f"{area_ha:,.{2 if area_ha < 10 else 1 if area_ha < 100 else 0}f} ha"
+
+
 def _unit(row: Any, patches: int) -> str:
     text = (
-        f"“{row.name}”, {formatted(row.area_ha)} ha: the cut adds {rough(row.added_slides)} slides in 40 years, and "
+        f"“{row.name}”, {_area(row.area_ha)}: the cut adds {rough(row.added_slides)} slides in 40 years, and "
         f"{rough(row.delivered_slides)} of them deliver {rough(row.delivered_m3)} m³."
     )
     if patches and row.avoided_share > 0:
         text += (
-            f" Leaving {formatted(row.leave_ha)} ha ({row.leave_share:.0%}) in {patches} patch{'es' * (patches > 1)} "
+            f" Leaving {_area(row.leave_ha)} ({row.leave_share:.0%}) in {patches} patch{'es' * (patches > 1)} "
             f"avoids {row.avoided_share:.0%} of what a whole cut delivers ({row.avoided_share_rerun:.0%} when run "
             "again)."
         )
     if row.landforms_cut_ha >= 0.05:
-        still_cut = formatted(round(row.landforms_cut_ha, 1))
-        text += f" {still_cut} ha of candidate landforms would still be cut: walk them first."
+        text += f" {_area(row.landforms_cut_ha)} of candidate landforms would still be cut: walk them first."
     return text
 
 

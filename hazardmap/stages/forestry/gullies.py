@@ -13,7 +13,7 @@ from hazardmap.terrain.network import Reaches
 _LONGEST_M = 100.0  # of a reach
 
 
-class _Traced(Entry):
+class _GullyReaches(Entry):
     reaches = RecordField(Reaches)
 
 
@@ -21,12 +21,12 @@ class _Traced(Entry):
 def run(ctx: Context, paths: Paths) -> Reaches:
     """The gullies and streams as short reaches, on the grid of the paths."""
 
-    def build(entry: _Traced) -> None:
+    def build(entry: _GullyReaches) -> None:
         on_disk = lambda name, size, kind: entry.create(name, (size,), kind)  # noqa: E731
         entry.reaches.save(gullies.trace(paths.ground, gullies.HEAD_M2, _LONGEST_M, on_disk)[1])
         entry.drop("d8", "drained", "row", "waiting")
 
-    return ctx.cached("gullies", [paths], build, _Traced, part_of="paths").reaches.load()
+    return ctx.cached("gullies", [paths], build, _GullyReaches, part_of="paths").reaches.load()
 
 
 def mask(paths: Paths, cells: Array) -> Array:

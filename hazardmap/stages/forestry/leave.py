@@ -89,7 +89,8 @@ class _Sample:
         offsets = 0.5 + ((np.arange(split) + 0.5) / split - 0.5) * self.step
         x = t.c + t.a * (self.cols[:, None] + offsets).ravel()
         y = t.f + t.e * (self.rows[:, None] + offsets).ravel()
-        return HarmLattice(x * grid.unit_m, y * grid.unit_m, *fields.repeat(split, 1).repeat(split, 2))
+        added, in_forest = fields.repeat(split, 1).repeat(split, 2)
+        return HarmLattice(x * grid.unit_m, y * grid.unit_m, added, in_forest, grid.cell_m)
 
 
 @dataclass(frozen=True)

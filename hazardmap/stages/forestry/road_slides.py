@@ -31,7 +31,7 @@ _LEAST_LEVEL = 0.05  # a drier slope is taken to have this hw / H, when a drain'
 _LEAST_GRADIENT = 0.05
 
 
-class Spots(NamedTuple):
+class RoadSpots(NamedTuple):
     """A row for each spot of ground that a road changes."""
 
     cause: Array  # FILL, CUT or BELOW_DRAIN
@@ -66,7 +66,7 @@ class RoadSlides:
 
     layout: RoadLayout
     water: DitchWater
-    spots: Spots
+    spots: RoadSpots
     slid_m2: Array  # by spot: the area that is expected to slide, beyond what would with no road
     depth_m: Array  # by spot: of the soil and fill
     by_catchment: Array  # the same area by (catchment, storm, soil error)
@@ -132,7 +132,7 @@ def run(
     fill = fill._replace(change=fill.change._replace(wetter=wetter))
     cut = prism.cut_strip(tilt, cut_m, soil.depth_m, slide_m2**0.5)
     every = [*(_beside(grid, layout, FILL, fill, x) for x in (0.25, 0.75)), _beside(grid, layout, CUT, cut, -0.5)]
-    spots = Spots(*map(np.concatenate, zip(*every, below_drains, strict=True)))
+    spots = RoadSpots(*map(np.concatenate, zip(*every, below_drains, strict=True)))
     labels = terrain.catchment_map.labels.flat
     spots = take(spots, (labels[spots.cell] >= 0) & (spots.area_m2 > 0))
 
@@ -146,13 +146,13 @@ def run(
     return RoadSlides(layout, water, spots, np.concatenate(slid_m2), depth_m, by_catchment.reshape(-1, *WEIGHTS.shape))
 
 
-def _extra(spots: Spots, grid: Grid, job: RateInputs, mature: SlopesUnderStorms) -> tuple[Array, Array]:
+def _extra(spots: RoadSpots, grid: Grid, job: RateInputs, mature: SlopesUnderStorms) -> tuple[Array, Array]:
     where = grid.cells(spots.cell)
     chances = prism.extra_chances(job.at(where), mature.at(where), spots.change)
     return np.nan_to_num(chances.rate[0]), np.nan_to_num(chances.by_node).reshape(spots.cell.size, -1)
 
 
-def _beside(grid: Grid, layout: RoadLayout, cause: int, strip: prism.Strip, across: float) -> Spots:
+def _beside(grid: Grid, layout: RoadLayout, cause: int, strip: prism.Strip, across: float) -> RoadSpots:
     """A spot beside each piece, `across` its strip from the road's edge: downhill if that is positive.
 
     A fill has two, each of which stands for half of it.
@@ -163,7 +163,7 @@ def _beside(grid: Grid, layout: RoadLayout, cause: int, strip: prism.Strip, acro
     is_built = ~np.isnan(pieces.tilt) & (strip.change.steeper > 0)
     area_m2 = pieces.length_m * strip.width_m * is_built / (2 if cause == FILL else 1)
     columns = cause, np.arange(cells.size), cells, area_m2, *strip.change
-    return Spots(*np.broadcast_arrays(*columns))
+    return RoadSpots(*np.broadcast_arrays(*columns))
 
 
 def _route(paths: Paths, reaches: Reaches, layout: RoadLayout, gathered: Array, under: Array) -> DitchWater:
@@ -181,7 +181,7 @@ def _route(paths: Paths, reaches: Reaches, layout: RoadLayout, gathered: Array, 
     return DitchWater(gathered, let_out, hillslopes, row, added, added - taken)
 
 
-def _below_drains(paths: Paths, reaches: Reaches, mature: SlopesUnderStorms, water: DitchWater) -> Spots:
+def _below_drains(paths: Paths, reaches: Reaches, mature: SlopesUnderStorms, water: DitchWater) -> RoadSpots:
     """The slopes that drains make wetter.
 
     No slope or fill is given credit for being drier, since ditches plug in storms and water passes through the rock.
@@ -193,7 +193,7 @@ def _below_drains(paths: Paths, reaches: Reaches, mature: SlopesUnderStorms, wat
     rise = water.net[row] / paths.grid.cell_m / np.where(full_m2_s > 0, full_m2_s, np.inf)
     wetter = 1 + rise / np.maximum(soil.level, _LEAST_LEVEL)
     columns = BELOW_DRAIN, row, cells, paths.grid.cell_m2, *SlopeChange(wetter=wetter)
-    return take(Spots(*np.broadcast_arrays(*columns)), wetter >= _LEAST_WETTER)
+    return take(RoadSpots(*np.broadcast_arrays(*columns)), wetter >= _LEAST_WETTER)
 
 
 @stage("roads")

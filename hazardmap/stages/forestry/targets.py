@@ -29,7 +29,7 @@ from hazardmap.terrain.network import Reaches
 ANY_STREAM, EXPOSED_PLACE = "any stream", "exposed place"
 
 
-class Chances(Entry):
+class TargetChances(Entry):
     """The cache entry of the chance that a slide from each cell of the paths gets to some target."""
 
     by_number = GridField()
@@ -42,7 +42,7 @@ class Reaching:
     """Those chances, for reading on the DEM's grid."""
 
     paths: Paths
-    entry: Chances
+    entry: TargetChances
 
     def by_number(self, where: Where) -> Array:
         return np.nan_to_num(self.paths.on_dem(self.entry.by_number.whole, where))
@@ -84,7 +84,7 @@ def reaching(ctx: Context, volumes: SlideVolumes, reaches: Reaches, cells: Array
     """The chance that a slide from each cell gets to any of `cells` of the paths, or with `off_map` over the edge."""
     paths, settings, middles = volumes.paths, rules(ctx), _middles(reaches)
 
-    def build(entry: Chances) -> None:
+    def build(entry: TargetChances) -> None:
         ground, row = paths.ground, np.zeros(paths.ground.rank.size, np.int32)
         row[middles] = np.arange(1, middles.size + 1)
         from_gullies = np.zeros((middles.size + 1, CLASSES), np.float32)
@@ -97,7 +97,7 @@ def reaching(ctx: Context, volumes: SlideVolumes, reaches: Reaches, cells: Array
         volumes.average(map(noted, uphill), entry.by_number, entry.by_volume)
         entry.from_gullies.create((middles.size, CLASSES), np.float32)[:] = from_gullies[1:]
 
-    return Reaching(paths, ctx.cached("targets", [volumes, settings, middles, cells, off_map], build, Chances))
+    return Reaching(paths, ctx.cached("targets", [volumes, settings, middles, cells, off_map], build, TargetChances))
 
 
 def run(
