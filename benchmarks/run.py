@@ -1,7 +1,7 @@
 """The table of speed goals: python benchmarks/run.py [PART ...]. It takes about half an hour on two cores.
 
-Each part also runs an earlier release, from git's history, on the same input. The parts `form`, `rain`, `cells` and
-`county` are run only when named, and `county` needs about 30 GB of disk.
+Each part also runs an earlier release, from git's history, on the same input. The parts `form`, `rain`, `cells`,
+`sale` and `county` are run only when named, and `county` needs about 30 GB of disk.
 """
 
 import json
@@ -234,6 +234,21 @@ def cells(work):
             )
 
 
+def sale(work):
+    """Every product for forest practice on 4 million cells, with 10 units of 30 ha and 200 km of road."""
+    options, out = landscape.write(work, 2000), work / "out"
+    default, west, north = NOW.best(options, out), 400_000, 5_200_000
+    units = [shapely.box(west + x, north - 9550, west + x + 550, north - 9000) for x in range(6000, 14_000, 800)]
+    roads = [shapely.LineString([(west, north - y), (west + 20_000, north - y)]) for y in range(1000, 20_000, 2000)]
+    gpd.GeoDataFrame(geometry=units, crs=32610).assign(years_since=5).to_file(work / "units.gpkg")
+    gpd.GeoDataFrame(geometry=roads, crs=32610).to_file(work / "roads.gpkg")
+    (work / "sale.toml").write_text('[land]\nharvest = "units.gpkg"\nroads = "roads.gpkg"\n[forestry]')
+    for name, more in (("Landforms alone", ["--only", "landforms"]), ("Everything", [work / "sale.toml"])):
+        timing = NOW.best([*more, *options], out, 1)
+        print(f"{name}: {timing.seconds:.0f} s, {timing.seconds / default.seconds:.2f} of a default run")
+        print(f"{timing.peak_bytes / 1e9:.1f} GB; {timing.stages_s}")
+
+
 def county(work):
     region(NOW, work, 10_000)
 
@@ -283,7 +298,7 @@ def table(before, now):
 
 def main(names):
     compared = {each.__name__: each for each in (first, whole, cases, burn, threads, region, channels, landlab)}
-    others, before, now = {each.__name__: each for each in (form, rain, cells, county)}, {}, {}
+    others, before, now = {each.__name__: each for each in (form, rain, cells, sale, county)}, {}, {}
     if not set(names) <= {*compared, *others}:
         sys.exit(f"The parts are {', '.join([*compared, *others])}.")
     with tempfile.TemporaryDirectory() as checkouts:

@@ -13,14 +13,14 @@ from hazardmap.report import columns, web_map, words
 from hazardmap.report.limits import CANDIDATES, LEAVE_AREAS, LEVEL1_RATINGS, ROADS
 from hazardmap.report.measures import Measures
 
-_MOST_ROWS, _MOST_CURVES = 25, 10
+_MOST_ROWS, _MOST_CURVES = 15, 10
 _TITLES = {
     "harvest_units": "Harvest units",
     "leave_areas": "Leave areas",
     "road_segments": "Road segments",
     "crossings": "Crossings",
 }
-_LEFT_OUT = {"rate_period", "period", "from_m", "length_m", "off_map_m3_per_km", "drains", "width_m", "label"}
+_LEFT_OUT = {"rate_period", "period", "from_m", "length_m", "drains", "width_m", "label"}
 
 
 class Listed(NamedTuple):
@@ -69,7 +69,7 @@ def _curves(curves: pd.DataFrame, units: pd.DataFrame) -> str:
 def write(folder: Path, record: dict[str, Any], tables: Mapping[str, Mapping[str, pd.DataFrame]]) -> None:
     """`tables` is by the folder of each case, and then by the stem of each table's file."""
     measures, main, cases = Measures.of(record), tables[""], []
-    for case in record["forestry"]["cases"]:
+    for case in sorted(record["forestry"]["cases"], key=lambda each: not each["units"]):
         own, place = tables[case["folder"]], f"scenarios/{case['folder']}/" if case["folder"] else ""
         listed = [_listed(title, f"{place}{x}.csv", own[x], measures) for x, title in _TITLES.items() if x in own]
         chart = _curves(own["leave_curve"], own["harvest_units"]) if "leave_curve" in own else ""

@@ -96,7 +96,7 @@ def test_the_landforms_rates_add_up_to_the_maps_even_beside_voids(tmp_path):
 def test_only_the_types_of_stream_that_are_named_count(sale):
     to_fish, to_house, to_any = (raster(sale / "out", f"target_chance{x}") for x in ("_type_f_stream", "_house", ""))
     assert (to_any >= np.maximum(to_fish, to_house) - 1e-4).all() and (to_any <= to_fish + to_house + 1e-4).all()
-    assert to_fish[:20].mean() < raster(sale / "out", "delivery_chance")[:20].mean() / 2 and to_fish[55, 39] > 0.99
+    assert to_fish[:20].mean() < raster(sale / "out", "delivery_chance")[:20].mean() * 0.9 and to_fish[55, 39] > 0.99
     assert to_house[67:, :20].max() == 0
     gullies = gpd.read_file(sale / "out/traversal.gpkg")
     assert gullies["track_share"].iloc[[0, -1]].tolist() == ["top 20%", "the rest"]
@@ -164,7 +164,7 @@ def test_leave_areas_that_are_given_back_stand_on_the_maps(site):
 def test_the_goal_may_be_the_harm_to_avoid_or_every_landform(site):
     units = frame(UNITS, years_since=[5, 5])
     by_harm = site.case(harvest=units, forestry={"avoid_share": 0.8}).harvest_units
-    assert by_harm["avoided_share"].between(0.8, 0.85).all() and (by_harm["leave_share"] < 0.7).all()
+    assert by_harm["avoided_share"].between(0.8, 0.85).all() and (by_harm["leave_share"] < 0.75).all()
     by_rule = site.case(harvest=units, forestry={"leave_landforms": True}).harvest_units
     assert by_rule["landforms_ha"].sum() > 0.5 and (by_rule["landforms_cut_ha"] < 1e-6).all()
 

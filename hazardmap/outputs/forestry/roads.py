@@ -96,7 +96,9 @@ def segments(case: Case) -> Shaped:
     )
     ends = (np.array([from_m, to_m]) - start_m).T / case.ctx.grid.unit_m
     shapes = np.array([substring(each.line, *span) for each, span in zip(own, ends, strict=True)], object)
-    return Shaped(table, shapes, "LineString").ranked(table["delivered_m3_per_km"].to_numpy(), slides)
+    return Shaped(table, shapes, "LineString").ranked(
+        summed(figures.delivered_m3 + figures.off_map_m3) / assessed_m, slides
+    )
 
 
 def crossings(case: Case) -> Shaped:

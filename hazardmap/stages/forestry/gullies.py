@@ -26,7 +26,7 @@ def run(ctx: Context, paths: Paths) -> Reaches:
         entry.reaches.save(gullies.trace(paths.ground, gullies.HEAD_M2, _LONGEST_M, on_disk)[1])
         entry.drop("d8", "drained", "row", "waiting")
 
-    return ctx.cached("gullies", [paths], build, _GullyReaches, part_of="paths").reaches.load()
+    return ctx.cached("gully_reaches", [paths], build, _GullyReaches, part_of="paths").reaches.load()
 
 
 def mask(paths: Paths, cells: Array) -> Array:

@@ -42,7 +42,10 @@ class UnitMap(NamedTuple):
 
 
 def unit_map(grid: Grid, landforms: LandformMap, drawn: DrawnUnits | None) -> UnitMap:
-    """The analyst's polygons, and the landforms wherever there are none. Of two that overlap, the smaller is kept."""
+    """The analyst's polygons, and the landforms wherever there are none.
+
+    Of two that overlap, one with a reason or a rating of the analyst's is kept, and otherwise the smaller.
+    """
     names, blank = {name.casefold(): name for name in landforms.names}, np.full(landforms.shapes.size, "", object)
     if not drawn:
         return UnitMap(list(names.values()), len(landforms.names), landforms.shapes, landforms.kind, blank, blank)
@@ -50,9 +53,9 @@ def unit_map(grid: Grid, landforms: LandformMap, drawn: DrawnUnits | None) -> Un
         names.setdefault(name.casefold(), name)
     own_unit = [list(names).index(name.casefold()) for name in drawn.unit]
     shapes, count = np.append(drawn.shapes, landforms.shapes), drawn.shapes.size
-    precedence = np.append(
-        np.argsort(np.argsort(shapely.area(drawn.shapes), kind="stable")), np.full(blank.size, count)
-    )
+    is_untouched = (np.array(drawn.rating) == "") & (np.array(drawn.reason) == "")
+    precedence = np.full(shapes.size, count)
+    precedence[np.lexsort((shapely.area(drawn.shapes), is_untouched))] = np.arange(count)
     lower, upper = shapely.STRtree(drawn.shapes).query(shapes, "intersects")
     is_over = (precedence[upper] < precedence[lower]) & ~shapely.touches(shapes[lower], shapes[upper])
     for i in np.unique(lower[is_over]).tolist():
