@@ -8,7 +8,9 @@ the road, so no water is made or lost.
 [2, 2, 2, 4, 4, 4]
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -50,7 +52,8 @@ def diversion(grade_before: Array, grade_after: Array) -> Array:
     return np.select([falls, rises], ["yes", "no"], "maybe").astype(object)
 
 
-class Hillslopes(NamedTuple):
+@dataclass(frozen=True)
+class Hillslopes:
     """The cells below some roads, down to the gullies, and how water passes among them."""
 
     cells: Array  # sorted by their rank on the ground
@@ -66,8 +69,11 @@ class Hillslopes(NamedTuple):
         shares = steps["weight"][giver, way] / steps["total"][giver]
         return Hillslopes(listed, sparse.csc_array((shares, (taker, giver)), (listed.size, listed.size)))
 
+    @cached_property
+    def _solver(self) -> Any:
+        system = sparse.csc_array(sparse.eye_array(self.cells.size) - self.passing)
+        return splu(system, permc_spec="NATURAL", diag_pivot_thresh=0)  # it is triangular as it stands
+
     def accumulated(self, inflow: Array, is_uphill: bool = False) -> Array:
         """What passes each cell, from the `inflow` to each. Uphill, it is the sum of all that a cell's water meets."""
-        system = sparse.csc_array(sparse.eye_array(self.cells.size) - self.passing)
-        factors = splu(system, permc_spec="NATURAL", diag_pivot_thresh=0)
-        return np.asarray(factors.solve(np.asarray(inflow, float), "T" if is_uphill else "N"))
+        return np.asarray(self._solver.solve(np.asarray(inflow, float), "T" if is_uphill else "N"))

@@ -9,6 +9,7 @@ from rasterio import features
 from hazardmap.arrays import Array
 from hazardmap.gis.grid import Grid
 
+_MANY_POINTS = 5000
 _RASTERIZING = threading.Lock()  # rasterio changes the filters of warnings meanwhile, and all threads share those
 
 
@@ -18,7 +19,10 @@ def burn(shapes: Array, values: Array, grid: Grid, all_touched: bool = False, in
     With `in_order`, the last shape wins instead of the smallest.
     """
     order = slice(None) if in_order else np.argsort(-shapely.area(shapes), kind="stable")
-    pairs = list(zip(shapes[order], values[order].tolist(), strict=True))
+    near, values = np.array(shapes[order], object), values[order]
+    is_large = shapely.get_num_coordinates(near) > _MANY_POINTS  # rasterio would copy every point of these
+    near[is_large] = shapely.clip_by_rect(near[is_large], *grid.outline.buffer(2 * grid.transform.a).bounds)
+    pairs = [pair for pair in zip(near, values.tolist(), strict=True) if not pair[0].is_empty]
     if not pairs:
         return np.zeros((grid.rows, grid.cols), np.int32)
     with _RASTERIZING:
