@@ -58,8 +58,8 @@ def read(settings: ForestrySettings, grid: Grid, notes: Notes) -> ForestryInputs
 
 
 def _by_kind(source: Vector, kinds: list[str], shapes: Array, given_names: Array, is_stream: bool) -> list[Target]:
-    """Group features by their kind, however it is capitalised."""
-    keys = np.array([kind.casefold() for kind in kinds])
+    """Group features by their kind, however it is capitalised or punctuated."""
+    keys = np.array([plain_name(kind) for kind in kinds])
     names = {key: kinds[first] for key, first in zip(*np.unique(keys, return_index=True), strict=True)}
     if len(names) > MOST_KINDS:
         fix = "List those that matter as `types`" if is_stream else "Group them, or remove that column"
@@ -69,14 +69,14 @@ def _by_kind(source: Vector, kinds: list[str], shapes: Array, given_names: Array
 
 def _streams(source: Streams, grid: Grid, notes: Notes) -> list[Target]:
     layer = read_features(source, grid, notes, (1, 2))
-    types, wanted = layer.table.texts(*_STREAM_TYPES), {each.casefold() for each in source.types}
+    types, wanted = layer.table.texts(*_STREAM_TYPES), {plain_name(each) for each in source.types}
     if wanted and not any(types):
         raise InputError(
             f"{source.path}: `types` needs a column of types, and it has none. Name it beside the path, as in "
             'columns = { type = "YOUR_COLUMN" }.'
         )
-    present = {each.casefold() for each in types}
-    if absent := [each for each in source.types if each.casefold() not in present]:
+    present = {plain_name(each) for each in types}
+    if absent := [each for each in source.types if plain_name(each) not in present]:
         what = f"no stream has the type '{absent[0]}'. {suggest(absent[0], sorted(filter(None, set(types))))}"
         if len(absent) == len(source.types):
             raise InputError(f"{source.path}, type: {what}")
@@ -85,7 +85,11 @@ def _streams(source: Streams, grid: Grid, notes: Notes) -> list[Target]:
         notes.warn(
             f"{source.path.name}: {types.count('')} streams have no type. They are counted, in case they matter."
         )
-    counts = np.array([not wanted or not each or each.casefold() in wanted for each in types])
+    counts = np.array([not wanted or not each or plain_name(each) in wanted for each in types])
+    if others := sorted(set(np.array(types, object)[~counts])):
+        notes.default(
+            f"Streams of these types in {source.path.name} are not targets: {', '.join(others[:MOST_KINDS])}."
+        )
     kinds = [f"type {each} stream" if each else "mapped stream" for each in np.array(types, object)[counts]]
     return _by_kind(source, kinds, layer.shapes[counts], np.array(layer.given_names, object)[counts], True)
 
