@@ -35,28 +35,33 @@ def threats(
     scenario: str | None = None,
     out: str | Path | None = None,
 ) -> dict[str, Any]:
-    """Write threats.gpkg and threats.tif for a point, or for a named `place`, and return threats.json's contents.
+    """Write threats.gpkg and threats_chance.tif for a point or a named `place`, and return their record.
 
     `run` is the output folder of a run, or a project file. The point is in the CRS of the maps, unless `lonlat`.
     """
     if (place is None) == (x is None or y is None):
         raise InputError("Give the place as X and Y, or by its name with --place, and not both.")
     project, overrides = (None, _settings_of(Path(run))) if Path(run).is_dir() else (run, {})
-    with beside_run.opened(project, out, overrides, "threats", scenario, ["threats.tif"]) as (case, folder):
+    with beside_run.opened(project, out, overrides, "threats", scenario, ["threats.gpkg"]) as (case, folder):
         grid, notes = case.ctx.grid, Notes()
         shapes = _named(case, place) if place is not None else _point(case, x, y, lonlat)
         cells = targets.cells_under(case.paths, shapes)
         if not (case.paths.ground.rank[cells] >= 0).any():
             where = f"“{place}”" if place else "that point"
             raise InputError(f"{run}: {where} is off the DEM's ground. Choose a place on the map, in the map's CRS.")
-        reaching = targets.reaching(case.ctx, case.slide_volumes, case.gullies, cells)
+        if shapes.size == 1 and not shapes[0].length and len(xy := shapely.get_coordinates(shapes)) == 1:
+            reaching = targets.covering(case.ctx, case.slide_volumes, xy[0])
+        else:
+            reaching = targets.reaching(case.ctx, case.slide_volumes, case.gullies, cells)
         zones = threat_zones.of(case, reaching)
-        rasters.write(folder.draft, "threats", grid, below.raster(case, reaching, place or "the place"))
+        rasters.write(folder.draft, "threats_chance", grid, below.raster(case, reaching, place or "the place"))
         measures = Measures.named(case.ctx.project.units)
         geopackage.write_layer(
             folder.draft / "threats.gpkg", measures.table(zones.table), zones.shapes, grid, zones.geometry
         )
-        notes.warn(*notices.understated(case), *[_COARSE] * (grid.cell_m > COARSE_M))
+        notes.warn(
+            *notices.understated(case), *notices.of_future_disturbances(case), *[_COARSE] * (grid.cell_m > COARSE_M)
+        )
         result = {
             "hazardmap_version": hazardmap.__version__,
             "created": record.now(),
@@ -65,7 +70,7 @@ def threats(
             "rate_period": case.period.trial_name,
             "slides": float(zones.table["slides"].sum()),
             "zones": beside_run.as_rows(zones.table),
-            "answer": measures.text(f"{threat_zones.answer(case, zones.table)} {THREATS}"),
+            "answer": measures.text(f"{threat_zones.answer(case, zones.table, place)} {THREATS}"),
             "settings": case.ctx.project.model_dump(mode="json"),
         }
         for layer in forestry_styles.THREATS:

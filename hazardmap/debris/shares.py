@@ -49,6 +49,16 @@ def chance_of_hitting(
         yield cells, way.through(counts_for, np.ones(cells.size, np.float32), gate, arrived, off_map=off_map)
 
 
+def chance_of_covering(
+    ground: Descent, rules: Behaviour, cells: Array, weights: Array
+) -> Iterator[tuple[Array, Array]]:
+    """As `chance_of_reaching`, for one point that lies among `cells`. A wide flow covers it from the side."""
+    worth = np.zeros((*ground.z_m.shape, coverage.DEPTHS), np.float32)
+    np.add.at(worth.reshape(-1, coverage.DEPTHS)[:, 0], cells, weights)
+    full_beds = np.broadcast_to(np.float32(1), ground.rank.size)
+    return harm_done(ground, rules, full_beds, worth, CLASSES - 1, None, np.zeros(0))
+
+
 def harm_done(
     ground: Descent, rules: Behaviour, beds: Array, harm: Array, largest: int, gates: Gates | None, onward: Array
 ) -> Iterator[tuple[Array, Array]]:

@@ -102,6 +102,8 @@ class HarvestUnit:
 
     def leaving(self, share: float) -> Layout:
         """The layout that leaves most nearly this share of the area."""
+        if self.kept.area >= share * self.outline.area:
+            return self.worst(0)
         return min(self._closing_on("left", share), key=lambda layout: abs(layout.left - share))
 
     def avoiding(self, share: float) -> Layout:

@@ -24,6 +24,7 @@ class CoverInputs:
     disturbances: list[Disturbance] = field(default_factory=list)
     rasters: PropertyRasters = PropertyRasters(is_soil=False)  # which override `stands`
     sources: dict[str, list[str]] = field(default_factory=dict)  # of "root" and "surcharge" by zone; empty for none
+    left: list[tuple[str, shapely.Geometry]] = field(default_factory=list)  # the user's leave areas, with their names
 
     @property
     def mature(self) -> "CoverInputs":
@@ -68,9 +69,9 @@ def read(base: LandSettings, scenario: LandSettings, name: str, grid: Grid, note
     if leave := [source for source in (base.leave, scenario.leave) if source]:
         if not land.disturbances:
             raise InputError(f"{name}, leave: there is no harvest to leave trees in. Add `harvest`, or remove `leave`.")
-        left = shapely.union_all(
-            np.concatenate([read_features(x, grid, notes, vectors.POLYGONS).shapes for x in leave])
-        )
+        layers = [read_features(source, grid, notes, vectors.POLYGONS) for source in leave]
+        land.left = [pair for each in layers for pair in zip(each.given_names, each.shapes, strict=True)]
+        left = shapely.union_all([shape for _, shape in land.left])
         land.disturbances = [each.leaving(left) for each in land.disturbances]
     land.disturbances += [disturbances.burn(source, *reading) for source in burns if source]
     return land

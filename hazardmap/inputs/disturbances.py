@@ -73,7 +73,8 @@ def harvest(source: Vector, year: float | None, name: str, grid: Grid, notes: No
     layer = read_features(source, grid, notes, vectors.POLYGONS)
     years, removed = _ages(layer.table, "cut_year", year, name), layer.table.values(Measure("removed"), 0, 1, 1.0)
     given = layer.table.texts(*_UNIT_NAMES)
-    units = HarvestUnits([name or f"Unit {i}" for i, name in enumerate(given, 1)], layer.shapes)
+    noun = "Unnamed" if any(given) else "Unit"
+    units = HarvestUnits([name or f"{noun} {i}" for i, name in enumerate(given, 1)], layer.shapes)
     return _of_polygons(layer.shapes, years, removed, False)._replace(units=units)
 
 

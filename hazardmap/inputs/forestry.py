@@ -114,10 +114,5 @@ def _map_units(source: Vector, grid: Grid, notes: Notes) -> DrawnUnits:
         if rating and rating not in HAZARDS:
             problems.add(table.problem(row, "rating", f"'{rating}' is not a rating. {suggest(rating, HAZARDS)}"))
     problems.raise_any(5)
-    own = [x if x != before or reason else "" for x, before, reason in zip(ratings, mapped, reasons, strict=True)]
-    if unexplained := [row for row, rating in enumerate(own) if rating and not reasons[row]]:
-        notes.warn(
-            f"{source.path.name}: {len(unexplained)} polygons are rated by you with no reason, such as "
-            f"{table.labels[unexplained[0]]}. A reviewer will ask for one: put it in the column `reason`."
-        )
+    own = [rating if rating != before else "" for rating, before in zip(ratings, mapped, strict=True)]
     return DrawnUnits(layer.shapes, units, own, reasons)

@@ -104,7 +104,7 @@ def _how_often(record: dict[str, Any], listings: dict[str, Listing]) -> Sentence
 
 def _who(record: dict[str, Any], listings: dict[str, Listing]) -> Sentence:
     if not (rows := _first(listings, "exposures")):
-        return ["No houses or roads are on this map, so risk to life was not worked out."]
+        return ["No places were given as exposures, so risk to life was not worked out."]
     row, risk = rows[0], record["risk_to_life"]
     if not row["chance"]:
         return ["No slide or flow in the model reaches any of the places given."]

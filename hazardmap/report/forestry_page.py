@@ -20,7 +20,7 @@ _TITLES = {
     "road_segments": "Road segments",
     "crossings": "Crossings",
 }
-_LEFT_OUT = {"rate_period", "period", "from_m", "length_m", "drains", "width_m", "label"}
+_LEFT_OUT = {"from_m", "length_m", "drains", "width_m", "label"}
 
 
 class Listed(NamedTuple):
@@ -38,7 +38,11 @@ def _cell(column: str, value: Any) -> str:
         return words.formatted(value)
     if "_share" in column:
         return f"{value:.0%}"
-    return words.formatted(value) if column.endswith(("_ha", "_pct", "observed_slides")) else words.figure(value)
+    return (
+        words.formatted(value)
+        if column.endswith(("_ha", "_pct", "length_m", "observed_slides"))
+        else words.figure(value)
+    )
 
 
 def _listed(title: str, file: str, table: pd.DataFrame, measures: Measures, most: int = _MOST_ROWS) -> Listed:

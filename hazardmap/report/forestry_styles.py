@@ -1,16 +1,19 @@
 """How the layers for forest practice look."""
 
 import math
+import textwrap
 from pathlib import Path
 from typing import Any
 
+from hazardmap.gis.geopackage import read_column
 from hazardmap.report.styles import INK, MapLayer, Step, geometry_of, outlines, ramp, ranges
+from hazardmap.report.words import formatted
 
 GROUP = "Forestry"
 THREAT_ZONES = {0.5: "half of the slides", 0.9: "the next 40%", math.inf: "the last 10%"}
 _LANDFORM_COLOURS = ("#9e6ebd", "#e8534f", "#fd9d4c")
 _SLOPE_COLOURS = ("#f2d975", "#faf3cd", "#dfeccb", "#e9f1f2", "#f4f4f4", "#ffffff")  # from the steepest class
-_OWN_COLOURS = ("#000000", "#08519c", "#006d2c", "#a6007a", "#7f3b08", "#008b8b")
+_OWN_COLOURS = ("#08519c", "#006d2c", "#a6007a", "#7f3b08", "#008b8b", "#555555")
 _HAZARD_COLOURS = {"very high": "#800026", "high": "#fc4e2a", "moderate": "#fed976", "low": "#ffffe5"}
 _ROAD_COLOURS = {"high": "#e7007d", "moderate": "#b8860b", "low": "#5c4033", "not assessed": "#aaaaaa"}
 _CHANCES = ranges((0.01, 0.1, 0.5), ["", *ramp("BuPu", 3, 0.3)])
@@ -29,7 +32,7 @@ THREATS = [
         "Polygon",
         dict(zip(THREAT_ZONES.values(), ("#a50f15", "#fb6a4a", "#fcbba1"), strict=True)),
     ),
-    MapLayer("threats.tif", "Chance that a slide from here reaches the place", GROUP, _CHANCES),
+    MapLayer("threats_chance.tif", "Chance that a slide from here reaches the place", GROUP, _CHANCES),
 ]
 LEVEL1 = _classed("level1_units.gpkg", "Level 1 map units: hazard", "rating", "Polygon", _HAZARD_COLOURS, width_mm=0.1)
 TRAVERSAL = _classed(
@@ -55,7 +58,7 @@ def map_units(record: dict[str, Any]) -> MapLayer:
     """The Level 1 units in the colours of their landforms. What the analyst has added or re-rated is hatched."""
     by_name, steps = _colours(record), list[Step]()
     for each in record["forestry"]["map_units"]:
-        is_own = each["unit"] not in by_name or each["rating"] != each["mapped_rating"]
+        is_own = each["label"].endswith((", redrawn", ", re-rated"))
         colour = _OWN_COLOURS[sum(x.is_faint for x in steps) % len(_OWN_COLOURS)] if is_own else by_name[each["unit"]]
         steps.append(Step(each["label"], colour, each["label"][:1].upper() + each["label"][1:60], is_faint=is_own))
     return LEVEL1._replace(title="Map units, and their hazard", steps=steps, field="label", width_mm=0.3)
@@ -63,23 +66,18 @@ def map_units(record: dict[str, Any]) -> MapLayer:
 
 def targets(folder: Path) -> list[MapLayer]:
     """What the user named, with a layer for each kind of shape."""
-    return [
-        outlines(
-            file.name,
-            f"What matters below: {geometry.lower()}s",
-            GROUP,
-            f"What matters ({geometry.lower()})",
-            "#0050ff",
-            0.6,
-        )._replace(geometry=geometry, visible=True, named_by="name", is_labelled=geometry != "Line")
-        for file in sorted(folder.glob("targets*.gpkg"))
-        for geometry in [geometry_of(file)]
-    ]
+    every = []
+    for file in sorted(folder.glob("targets*.gpkg")):
+        geometry, kinds = geometry_of(file), ", ".join(dict.fromkeys(read_column(file, "kind")))
+        key = textwrap.shorten(f"Target: {formatted(kinds)}", 50, placeholder="…")
+        layer = outlines(file.name, f"Targets: {geometry.lower()}s", GROUP, key, "#0050ff", 0.6)
+        every.append(layer._replace(geometry=geometry, visible=True, named_by="name", is_labelled=geometry != "Line"))
+    return every
 
 
 def inventory(folder: Path) -> list[MapLayer]:
     return [
-        outlines(file.name, "Mapped slides", GROUP, "Mapped slide", INK, 0.4)._replace(geometry=geometry_of(file))
+        outlines(file.name, "Mapped slides", GROUP, "Mapped slide", "#ffff00", 0.4)._replace(geometry=geometry_of(file))
         for file in sorted(folder.glob("level1_inventory*.gpkg"))
     ]
 

@@ -128,7 +128,8 @@ def _show_scenarios(record: dict[str, Any]) -> None:
 
 def _show_forestry(forestry: dict[str, Any], measures: Measures) -> None:
     by_case = [
-        (f"Units and roads: {each['name']}", each["units"] + each["roads"]) for each in forestry.get("cases", ())
+        (f"Units and roads: {each['name']}", each["units"] + each["roads"] + each["places"])
+        for each in forestry.get("cases", ())
     ]
     for title, texts in [*forestry.get("answers", {}).items(), *by_case]:
         print(f"\n{formatted(title)}", *(_said(text, measures) for text in texts[:_MOST_UNUSED]), sep="\n  ")

@@ -594,7 +594,7 @@ class Case:
     @from_baseline
     def level1_map(self) -> level1.UnitMap:
         """The landforms as map units, with any that the analyst has drawn."""
-        return level1.unit_map(self.ctx.grid, self.landform_map, self.inputs.forestry.map_units)
+        return level1.unit_map(self.ctx, self.landform_map, self.inputs.forestry.map_units)
 
     @cached_property
     def level1_figures(self) -> polygons.PolygonFigures:

@@ -118,8 +118,11 @@ def test_the_slopes_above_a_place_send_it_what_the_flows_downhill_bring(sale):
     hits = float(case.impact_map.hits(case.ctx.grid.covering(HOUSE.bounds))[0, 0])
     by_name = hazardmap.threats(sale / "out", place="cabin")
     done = command("threats", sale / "out", f"{HOUSE.x},{HOUSE.y}", "--json")
-    assert json.loads(done.stdout)["slides"] == by_name["slides"] and 0.7 < by_name["slides"] / hits < 2
+    assert (
+        json.loads(done.stdout)["slides"] == by_name["slides"] and 0.95 < by_name["slides"] / hits < 1.5
+    )  # its beds are full
     zones = gpd.read_file(sale / "out/threats/threats.gpkg")
+    assert "half of the slides" in (sale / "out/threats/threats.qml").read_text()
     assert (zones["slides"] / zones["slides"].sum()).tolist() == pytest.approx([0.5, 0.4, 0.1], abs=0.05)
     assert "acres" in by_name["answer"] and zones.total_bounds[1] > at(0, 700)[1] - 1
     assert hazardmap.threats(sale / "out", place="Cabin", scenario="Layout A")["slides"] > by_name["slides"]
@@ -143,7 +146,8 @@ def test_leave_areas_avoid_what_their_curve_says_and_more_than_their_share(sale)
     assert patches["area_ha"].min() >= 0.1 and patches.within(units.union_all().buffer(0.01)).all()
     assert patches["avoided_share"].sum() == pytest.approx(units["avoided_share"].sum())
     compared = pd.read_csv(sale / "out/layouts.csv")
-    assert compared["kind"].tolist() == ["road", "harvest unit", "harvest unit", "road"]
+    assert compared["kind"].tolist() == ["road", "total", "harvest unit", "harvest unit", "road", "total"]
+    assert compared["delivered_m3"].iloc[-1] == pytest.approx(compared["delivered_m3"][2:5].sum())
 
 
 def test_leave_areas_that_are_given_back_stand_on_the_maps(site):
@@ -157,6 +161,10 @@ def test_leave_areas_that_are_given_back_stand_on_the_maps(site):
         cut.harvest_units["delivered_with_leave_m3"].tolist()
     )
     assert cut.harvest_units["added_slides"].sum() == pytest.approx(cut.extra_slides.extra[0], rel=1e-3)
+    some = cut.leave_areas[:2].assign(name=["RMZ", "L1"])
+    assert site.case(harvest=units, leave=some).leave_areas["name"].tolist() == ["RMZ", "L1"]
+    topped_up = site.case(harvest=units, leave=some, forestry={"leave_share": 0.3}).leave_areas
+    assert len(topped_up) > 2 and topped_up["name"].is_unique
     with pytest.raises(InputError, match="leave: there is no harvest"):
         site.case(leave=cut.leave_areas)
 
@@ -166,7 +174,7 @@ def test_the_goal_may_be_the_harm_to_avoid_or_every_landform(site):
     by_harm = site.case(harvest=units, forestry={"avoid_share": 0.8}).harvest_units
     assert by_harm["avoided_share"].between(0.8, 0.85).all() and (by_harm["leave_share"] < 0.75).all()
     by_rule = site.case(harvest=units, forestry={"leave_landforms": True}).harvest_units
-    assert by_rule["landforms_ha"].sum() > 0.5 and (by_rule["landforms_cut_ha"] < 1e-6).all()
+    assert by_rule["landforms_ha"].sum() > 0.5 and (by_rule["landforms_cut_ha"] < 0.01).all()  # but for slivers
 
 
 def test_a_unit_that_is_off_the_map_or_cannot_deliver_is_told_of(sale, tmp_path):
@@ -176,7 +184,7 @@ def test_a_unit_that_is_off_the_map_or_cannot_deliver_is_told_of(sale, tmp_path)
     )
     told = "\n".join(site.write(tmp_path, "leave")["warnings"])
     assert "“Unit 3” covers no cell" in told and "nothing is left standing: “Unit 2”" in told
-    assert "no leave areas are proposed in them: “Unit 1”" in told
+    assert "no leave areas are chosen for delivery in them: “Unit 1”" in told
 
 
 def test_the_inventory_is_counted_by_unit_and_land_use(sale):
@@ -206,7 +214,8 @@ def test_units_that_are_redrawn_or_rerated_come_back_with_their_reasons(sale):
     described = pd.read_csv(sale / "again/level1_descriptions.csv").set_index("unit")
     assert described.loc["Old scarp", "observed_slides"] == 1
     assert described.loc[before["unit"][0], "analyst_notes"] == f"1 polygon rated low: {HOSTILE}"
-    assert any("1 polygons are rated by you with no reason" in text for text in record["warnings"])
+    assert any("with no reason: 1, such as “Old scarp”" in text for text in record["warnings"])
+    assert described.loc["Old scarp", "rating"] == "very high"
     assert "<img src=x" not in (sale / "again/forestry.html").read_text("utf-8")
 
 
@@ -228,6 +237,32 @@ def test_a_bad_layer_is_refused(sale, tmp_path, key, layer, more, message):
     path = write_features(tmp_path / "bad.gpkg", layer, UNITS[:1])
     with pytest.raises(InputError, match=message):
         hazardmap.Site(dem=sale / "dem.tif", forestry={key: {"path": path, **more}})
+
+
+def test_a_redrawn_unit_is_kept_and_noted_even_with_no_reason(site, tmp_path):
+    site.case().write(tmp_path, "level1")
+    edited = gpd.read_file(tmp_path / "level1_units.gpkg")
+    first, second = edited.index[edited["unit"] == "hollow"][[0, -1]]
+    wider = edited.geometry[first].buffer(40) & box(0, 0, 800, 700)
+    edited.loc[first, "geometry"], edited.loc[second, ["unit", "reason"]] = wider, ["slope under 40%", "Planar"]
+    record = site.case(forestry={"map_units": edited}).write(tmp_path / "again", "level1")
+    after = gpd.read_file(tmp_path / "again/level1_units.gpkg")
+    changed = after[after["label"].str.contains("redrawn")]
+    assert changed.area.tolist() == pytest.approx(sorted([wider.area, edited.area[second]], reverse=first < second))
+    assert (changed["rating"] == changed["mapped_rating"]).all()
+    assert any("with no reason: 1, such as “hollow”" in text for text in record["warnings"])
+
+
+def test_a_place_on_level_ground_has_no_slopes_above_it(tmp_path):
+    dem = write_dem(tmp_path / "dem.tif", (100 + 0.02 * rough_terrain()).astype(np.float32))
+    hazardmap.run(dem=dem, out=tmp_path / "out", only="pf")
+    result = hazardmap.threats(tmp_path / "out", *at(390, 500))
+    assert not result["zones"] and "not proof that none can come" in result["answer"]
+
+
+def test_a_target_beside_its_stream_is_warned_of(site):
+    case = site.case(forestry={"targets": frame([shapely.Point(at(440, 600))], name=["Intake"])})
+    assert case.below and any("beside a stream" in text and "“Intake”" in text for text in case.warnings)
 
 
 def test_the_page_and_the_styles_keep_users_text_as_text(sale):

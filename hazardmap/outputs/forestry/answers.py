@@ -3,16 +3,24 @@
 from collections import Counter
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hazardmap.forest.ratings import HAZARDS
 from hazardmap.outputs.forestry.tables import Forestry, ForestryTables
+from hazardmap.outputs.threat_zones import how_often
 from hazardmap.report.words import formatted, one_in, rough
 from hazardmap.stages.case import Case
 from hazardmap.stages.forestry.landforms import coarse_warning
+from hazardmap.stages.forestry.leave import AddedSlides, UnitPlan
 from hazardmap.stages.forestry.targets import ANY_STREAM
 from hazardmap.terrain.landforms import KINDS
 
+_NO_RISK = (
+    "The risk to life is not worked out for targets. Give any house as `exposures` under [channels] too, and read "
+    "report.html."
+)
+_TOLD_OFF_MAP = 0.1  # debris that leaves the map is mentioned if it is this share of what is delivered
 _MOST_LISTED = 3  # stretches of road, and crossings
 
 
@@ -33,7 +41,7 @@ def _below(case: Case) -> list[str]:
     text = f"Delivery is to: {', '.join(f'“{kind}”' for kind in case.below.by_kind) or 'nothing on the map'}."
     if ANY_STREAM in case.below.by_kind:
         text += " Name the streams and other things that matter under [forestry], to plan for those."
-    return [text]
+    return [text, *_places(case), *[_NO_RISK] * any(not each.is_stream for each in case.inputs.forestry.targets)]
 
 
 def _area(area_ha: float) -> str:
@@ -41,27 +49,38 @@ def _area(area_ha: float) -> str:
     return f"{area_ha:,.{2 if area_ha < 10 else 1 if area_ha < 100 else 0}f} ha"
 
 
-def _unit(row: Any, patches: int) -> str:
-    text = (
-        f"“{row.name}”, {_area(row.area_ha)}: the cut adds {rough(row.added_slides)} slides in 40 years, and "
-        f"{rough(row.delivered_slides)} of them deliver {rough(row.delivered_m3)} m³."
-    )
-    if patches and row.avoided_share > 0:
-        text += (
-            f" Leaving {_area(row.leave_ha)} ({row.leave_share:.0%}) in {patches} patch{'es' * (patches > 1)} "
-            f"avoids {row.avoided_share:.0%} of what a whole cut delivers ({row.avoided_share_rerun:.0%} when run "
-            "again)."
-        )
+def _adds(added: AddedSlides) -> str:
+    text = f"{rough(added.delivered)} slides and {rough(added.delivered_m3)} m³ to what is below"
+    is_told = added.off_map_m3 > _TOLD_OFF_MAP * added.delivered_m3
+    return text + f", and {rough(added.off_map_m3)} m³ off the map" * is_told
+
+
+def _unit(plan: UnitPlan, row: Any) -> str:
+    text = f"“{plan.name}”, {_area(row.area_ha)}: if all is cut, it sends {_adds(plan.if_all_cut)} in 40 years."
+    if count := len(plan.patches):
+        text += f" Leaving {_area(row.leave_ha)} ({row.leave_share:.0%}) in {count} patch{'es' * (count > 1)}"
+        text += f" makes that {_adds(plan.with_leave)}"
+        text += f", which is {row.avoided_share_rerun:.0%} less." if row.avoided_share_rerun >= 0 else "."
     if row.landforms_cut_ha >= 0.05:
         text += f" {_area(row.landforms_cut_ha)} of candidate landforms would still be cut: walk them first."
     return text
 
 
 def _units(tables: ForestryTables) -> list[str]:
-    if (table := tables.harvest_units.table).empty:
-        return []
-    patches = Counter(tables.leave_areas.table["unit"])
-    return [_unit(row, patches[row.name]) for row in table.itertuples()]
+    return [_unit(*each) for each in zip(tables.case.unit_plans, tables.harvest_units.table.itertuples(), strict=True)]
+
+
+def _places(case: Case, is_scenario: bool = False) -> list[str]:
+    """How often slides reach each kind of target that is not a stream."""
+    streams = {ANY_STREAM, *(each.kind for each in case.inputs.forestry.targets if each.is_stream)}
+    texts, when = [], ", as this layout is drawn and in the year that it maps" * is_scenario
+    for kind, reaching in case.below.by_kind.items():
+        if kind not in streams:
+            slides = float(
+                np.nansum(reaching.entry.by_number.whole * case.slide_source.slides.number.whole, dtype=float)
+            )
+            texts.append(f"{how_often(slides, case.period, f'any “{kind}”')}{when}.")
+    return texts
 
 
 def _stretches(segments: pd.DataFrame) -> pd.DataFrame:
@@ -75,12 +94,11 @@ def _stretches(segments: pd.DataFrame) -> pd.DataFrame:
 
 def _roads(tables: ForestryTables) -> list[str]:
     segments, crossings = tables.road_segments.table, tables.crossings.table
-    length_km, period = segments["length_m"] / 1000, tables.case.period
-    slides, delivered = (float((segments[x] * length_km).sum()) for x in ("slides_per_km", "delivered_slides_per_km"))
-    texts = [
-        f"{formatted(float(length_km.sum()))} km of road add {rough(slides)} slides in {period.trial_name}, and "
-        f"{rough(delivered)} of them deliver."
-    ]
+    whole, period = tables.whole_roads.sum(numeric_only=True), tables.case.period
+    added = AddedSlides(
+        whole["added_slides"], whole["delivered_slides"], whole["delivered_m3"], whole["off_map_m3"], {}
+    )
+    texts = [f"{formatted(float(whole['length_m'] / 1000))} km of road send {_adds(added)} in 40 years."]
     if worst := [f"“{x.road}” {x.from_station} to {x.to_station}" for x in _stretches(segments).itertuples()]:
         texts.append(f"Look first at {'; '.join(worst[:_MOST_LISTED])}.")
     if len(crossings):
@@ -91,8 +109,8 @@ def _roads(tables: ForestryTables) -> list[str]:
         ]
         diverting = int((crossings["can_divert"] != "no").sum())
         texts.append(
-            f"At {diverting} of {len(crossings)} crossings the stream can or may divert down the road. The worst: "
-            f"{'; '.join(listed)}."
+            f"The crossings that rank first for debris: {'; '.join(listed)}. Crossings where the stream can or may "
+            f"divert down the road: {diverting} of {len(crossings)}."
         )
     return texts
 
@@ -101,15 +119,13 @@ def _level1(tables: ForestryTables) -> list[str]:
     table = tables.descriptions
     by_rating = {rating: table["unit"][table["rating"] == rating] for rating in HAZARDS[::-1]}
     texts = [f"{rating.capitalize()}: {', '.join(units)}." for rating, units in by_rating.items() if len(units)]
-    polygons = tables.map_units.table
-    changed = int((polygons["rating"] != polygons["mapped_rating"]).sum())
-    return texts + [f"Polygons that the analyst has rated otherwise: {changed}."] * bool(changed)
+    return texts + [f"In {row.unit}, {row.analyst_notes}." for row in table.itertuples() if row.analyst_notes]
 
 
 def _legend(tables: ForestryTables) -> list[dict[str, str]]:
     """Each pair of a map unit and a rating that is on the map, in the order of the units."""
     order = {name: i for i, name in enumerate(tables.case.level1_map.names)}
-    pairs = tables.map_units.table[["unit", "rating", "mapped_rating", "label"]].drop_duplicates()
+    pairs = tables.map_units.table[["unit", "rating", "label"]].drop_duplicates()
     return sorted(pairs.to_dict("records"), key=lambda each: order[each["unit"]])
 
 
@@ -127,6 +143,7 @@ def of_run(forestry: Forestry) -> dict[str, Any]:
             "folder": key,
             "units": _units(tables) if key in forestry.layouts else [],
             "roads": _roads(tables) if key in forestry.with_roads else [],
+            "places": _places(tables.case, True) if key else [],
         }
         for key, tables in forestry.tables.items()
         if key in forestry.layouts or key in forestry.with_roads

@@ -1,11 +1,13 @@
 """The tables of a harvest: its units, their leave areas, and the curve of harm avoided against area left."""
 
+from itertools import count
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
 
+from hazardmap.outputs import notices
 from hazardmap.outputs.forestry.shaped import Shaped
 from hazardmap.report.words import rough
 from hazardmap.stages.case import Case
@@ -75,23 +77,26 @@ def units(case: Case) -> Shaped:
 
 def compared(of_units: pd.DataFrame) -> pd.DataFrame:
     """The columns of the units that layouts are compared by."""
-    columns = ["name", "area_ha", "added_slides", "delivered_slides", "delivered_m3", "leave_ha"]
+    columns = ["name", "area_ha", "added_slides", "delivered_slides", "delivered_m3", "off_map_m3", "leave_ha"]
     table = of_units.reindex(columns=[*columns, "delivered_slides_with_leave", "delivered_with_leave_m3"])
     table.insert(1, "kind", "harvest unit")
     return table
 
 
 def leave_areas(case: Case) -> Shaped:
-    """Patches are numbered through the whole sale, and within a unit the one that avoids most comes first."""
+    """A patch keeps the name of the user's leave area that it holds most of. The rest are numbered through the sale."""
     rows, shapes, landforms = list[tuple[Any, ...]](), [], _named_landforms(case)
+    named = [(name, shape) for name, shape in case.inputs.land.left if name]
+    own_shapes, taken = np.array([shape for _, shape in named], object), {name for name, _ in named}
+    numbers = (name for n in count(1) if (name := f"L{n}") not in taken)
     for plan in case.unit_plans:
         for patch in plan.patches:
             held = np.array(KINDS)[_landforms_m2(case, landforms, patch.shape) >= _LEAST_OVERLAP_M2]
             drawn = (patch.shape & plan.drawn).area / patch.shape.area
             source = "drawn" if drawn > 0.99 else "drawn and enlarged" if drawn > 0.01 else "proposed"
-            rows.append(
-                (f"L{len(rows) + 1}", plan.name, _ha(case, patch.shape), patch.avoided, "; ".join(held), source)
-            )
+            shared = shapely.area(shapely.intersection(own_shapes, patch.shape))
+            name = named[shared.argmax()][0] if shared.any() else next(numbers)
+            rows.append((name, plan.name, _ha(case, patch.shape), patch.avoided, "; ".join(held), source))
             shapes.append(patch.shape)
     return Shaped(pd.DataFrame(rows, columns=_LEAVE_COLUMNS), np.array(shapes, object), "Polygon")
 
@@ -124,7 +129,7 @@ def warnings(case: Case) -> list[str]:
         "send much of their debris off the map, where it is not followed. Extend the DEM downhill": [
             x.off_map_m3 > _OFF_MAP_SHARE * (x.off_map_m3 + x.delivered_m3) for x in (each.as_drawn for each in plans)
         ],
-        "deliver nothing to what you named, so no leave areas are proposed in them": [
+        "deliver nothing to what you named, so no leave areas are chosen for delivery in them": [
             not each.if_all_cut.delivered_m3 for each in plans
         ],
         "overlap other units, and that ground is counted in each": [
@@ -134,7 +139,8 @@ def warnings(case: Case) -> list[str]:
     named = {
         what: [f"“{x.name}”" for x, has in zip(plans, flags, strict=True) if has] for what, flags in doubts.items()
     }
-    return [
+    future = notices.of_future_disturbances(case)
+    return future + [
         f"These harvest units {what}: {', '.join(names[:8])}{' and others' * (len(names) > 8)}."
         for what, names in named.items()
         if names

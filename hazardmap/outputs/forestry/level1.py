@@ -1,5 +1,6 @@
 """The Level 1 package: map units that the analyst can edit, a description of each, and the inventory by unit."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from hazardmap.stages.forestry.landforms import coarse_warning
 from hazardmap.stages.forestry.level1 import RatedUnit
 from hazardmap.units import HECTARE_M2
 
+_PROCESSES = "shallow slides in soil, and the debris flows that they start"
 _MAIN_SOIL_SHARE = 0.1
 _RAREST = 1e-7  # a ratio to a smaller rate would mean nothing
 _ENOUGH_SLIDES = 5  # observed or expected in a unit, for the inventory to test the model there
@@ -34,7 +36,9 @@ def polygons(case: Case) -> Shaped:
             "delivers_to": delivers_to(case, figures.best_chance),
         }
     )
-    table["label"] = table["unit"] + ": " + table["rating"].replace("", "not rated")
+    table.loc[(units.unit >= units.of_landforms) & (units.rating != ""), "mapped_rating"] = ""
+    by_analyst = np.select([units.is_redrawn, units.rating != ""], [", redrawn", ", re-rated"], "")
+    table["label"] = table["unit"] + ": " + table["rating"].replace("", "not rated") + by_analyst
     return Shaped(table, units.shapes, "MultiPolygon")
 
 
@@ -55,21 +59,29 @@ def _confidence(case: Case, unit: RatedUnit) -> str:
     return f"low: {', and '.join(doubts)}" if doubts else "moderate: the model and the inventory agree"
 
 
+def _change(count: int, is_redrawn: bool, rating: str, reason: str) -> str:
+    done = " and".join([" redrawn"] * is_redrawn + [f" rated {rating}"] * bool(rating))
+    return f"{count} polygon{'s' * (count > 1)}{done}: {reason or 'no reason is given'}"
+
+
 def _description(case: Case, number: int, unit: RatedUnit) -> dict[str, Any]:
     units, does, slide_m2 = case.level1_map, unit.behaviour, case.slide_sizes.mean_m2
     is_own, years = units.unit == number, case.inventory and case.inventory.slides.years
     area_ha = shapely.area(units.shapes) * case.ctx.grid.unit_m**2 / HECTARE_M2
     forest = does.forest_rate if does.forest_rate > _RAREST else np.nan
     km2_years = unit.searched_m2 / 1e6 * years if years and unit.searched_m2 else np.nan
-    changes = pd.Series(area_ha[is_own]).groupby([units.rating[is_own], units.reason[is_own]]).size()
+    changes = Counter(zip(units.is_redrawn[is_own].tolist(), units.rating[is_own], units.reason[is_own], strict=True))
+    own_hazard = units.own_hazard(number)
     return {
         "unit": units.names[number],
-        "rating": HAZARDS[unit.hazard],
+        "rating": HAZARDS[unit.hazard if own_hazard is None else own_hazard],
         "area_ha": area_ha[is_own].sum(),
         "polygons": int(is_own.sum()),
         **dict(zip(("slope_low_pct", "slope_pct", "slope_high_pct"), (100 * does.gradients).round(), strict=True)),
         "materials": _materials(case, unit),
-        "processes": "shallow slides in soil, and the debris flows that they start",
+        "processes": _PROCESSES
+        if number < units.of_landforms
+        else f"the analyst's to say; the figures are of {_PROCESSES}",
         "triggers": "bursts of rain" if does.fast_share > 0.5 else "long storms that raise the water table",
         "forest_slides_per_km2_year": does.forest_rate * 1e6 / slide_m2,
         "times_if_cut": does.cut_rate / forest,
@@ -83,11 +95,7 @@ def _description(case: Case, number: int, unit: RatedUnit) -> dict[str, Any]:
         "expected_slides_per_km2_year": unit.expected / km2_years,
         "inventory_rating": "" if unit.by_inventory is None else HAZARDS[unit.by_inventory],
         "confidence": _confidence(case, unit),
-        "analyst_notes": "; ".join(
-            f"{count} polygon{'s' * (count > 1)}{f' rated {rating}' * bool(rating)}: {reason or 'no reason is given'}"
-            for (rating, reason), count in changes.to_dict().items()
-            if rating or reason
-        ),
+        "analyst_notes": "; ".join(_change(count, *each) for each, count in changes.items() if any(each)),
     }
 
 

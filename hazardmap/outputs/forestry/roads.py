@@ -153,6 +153,7 @@ def compared(case: Case) -> pd.DataFrame:
         "added_slides": figures.by_cause.sum(axis=0) * prism.LIFE_YEARS,
         "delivered_slides": figures.delivered * prism.LIFE_YEARS,
         "delivered_m3": figures.delivered_m3 * prism.LIFE_YEARS,
+        "off_map_m3": figures.off_map_m3 * prism.LIFE_YEARS,
     }
     table = pd.DataFrame(by_piece).groupby("name", sort=False).sum().reset_index()
     table.insert(1, "kind", "road")

@@ -74,6 +74,10 @@ class ForestryTables:
         return roads.segments(self.case)
 
     @cached_property
+    def whole_roads(self) -> pd.DataFrame:
+        return roads.compared(self.case)
+
+    @cached_property
     def crossings(self) -> Shaped:
         return roads.crossings(self.case)
 
@@ -109,8 +113,13 @@ class Forestry:
         parts = []
         for key, tables in self.tables.items():
             own = [harvest.compared(tables.harvest_units.table)] if key in self.layouts else []
-            own += [roads.compared(tables.case)] if key in self.with_roads else []
-            parts += [each.assign(layout=self.name_of(key))[["layout", *each.columns]] for each in own if len(each)]
+            own += [tables.whole_roads] if key in self.with_roads else []
+            if own := [each for each in own if len(each)]:
+                rows = pd.concat(own, ignore_index=True)
+                rows.loc[len(rows)] = pd.Series(
+                    {"name": "All", "kind": "total", **rows.sum(numeric_only=True).to_dict()}
+                )
+                parts.append(rows.assign(layout=self.name_of(key))[["layout", *rows.columns]])
         return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 
     def listed(self) -> dict[str, dict[str, pd.DataFrame]]:

@@ -156,7 +156,7 @@ def _contours(
     return [Key(f"Contour, every {every}", "line", _CONTOUR, 0.6)] if levels else [], names
 
 
-def _named(frame: Any, bounds: Box, **style: Any) -> list[_Name]:
+def _named(frame: Any, bounds: Box, at_corners: bool = False, **style: Any) -> list[_Name]:
     names = []
     for name, shape in zip(
         frame["name"][:_MOST_NAMES], shapely.clip_by_rect(frame.geometry.values[:_MOST_NAMES], *bounds), strict=True
@@ -164,6 +164,8 @@ def _named(frame: Any, bounds: Box, **style: Any) -> list[_Name]:
         if not shape.is_empty:
             is_line = shapely.get_dimensions(shape) == 1
             places = shape.interpolate([0.5, 0.25, 0.75, 0], normalized=True) if is_line else shape.point_on_surface()
+            if at_corners:  # its middle may be crowded
+                places = [places, shape.envelope]
             names.append(_Name(formatted(name), shapely.get_coordinates(places), {"size": _NAME_PT, **style}))
     return names
 
@@ -254,7 +256,9 @@ def _vectors(axes: Axes, folder: Path, layer: MapLayer, bounds: Box) -> tuple[li
             kind = "line" if layer.geometry == "Line" else "outline"
             _draw_lines(axes, shapes, step.colour, width_pt)
         keys.insert(0, Key(step.label, kind, step.colour, width_pt))
-    style = {"weight": "bold", "size": 8} if layer.geometry == "Polygon" and not layer.filled else {}
+    style: dict[str, Any] = (
+        {"weight": "bold", "size": 8, "at_corners": True} if layer.geometry == "Polygon" and not layer.filled else {}
+    )
     named = (
         frame[frame[layer.named_by] != ""].assign(name=lambda rows: rows[layer.named_by]) if layer.is_labelled else None
     )
@@ -309,7 +313,7 @@ def draw_map(
     for layer in subject.over[::-1]:
         keys, names = _vectors(axes, folder, layer, bounds)
         (fill_keys if layer.field else feature_keys).extend(keys)
-        feature_names = names + feature_names
+        feature_names = sorted(names + feature_names, key=lambda name: name.style.get("weight") != "bold")
     _write_names(axes, [*feature_names[:10], *channel_names, *feature_names[10:], *contour_names], bounds, per_mm)
     axes.set(xlim=bounds[::2], ylim=bounds[1::2])
     axes.ticklabel_format(style="plain", useOffset=False)

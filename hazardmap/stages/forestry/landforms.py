@@ -88,7 +88,7 @@ def coarse_warning(cell_m: float) -> str:
     return (
         f"The DEM's cells of {cell_m:.3g} m are too coarse to map landforms properly: most hollows and inner gorges "
         "are missed, and the ground is steeper than the map says. The absence of a landform from the map is no "
-        "evidence that there is none. Use lidar of 1 to 3 m."
+        "evidence that there is none. Use lidar at its full resolution."
     )
 
 

@@ -24,7 +24,8 @@ from hazardmap.stages.slides.rate import RateInputs
 from hazardmap.terrain import scales
 from hazardmap.units import HECTARE_M2
 
-LEAVE_SHARE = 0.25  # if the project sets no goal
+LEAVE_SHARE = 0.25  # if the project sets no goal, and has no leave areas of its own
+_SLIVER_M2 = 100.0  # a unit that holds less of a landform only grazes it
 _MOST_CELLS = 100_000  # in one unit; a larger one is sampled more thinly
 
 
@@ -145,7 +146,9 @@ def run(ctx: Context, cutting: Cutting, landforms: Array) -> list[UnitPlan]:
     settings, grid = ctx.project.forestry or ForestrySettings(), ctx.grid
     units = cutting.land.disturbances[cutting.layer].units
     assert units
-    if not (settings.leave_share or settings.avoid_share):
+    share = settings.leave_share or 0.0
+    if not (share or settings.avoid_share) and units.left.is_empty:
+        share = LEAVE_SHARE
         ctx.notes.default(f"Leave areas cover {LEAVE_SHARE:.0%} of each harvest unit.")
 
     def scaled(shape: shapely.Geometry, factor: float) -> shapely.Geometry:
@@ -166,9 +169,9 @@ def run(ctx: Context, cutting: Cutting, landforms: Array) -> list[UnitPlan]:
         delivered_m = cutting.soil_m(cells) * cutting.below.to_any.by_volume(grid.cells(cells))
         lattice = sample.lattice(added * delivered_m, cutting.forest_rate.flat[cells] * delivered_m)
         drawn, smallest_m2 = shapely.intersection(units.left, outline), settings.smallest_leave_ha * HECTARE_M2
-        kept = shapely.union_all([drawn, *landforms[shapely.intersects(landforms, outline)]])
+        inside = shapely.get_parts(shapely.intersection(landforms[shapely.intersects(landforms, outline)], outline))
+        kept = shapely.union_all([drawn, *inside[shapely.area(inside) * grid.unit_m**2 >= _SLIVER_M2]])
         unit = HarvestUnit(scaled(outline, grid.unit_m), lattice, scaled(kept, grid.unit_m), smallest_m2)
-        share = settings.leave_share or LEAVE_SHARE
         chosen = unit.avoiding(settings.avoid_share) if settings.avoid_share else unit.leaving(share)
         parts = [on_map(unit.scored(each)) for each in shapely.get_parts(chosen.shape) if each.area > 0]
         whole = cutting.summed(sample, added)

@@ -26,6 +26,7 @@ from hazardmap.stages.slides.refill import MappedInventory
 from hazardmap.terrain.landforms import KINDS
 
 _SLIVER_M2 = 10.0  # what is left of a landform beside the analyst's polygons is dropped if it is smaller
+_ROUNDING_M = 0.05  # an outline that has moved less than this on average was only saved in another format or CRS
 _SAMPLE_CELLS = 3000  # in each map unit
 _ROADSIDE_M, _YOUNG_YEARS = 30.0, 20.0  # a slide is put down to a road so near, or to a harvest or burn so young
 
@@ -39,23 +40,36 @@ class UnitMap(NamedTuple):
     unit: Array  # an index into `names`
     rating: Array  # the analyst's, or an empty text
     reason: Array
+    is_redrawn: Array
+
+    def own_hazard(self, unit: int) -> int | None:
+        """The highest of the analyst's ratings in a unit of the analyst's own, if it has any."""
+        given = [ratings.HAZARDS.index(each) for each in self.rating[self.unit == unit] if each]
+        return max(given) if given and unit >= self.of_landforms else None
 
 
-def unit_map(grid: Grid, landforms: LandformMap, drawn: DrawnUnits | None) -> UnitMap:
+def unit_map(ctx: Context, landforms: LandformMap, drawn: DrawnUnits | None) -> UnitMap:
     """The analyst's polygons, and the landforms wherever there are none.
 
-    Of two that overlap, one with a reason or a rating of the analyst's is kept, and otherwise the smaller.
+    Of two that overlap, one that the analyst has changed is kept, and otherwise the smaller.
     """
+    grid, mapped = ctx.grid, len(landforms.names)
     names, blank = {name.casefold(): name for name in landforms.names}, np.full(landforms.shapes.size, "", object)
     if not drawn:
-        return UnitMap(list(names.values()), len(landforms.names), landforms.shapes, landforms.kind, blank, blank)
+        return UnitMap(list(names.values()), mapped, landforms.shapes, landforms.kind, blank, blank, blank != "")
     for name in drawn.unit:
         names.setdefault(name.casefold(), name)
-    own_unit = [list(names).index(name.casefold()) for name in drawn.unit]
+    own_unit = np.array([list(names).index(name.casefold()) for name in drawn.unit])
+    is_redrawn, has_reason = _is_redrawn(grid, landforms, drawn.shapes, own_unit), np.array(drawn.reason) != ""
+    is_changed = is_redrawn | has_reason | (np.array(drawn.rating) != "")
+    if (unexplained := np.flatnonzero(is_changed & ~has_reason)).size:
+        ctx.notes.warn(
+            f"Polygons of the map units that you redrew or re-rated with no reason: {unexplained.size}, such as "
+            f"“{drawn.unit[unexplained[0]]}”. A reviewer will ask for one: put it in the column `reason`."
+        )
     shapes, count = np.append(drawn.shapes, landforms.shapes), drawn.shapes.size
-    is_untouched = (np.array(drawn.rating) == "") & (np.array(drawn.reason) == "")
     precedence = np.full(shapes.size, count)
-    precedence[np.lexsort((shapely.area(drawn.shapes), is_untouched))] = np.arange(count)
+    precedence[np.lexsort((shapely.area(drawn.shapes), ~is_changed))] = np.arange(count)
     lower, upper = shapely.STRtree(drawn.shapes).query(shapes, "intersects")
     is_over = (precedence[upper] < precedence[lower]) & ~shapely.touches(shapes[lower], shapes[upper])
     for i in np.unique(lower[is_over]).tolist():
@@ -63,9 +77,18 @@ def unit_map(grid: Grid, landforms: LandformMap, drawn: DrawnUnits | None) -> Un
     parts, row = shapely.get_parts(shapes, return_index=True)
     is_kept = (shapely.area(parts) * grid.unit_m**2 >= _SLIVER_M2) & shapely.intersects(parts, grid.outline)
     is_kept &= (row < count) | ~shapely.is_empty(shapely.buffer(parts, -0.5 / grid.unit_m, quad_segs=1))
-    columns = np.append(own_unit, landforms.kind), np.append(drawn.rating, blank), np.append(drawn.reason, blank)
-    unit, rating, reason = (each[row[is_kept]] for each in columns)
-    return UnitMap(list(names.values()), len(landforms.names), parts[is_kept], unit, rating, reason)
+    columns = (own_unit, landforms.kind), (drawn.rating, blank), (drawn.reason, blank), (is_redrawn, blank != "")
+    unit, rating, reason, is_redrawn = (np.append(*each)[row[is_kept]] for each in columns)
+    return UnitMap(list(names.values()), mapped, parts[is_kept], unit, rating, reason, is_redrawn)
+
+
+def _is_redrawn(grid: Grid, landforms: LandformMap, shapes: Array, unit: Array) -> Array:
+    """Whether each of the analyst's polygons takes in ground that was mapped as another unit."""
+    own, other = shapely.STRtree(landforms.shapes).query(shapes, "intersects")
+    own, other = (each[unit[own] == landforms.kind[other]] for each in (own, other))
+    agreeing = np.bincount(own, shapely.area(shapely.intersection(shapes[own], landforms.shapes[other])), shapes.size)
+    taken_m2 = (shapely.area(shapes) - agreeing) * grid.unit_m**2
+    return taken_m2 > np.maximum(_SLIVER_M2, _ROUNDING_M * shapely.length(shapes) * grid.unit_m)
 
 
 class PlacedSlides(NamedTuple):

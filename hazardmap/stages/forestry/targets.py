@@ -100,6 +100,39 @@ def reaching(ctx: Context, volumes: SlideVolumes, reaches: Reaches, cells: Array
     return Reaching(paths, ctx.cached("targets", [volumes, settings, middles, cells, off_map], build, TargetChances))
 
 
+@stage("targets")
+def covering(ctx: Context, volumes: SlideVolumes, xy: Array) -> Reaching:
+    """The chance that a slide from each cell covers one point on the map, as the map of impact counts it."""
+    paths, settings, grid = volumes.paths, rules(ctx), volumes.paths.grid
+    east_m, south_m = grid.to_metres(xy)
+    place = np.clip([south_m / grid.dy_m - 0.5, east_m / grid.dx_m - 0.5], 0, [grid.rows - 1.001, grid.cols - 1.001])
+    corners = np.floor(place).astype(int) + list(np.ndindex(2, 2))
+    cells, weights = corners @ [grid.cols, 1], np.prod(1 - np.abs(corners - place), axis=1)
+
+    def build(entry: TargetChances) -> None:
+        uphill = shares.chance_of_covering(paths.ground, travel.behaviour(settings, grid.cell_m), cells, weights)
+        volumes.average(uphill, entry.by_number, entry.by_volume)
+
+    return Reaching(paths, ctx.cached("targets", [volumes, settings, cells, weights], build, TargetChances))
+
+
+def _beside_streams(ctx: Context, terrain: Terrain, named: list[Target]) -> list[str]:
+    """A warning if points that the user named lie near the DEM's streams, but too far off for a small flow to hit."""
+    points = [pair for each in named for pair in zip(each.names, each.shapes, strict=True) if not pair[1].length]
+    if not (points and terrain.reaches.cells.size):
+        return []
+    streams = shapely.STRtree(shapely.points(ctx.grid.centres(terrain.reaches.cells)))
+    away_m = streams.query_nearest([shape for _, shape in points], return_distance=True, all_matches=False)[1]
+    away_m, least_m = away_m * ctx.grid.unit_m, max(travel.Rules().least_width_m / 2, ctx.grid.cell_m / 2**0.5)
+    beside = np.flatnonzero((away_m > least_m) & (away_m <= ctx.project.channels.snap_m))
+    return [
+        f"Some targets lie beside a stream of the DEM and not on it, so most of its flows pass them by: "
+        f"“{points[first][0] or 'one'}” is {away_m[first]:.0f} m off, and there are {beside.size} in all. If one is in "
+        "the channel, as an intake is, move it onto the line in streams.gpkg."
+        for first in beside[:1].tolist()
+    ]
+
+
 def run(
     ctx: Context, terrain: Terrain, volumes: SlideVolumes, reaches: Reaches, named: list[Target], exposed: Array
 ) -> Below:
@@ -114,6 +147,7 @@ def run(
             continue
         cells = _with_streams_below(paths, terrain, cells) if is_stream else cells
         by_kind[name] = np.union1d(by_kind.get(name, cells), cells)
+    ctx.notes.warn(*_beside_streams(ctx, terrain, named))
     every = np.unique(np.concatenate([np.zeros(0, int), *by_kind.values()]))
     return Below(
         {name: reaching(ctx, volumes, reaches, cells) for name, cells in by_kind.items()},
