@@ -262,11 +262,12 @@ def init(
     dem: DemFile = None,
     soils: SoilFile = None,
     sample: Annotated[bool, typer.Option("--sample", help="Write the sample's, with its layers beside it.")] = False,
+    sale: Annotated[bool, typer.Option("--sale", help="The same for the sample timber sale.")] = False,
 ) -> None:
     """Write a commented project file."""
     from hazardmap.commands.init import init, init_sample
 
-    (init_sample if sample else init)(project, dem, soils)
+    init_sample(project, dem, soils, sale) if sample or sale else init(project, dem, soils)
     print(f"Wrote {project}. Edit it, then run: hazardmap check {project}")
 
 
@@ -389,11 +390,13 @@ def qgis_plugin(
 
 
 @app.command(hidden=True)
-def qgis_ask(project: Path | None = None, rain: Path | None = None, rain_unit: str | None = None) -> None:
-    """For the plugin: a project file's output folder, or the keys under [storm] for a file of rain."""
-    from hazardmap.commands.qgis_ask import answer
+def qgis_ask(
+    project: Path | None = None, rain: Path | None = None, rain_unit: str | None = None, record: Path | None = None
+) -> None:
+    """For the plugin: a project's output folder, the [storm] keys for a file of rain, or a record in its units."""
+    from hazardmap.commands.qgis_ask import answer, sentences
 
-    print(answer(project, rain, rain_unit))
+    print(sentences(record) if record else answer(project, rain, rain_unit))
 
 
 def _add_case(kind: str, summary: str) -> None:

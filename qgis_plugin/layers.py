@@ -95,8 +95,13 @@ class Inputs:
         source = value.source if isinstance(value, QgsProcessingFeatureSourceDefinition) else value
         return self.algorithm.parameterAsVectorLayer({name: source}, name, self.context)
 
-    def vector(self, name: str, added: dict[str, float] | None = None, as_table: bool = False) -> dict[str, Any] | None:
-        """The keys for a vector layer. `added` gives extra columns, each with one value for all the features.
+    def named(self, name: str) -> str:
+        """A layer's name, or nothing if it cannot be opened."""
+        layer = self.layer(name)
+        return "" if layer is None else str(layer.name())
+
+    def vector(self, name: str, added: dict[str, Any] | None = None, as_table: bool = False) -> dict[str, Any] | None:
+        """The keys for a vector layer. `added` gives columns a number or a text, for the features that have none.
 
         A layer that is read `as_table` needs no CRS, and is always copied to a file of its own.
         """
@@ -121,10 +126,13 @@ class Inputs:
             raise Failure(f"'{layer.name()}' gives no features. Select some, or clear its filter, or add some.")
         return {"path": target}
 
-    def _write(self, source: Any, target: Path, added: dict[str, float]) -> int:
+    def _write(self, source: Any, target: Path, added: dict[str, Any]) -> int:
         fields = QgsFields(source.fields())
-        for column in added:  # through a layer, since the way to name a field's type differs between versions
-            fields.append(QgsVectorLayer(f"None?field={column}:double", "", "memory").fields().at(0))
+        for column, value in added.items():
+            if fields.lookupField(column) < 0:  # through a layer, since versions name a field's type differently
+                kind = "string" if isinstance(value, str) else "double"
+                fields.append(QgsVectorLayer(f"None?field={column}:{kind}", "", "memory").fields().at(0))
+        filling = {fields.lookupField(column): value for column, value in added.items()}
         options = QgsVectorFileWriter.SaveVectorOptions()
         options.driverName, options.fileEncoding = "GPKG", "UTF-8"
         if fields.lookupField("fid") >= 0:  # until edits are saved, a fid may be empty or repeated
@@ -142,7 +150,8 @@ class Inputs:
                     None if numeric and not isinstance(value, (int, float)) else value
                     for value, numeric in zip(feature.attributes(), is_number)
                 ]
-                copy.setAttributes([*values, *added.values()])
+                values += [None] * (fields.count() - len(values))
+                copy.setAttributes([x if x or x == 0 else filling.get(i, x) for i, x in enumerate(values)])
                 if writer.errorMessage() or not writer.addFeature(copy):
                     raise Failure(
                         f"'{source.sourceName()}' could not be copied ({writer.errorMessage()}). Export it as a "

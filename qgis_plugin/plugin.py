@@ -8,9 +8,10 @@ from typing import Any
 
 from qgis.core import QgsApplication
 
-from . import environment, setup_dialog
+from . import environment, sample, setup_dialog
 from .explain_tool import ExplainTool
 from .provider import ALGORITHMS, Provider
+from .threats_tool import ThreatsTool
 
 _MENU = "&hazardmap"
 
@@ -25,7 +26,7 @@ class Plugin:
     def __init__(self, iface: Any) -> None:
         self.iface = iface
         self.provider: Any = None
-        self.tool: Any = None
+        self.tools: list[Any] = []
         self.toolbar: Any = None
         self.actions: list[Any] = []
 
@@ -37,14 +38,20 @@ class Plugin:
 
     def initGui(self) -> None:
         self.initProcessing()
-        self.toolbar, self.tool = self.iface.addToolBar("hazardmap"), ExplainTool(self.iface)
+        self.toolbar, self.tools = (
+            self.iface.addToolBar("hazardmap"),
+            [ExplainTool(self.iface), ThreatsTool(self.iface)],
+        )
         self.toolbar.setObjectName("hazardmap")
         for each in ALGORITHMS:
             self._add(f"{each.TITLE}…", partial(_open_dialog, each.NAME), self.provider.icon(), each is ALGORITHMS[0])
-        use_tool = partial(self.iface.mapCanvas().setMapTool, self.tool)
-        explain = self._add("Explain a pixel", use_tool, QgsApplication.getThemeIcon("/mActionWhatsThis.svg"), True)
-        explain.setCheckable(True)
-        self.tool.setAction(explain)
+        for tool in self.tools:
+            use_tool = partial(self.iface.mapCanvas().setMapTool, tool)
+            action = self._add(tool.TITLE, use_tool, QgsApplication.getThemeIcon(tool.ICON), True)
+            action.setCheckable(True)
+            tool.setAction(action)
+        load_sample = partial(sample.choose_and_load, self.iface)
+        self._add("Load the sample timber sale…", load_sample, QgsApplication.getThemeIcon("/mActionFileOpen.svg"))
         self._add("Set up hazardmap…", setup_dialog.open_setup, QgsApplication.getThemeIcon("/mActionOptions.svg"))
         if not environment.find():
             setup_dialog.offer()
@@ -59,8 +66,9 @@ class Plugin:
         return action
 
     def unload(self) -> None:
-        if self.tool is not None:
-            self.tool.remove()
+        if self.toolbar is not None:
+            for tool in self.tools:
+                tool.remove()
             for action in self.actions:
                 self.iface.removePluginMenu(_MENU, action)
             self.toolbar.deleteLater()

@@ -38,6 +38,8 @@ def _toml(value: Any, folder: Path) -> str:
     if isinstance(value, dict):
         pairs = _pairs(value, folder)
         return f"{{ {', '.join(pairs)} }}" if pairs else ""
+    if isinstance(value, list) and value:
+        return f"[{', '.join(_toml(each, folder) for each in value)}]"
     if isinstance(value, Path):
         value = value.name if value.parent == folder else value.as_posix()
     return "" if value in (None, "", []) else json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -11,10 +11,11 @@ from .algorithms.map_hazard import MapHazard
 from .algorithms.replay import Replay
 from .algorithms.run_project import RunProject
 from .algorithms.runout import Runout
+from .algorithms.sale import Sale
 from .algorithms.sheet import Sheet
 from .algorithms.validate import Validate
 
-ALGORITHMS = (MapHazard, RunProject, Forecast, Replay, Fire, Runout, Validate, Sheet)
+ALGORITHMS = (MapHazard, Sale, RunProject, Forecast, Replay, Fire, Runout, Validate, Sheet)
 
 
 class Provider(QgsProcessingProvider):

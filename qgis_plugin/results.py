@@ -19,11 +19,12 @@ from qgis.core import (
 )
 from qgis.PyQt.QtXml import QDomDocument
 
-from . import compat
+from . import compat, environment, process
 from .layers import file_of
 
 _FOLDER = "hazardmap/folder"  # marks the group that shows a folder, and its layers
 _FORECAST = "forecast"  # stands for the folder in that mark, since a forecast replaces the last one from any folder
+_THREATS = "hazardmap/threats"  # marks the layer of the last place that was clicked
 _FORECAST_LAYERS = {
     "forecast_places_points.gpkg": "Chance of debris: places",
     "forecast_places_lines.gpkg": "Chance of debris: roads",
@@ -39,6 +40,15 @@ def record(folder: Path, name: str) -> dict[str, Any]:
     with suppress(OSError, ValueError, TypeError):
         return dict(json.loads((folder / name).read_text(encoding="utf-8-sig")))
     return {}
+
+
+def worded(folder: Path, name: str) -> dict[str, Any]:
+    """A record whose sentences are in the units of its project. Its numbers stay metric."""
+    found = record(folder, name)
+    if found.get("settings", {}).get("units") == "us":
+        command = [*environment.command(), "qgis-ask", f"--record={folder / name}"]
+        found |= json.loads(process.run(command, lambda: False))
+    return found
 
 
 def files(folder: Path, record_name: str) -> set[Path]:
@@ -151,6 +161,7 @@ def load(project: Any, folder: Path) -> None:
         group = root.insertGroup(_place(root, folder), f"{top.firstChildElement('title').text()} ({folder.name})")
         group.setCustomProperty(_FOLDER, str(folder))
     _emptied(project, group)
+    remove_threats(project, folder)
     _fill(project, group, top.firstChildElement("layer-tree-group"), folder)
     group.setItemVisibilityChecked(True)
     if not (folder / "run.json").exists() and any(root.findLayer(each).isVisible() for each in runs(project).values()):
@@ -169,6 +180,24 @@ def load_forecast(project: Any, folder: Path, forecast: dict[str, Any]) -> None:
         if name in forecast["outputs"]:
             _add(project, group, str(folder / name), title, False)
     group.setItemVisibilityCheckedParentRecursive(True)
+
+
+def remove_threats(project: Any, of_run: Path | None = None) -> None:
+    """Remove the layer of the last place that was clicked; or only if it is that of one run."""
+    for layer in list(project.mapLayers().values()):
+        is_meant = of_run is None or Path(layer.source()).is_relative_to(of_run)
+        if layer.customProperty(_THREATS) and is_meant:
+            project.removeMapLayer(layer.id())
+
+
+def load_threats(project: Any, path: Path, title: str) -> None:
+    _add(project, project.layerTreeRoot(), str(path), title, False, 0).layer().setCustomProperty(_THREATS, True)
+
+
+def untick(project: Any, layer_ids: list[str]) -> None:
+    for node in project.layerTreeRoot().findLayers():
+        if node.layerId() in layer_ids:
+            node.setItemVisibilityChecked(False)
 
 
 def load_one(project: Any, path: Path, title: str) -> None:

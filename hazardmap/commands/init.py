@@ -1,4 +1,4 @@
-"""`hazardmap init`: write a commented project file, or a copy of the sample."""
+"""`hazardmap init`: write a commented project file, or a copy of a sample."""
 
 import json
 import re
@@ -32,20 +32,24 @@ def init(path: Path, dem: Path | None, soils: Path | None) -> None:
     write_whole(path, lambda part: part.write_text(text, encoding="utf-8"))
 
 
-def init_sample(path: Path, dem: Path | None, soils: Path | None) -> None:
-    """Write the sample's project file with its layers beside it, unless any of their names is taken."""
+def init_sample(path: Path, dem: Path | None, soils: Path | None, is_sale: bool = False) -> None:
+    """Write a sample's project file with its layers beside it, unless any of their names is taken."""
     if dem or soils:
-        raise InputError("--sample brings its own DEM and soils. Leave out --dem and --soils.")
+        flag = "--sale" if is_sale else "--sample"
+        raise InputError(f"{flag} brings its own DEM and layers. Leave out --dem and --soils.")
     require_new(path)
+    samples = bundled("sample_dem")
+    layers = samples / "sale" if is_sale else samples
+    project = layers / "project.toml" if is_sale else bundled("pipelines") / "sample.toml"
     copies = {
         path.parent / file.name.replace("README", "sample-README"): file
-        for file in sorted(bundled("sample_dem").iterdir())
+        for file in sorted({*layers.iterdir(), samples / "README.md"})
         if file.suffix in (".tif", ".geojson", ".md")
     }
     for copy in copies:
         if copy.exists() or copy == path:
             raise InputError(f"{copy}: the sample needs this name, so nothing was written. Use an empty folder.")
-    text = (bundled("pipelines") / "sample.toml").read_text(encoding="utf-8").replace("../sample_dem/", "")
+    text = project.read_text(encoding="utf-8").replace("../sample_dem/", "")
     write_whole(path, lambda part: part.write_text(text, encoding="utf-8"))
     for copy, file in copies.items():
         write_whole(copy, partial(shutil.copyfile, file))

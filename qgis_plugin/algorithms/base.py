@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -26,6 +26,7 @@ class Algorithm(core.QgsProcessingAlgorithm):
     """The base of every algorithm. A subclass defines `initAlgorithm`, and `work`, which returns the outputs."""
 
     NAME = TITLE = HELP = ""
+    KEYS: dict[str, str] = {}  # keys and flags that hazardmap's messages name, with the field of each
 
     def __init__(self) -> None:
         super().__init__()
@@ -71,8 +72,13 @@ class Algorithm(core.QgsProcessingAlgorithm):
     def add_file(self, name: str, label: str, advanced: bool = False) -> None:
         self.add(core.QgsProcessingParameterFile(name, label, optional=True), advanced)
 
-    def add_choice(self, name: str, label: str, choices: Sequence[str], advanced: bool = False) -> None:
-        self.add(core.QgsProcessingParameterEnum(name, label, list(choices), False, 0), advanced)
+    def add_text(self, name: str, label: str, advanced: bool = False) -> None:
+        self.add(core.QgsProcessingParameterString(name, label, optional=True), advanced)
+
+    def add_choice(
+        self, name: str, label: str, choices: Iterable[str], advanced: bool = False, default: int = 0
+    ) -> None:
+        self.add(core.QgsProcessingParameterEnum(name, label, list(choices), False, default), advanced)
 
     def add_number(
         self, name: str, label: str, default: float | None = None, whole: bool = False, advanced: bool = False
@@ -95,8 +101,8 @@ class Algorithm(core.QgsProcessingAlgorithm):
             parameter.setGuiDefaultValueOverride(str(next(iter(loaded))))
         self.add(parameter)
 
-    def add_load(self) -> None:
-        self.add(core.QgsProcessingParameterBoolean("LOAD", "Load the results", True))
+    def add_load(self, advanced: bool = False) -> None:
+        self.add(core.QgsProcessingParameterBoolean("LOAD", "Load the results", True), advanced)
 
     # The dialog's values
 
@@ -179,9 +185,10 @@ class Algorithm(core.QgsProcessingAlgorithm):
         for path, name in self.copies.items():
             for written in (str(path), path.as_posix()):
                 message = message.replace(written, f"Layer '{name}'")
-        for flag in dict.fromkeys(re.findall(r"(?<!\S)--[a-z-]+", message)):
-            if field := self.parameterDefinition(flag[2:].upper().replace("-", "_")):
-                message += f" In this dialog, {flag} is '{field.description()}'."
+        named = {flag: flag[2:].upper().replace("-", "_") for flag in re.findall(r"(?<!\S)--[a-z-]+", message)}
+        for word, name in (named | {key: name for key, name in self.KEYS.items() if key in message}).items():
+            if field := self.parameterDefinition(name):
+                message += f" In this dialog, {word} is '{field.description()}'."
         return message
 
     def _heard(self, line: str) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import re
 from typing import Any
 
@@ -33,6 +32,8 @@ class MapHazard(Mapping):
         "<b>Places</b> may have people.\n"
         "<b>Harvest units</b> give a scenario to set against the standing forest, and a summary by unit. They may "
         "have cut_year or years_since, and removed (0 to 1).\n"
+        "<b>Forest roads</b> add the slides of their fills, cuts and drains. They may have name, width_m and "
+        "construction.\n"
         f"{ONLY_HELP}\n"
         f"A project file that repeats the run is saved in the output folder, under {project_file.RUNS}."
     )
@@ -54,15 +55,16 @@ class MapHazard(Mapping):
         self.add_number("YEAR", "Year to map, for units with a cut_year", whole=True)
         self.add_only()
         self.add_load()
-        self.add(core.QgsProcessingParameterString("TITLE", "Title", optional=True), advanced=True)
+        self.add_text("TITLE", "Title", advanced=True)
         self.add_layer("AREA", "Map only within", POLYGONS, advanced=True)
         self.add_number("STREAM_AREA", "Area that drains to a channel head, if not 5 (ha)", advanced=True)
         self.add_file("SURVEY", "Soil survey: a SSURGO download", advanced=True)
         self.add_file("SOIL_TABLE", "Soil table: a corrected soils.csv", advanced=True)
         self.add_choice("LEGEND", "Classes of the cover raster", LEGENDS, advanced=True)
-        label = "One storm instead: its depth, as 150 mm or 6 in"
-        self.add(core.QgsProcessingParameterString("STORM", label, optional=True), advanced=True)
+        self.add_text("STORM", "One storm instead: its depth, as 150 mm or 6 in", advanced=True)
         self.add_number("STORM_HOURS", "Length of that storm (hours)", advanced=True)
+        self.add_layer("ROADS", "Forest roads, as a source of slides", LINES, advanced=True)
+        self.add_units("metric", advanced=True)
         self.add(core.QgsProcessingParameterFolderDestination("OUT", "Output folder"))
         self.add_outputs()
 
@@ -73,11 +75,12 @@ class MapHazard(Mapping):
             keys = {
                 "title": self.text("TITLE"),
                 "out": "../..",
+                "units": self.units(),
                 "dem": self.dem(inputs),
                 "terrain": {"stream_area_ha": self.number("STREAM_AREA")},
                 "soils": self._soils(inputs),
                 "storm": self._storm(inputs),
-                "land": {"cover": self._cover(inputs)},
+                "land": {"cover": self._cover(inputs), "roads": inputs.vector("ROADS")},
                 "channels": {
                     "lines": inputs.vector("CHANNELS"),
                     "structures": inputs.vector("STRUCTURES"),
@@ -97,9 +100,7 @@ class MapHazard(Mapping):
         return raster | {"legend": self.choice("LEGEND")} if raster else polygons
 
     def _storm(self, inputs: Inputs) -> dict[str, Any]:
-        keys: dict[str, Any] = {"life_years": self.number("LIFE")}
-        if rain := inputs.file("RAIN"):
-            keys |= json.loads(self.hazardmap("qgis-ask", rain=rain, rain_unit=self.choice("RAIN_UNIT"), quiet=True))
+        keys: dict[str, Any] = {"life_years": self.number("LIFE")} | self.rain(inputs)
         depth, hours = self.text("STORM"), self.number("STORM_HOURS")
         if depth or hours is not None:
             if not re.search(r"\d\s*[A-Za-z]", depth):

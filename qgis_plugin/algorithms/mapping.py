@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
+import json
 from pathlib import Path
 from typing import Any
 
 from qgis import core
 
 from .. import results
+from ..layers import Inputs
 from .base import Algorithm
 
 # As `hazardmap run --only` takes them. The layers are loaded from the product `qgis`, so that is always added.
 PRODUCTS = (
     "pf", "water", "inputs", "rate", "runout", "impact", "screening", "channels", "risk", "harm", "thresholds",
     "catchments", "summaries", "scenarios", "charts", "explain", "sheet", "report",
+    "landforms", "targets", "leave", "roads", "level1",
 )  # fmt: skip
+UNITS = {"metric": "Metric", "us": "US: acres, feet, inches and percent slope"}
 ONLY_HELP = (
     "<b>Only these products</b> makes a quicker run: pf is the probability of failure, rate how often slopes slide, "
     "impact the ground that debris reaches, risk the structures and places, harm the slopes that threaten them, "
-    "and explain what the Explain tool needs. "
+    "and explain what the Explain tool needs. For forest practice there are landforms, targets (delivery to what is "
+    "below), leave (leave areas), roads and level1. "
     "If the inputs have changed, the folder's other results are removed."
 )
 
@@ -33,20 +38,38 @@ class Mapping(Algorithm):
         self.addOutput(core.QgsProcessingOutputRasterLayer("MICRO_PF", "Probability of failure"))
         self.addOutput(core.QgsProcessingOutputFile("PROJECT_FILE", "Project file that repeats the run"))
 
+    def add_units(self, default: str, advanced: bool = False) -> None:
+        self.add_choice("UNITS", "Units of measure", UNITS.values(), advanced, list(UNITS).index(default))
+
+    def units(self) -> str:
+        return list(UNITS)[self.index("UNITS")]
+
+    def rain(self, inputs: Inputs) -> dict[str, Any]:
+        """The keys under [storm] for the fields RAIN and RAIN_UNIT."""
+        if not (rain := inputs.file("RAIN")):
+            return {}
+        return json.loads(self.hazardmap("qgis-ask", rain=rain, rain_unit=self.choice("RAIN_UNIT"), quiet=True))
+
     def _only(self) -> str | None:
         if not self.values.get("ONLY"):
             return None
         chosen = [name for name in self.parameterAsEnumStrings(self.values, "ONLY", self.context) if name]
         return ",".join([*chosen, "qgis"]) if chosen else None
 
-    def map(self, project_file: Path, out: Path) -> dict[str, Any]:
+    def map(self, project_file: Path, out: Path, quiet: bool = False) -> dict[str, Any]:
         self.feedback.setProgressText("Reading the inputs. The first run after installing takes up to a minute more.")
         with self.replacing(out, "run.json"):
-            self.hazardmap("run", project_file, out=out, only=self._only())
+            self.hazardmap("run", project_file, out=out, only=self._only(), quiet=quiet)
         self.load(results.load, out)
-        record = results.record(out, "run.json")
+        record = results.worded(out, "run.json")
         files = {"REPORT": "report.html", "MICRO_PF": "micro_pf.tif"}
         written = {key: out / name for key, name in files.items() if name in record["outputs"]}
-        links = {"Report": written["REPORT"]} if "REPORT" in written else {}
-        self.announce(f"Mapped into {out.name}.", record["warnings"], links | {"Folder": out})
+        written |= self.report(out, record)
         return {name: str(path) for name, path in {"OUT": out, **written, "PROJECT_FILE": project_file}.items()}
+
+    def report(self, out: Path, record: dict[str, Any]) -> dict[str, Path]:
+        """Say what came of the run, and return any further outputs."""
+        pages = {"Report": "report.html", "Forestry report": "forestry.html"}
+        links = {label: out / name for label, name in pages.items() if name in record["outputs"]}
+        self.announce(f"Mapped into {out.name}.", record["warnings"], links | {"Folder": out})
+        return {}

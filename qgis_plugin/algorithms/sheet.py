@@ -8,6 +8,7 @@ from typing import Any
 
 from qgis import core
 
+from .. import results
 from .base import Algorithm
 
 LAYERS = {
@@ -20,6 +21,9 @@ LAYERS = {
     "water": "Water level in the soil",
     "delivery": "Chance that a slide reaches a stream",
     "runout": "Chance of being reached in the design life",
+    "landforms": "Candidate landforms",
+    "level1": "Level 1 map units",
+    "sale": "A timber sale: units, leave areas and roads",
 }
 PAPERS = ("auto", "letter", "tabloid", "a4", "a3", "a2", "a1", "a0")
 
@@ -28,7 +32,8 @@ class Sheet(Algorithm):
     NAME, TITLE = "sheet", "Print a sheet"
     HELP = (
         "Prints a layer of a finished run, with its legend, scale and notes. A PDF takes as many pages as the map "
-        "needs, or one page at the centre that you pick. A scenario is named as it is in the Layers panel."
+        "needs, or one page at the centre that you pick. A scenario is named as it is in the Layers panel. A timber "
+        "sale with no scenario is printed as its first layout."
     )
 
     def initAlgorithm(self, config: Any = None) -> None:
@@ -47,14 +52,18 @@ class Sheet(Algorithm):
             crs = core.QgsRasterLayer(str(folder / "hillshade.tif")).crs()
             point = self.parameterAsPoint(self.values, "CENTRE", self.context, crs)
             centre = ["--centre", point.x(), point.y()]
+        layer, scenario = list(LAYERS)[self.index("LAYER")], self.text("SCENARIO")
+        if layer == "sale" and not scenario:
+            cases = results.record(folder, "run.json").get("forestry", {}).get("cases", ())
+            scenario = next((each["folder"] for each in cases if each["units"]), "")
         self.feedback.setProgressText("Drawing the sheet")
         printed = self.hazardmap(
             "sheet",
             folder,
             *centre,
             out=out,
-            layer=list(LAYERS)[self.index("LAYER")],
-            scenario=self.text("SCENARIO"),
+            layer=layer,
+            scenario=scenario,
             scale=self.number("SCALE"),
             paper=self.choice("PAPER"),
         )

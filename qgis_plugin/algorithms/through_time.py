@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -75,7 +74,8 @@ class ThroughTime(Algorithm):
         options |= {"rain_unit": self.choice("RAIN_UNIT"), "date_order": self.choice("DATE_ORDER")}
         self.feedback.setProgressText("Reading the inputs")
         with self.replacing(out, f"{self.NAME}.json"):
-            return out, json.loads(self.hazardmap(self.NAME, *arguments, out=out, json=True, **options))
+            self.hazardmap(self.NAME, *arguments, out=out, json=True, **options)
+        return out, results.worded(out, f"{self.NAME}.json")
 
     def report(self, text: str, out: Path, record: dict[str, Any]) -> dict[str, Any]:
         """Log the notices and then the answers, put `text` in the message bar, and return the shared outputs."""
