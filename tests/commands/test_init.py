@@ -26,3 +26,11 @@ def test_the_sample_writes_nothing_where_one_of_its_names_is_taken(name, tmp_pat
 def test_the_sample_takes_no_other_dem(tmp_path):
     done = command("init", tmp_path / "project.toml", "--sample", "--dem", "mine.tif")
     assert done.returncode == 2 and "Leave out --dem" in done.stderr and not any(tmp_path.iterdir())
+
+
+def test_the_sample_sale_is_copied_whole_and_is_ready_to_run(tmp_path):
+    assert command("init", tmp_path / "project.toml", "--sale").returncode == 0
+    sample = {file.name: file.read_bytes() for file in (ROOT / "sample_dem/sale").iterdir()}
+    assert {file.name for file in tmp_path.iterdir()} == {*sample, "sample-README.md"}
+    assert all((tmp_path / name).read_bytes() == held for name, held in sample.items() if name != "project.toml")
+    assert not [each for each in hazardmap.check(tmp_path / "project.toml").warnings if "geojson" in each]
