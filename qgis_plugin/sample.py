@@ -15,8 +15,8 @@ from .threads import Job
 _FOLDER = "timber_sale"
 _LAYERS = {  # from the bottom up
     "streams": (core.QgsLineSymbol, {"color": "#1f78b4", "width": "0.4"}),
-    "roads": (core.QgsLineSymbol, {"color": "#5c3d1e", "width": "0.4"}),
-    "spur": (core.QgsLineSymbol, {"color": "#5c3d1e", "width": "0.4", "line_style": "dash"}),
+    "roads": (core.QgsLineSymbol, {"color": "#fdbf6f", "width": "0.5"}),
+    "spur": (core.QgsLineSymbol, {"color": "#fdbf6f", "width": "0.5", "line_style": "dash"}),
     "units": (core.QgsFillSymbol, {"style": "no", "outline_color": "#e6550d", "outline_width": "0.7"}),
     "houses": (core.QgsMarkerSymbol, {"name": "square", "color": "white", "size": "2.6"}),
 }
@@ -40,6 +40,7 @@ def _load(iface: Any, folder: Path, problem: str) -> None:
         notices.show(f"{folder} does not hold the whole sample. Choose another folder.", {}, True)
         return
     dem.setRenderer(core.QgsHillshadeRenderer(dem.dataProvider(), 1, 315, 45))
+    dem.resampleFilter().setZoomedInResampler(core.QgsBilinearRasterResampler())  # or a grid shows in the shading
     for name, (symbol, style) in _LAYERS.items():
         layers[name].renderer().setSymbol(symbol.createSimple(style))
     project, canvas = core.QgsProject.instance(), iface.mapCanvas()

@@ -37,6 +37,7 @@ class MapHazard(Mapping):
         f"{ONLY_HELP}\n"
         f"A project file that repeats the run is saved in the output folder, under {project_file.RUNS}."
     )
+    KEYS = {"--erosion-mm": "EROSION"}
 
     def initAlgorithm(self, config: Any = None) -> None:
         self.add_dem()

@@ -161,18 +161,16 @@ class Sale(Mapping):
         slides = inputs.vector("INVENTORY")
         return slides and slides | {"years": self.number("YEARS"), "within": inputs.vector("WITHIN")}
 
+    def _layout(self, inputs: Inputs, units: str, roads: str) -> dict[str, Any]:
+        harvest = inputs.vector(units, {"years_since": 5})
+        return {"harvest": harvest, "roads": self._roads(inputs, roads, "NEW_CONSTRUCTION")}
+
     def _layouts(self, inputs: Inputs) -> list[dict[str, Any]]:
         """Layout B is Layout A, but for the units and the new roads that it has of its own."""
         self._needs("LEAVE", "HARVEST", "HARVEST_B")
-        first, changes = (
-            {
-                "harvest": inputs.vector(f"HARVEST{ending}", {"years_since": 5}),
-                "roads": self._roads(inputs, f"NEW_ROADS{ending}", "NEW_CONSTRUCTION"),
-            }
-            for ending in ("", "_B")
-        )
-        first["retired_roads"], leave = self._listed("RETIRED"), inputs.vector("LEAVE")
-        own = {key: value for key, value in changes.items() if value}
+        first = self._layout(inputs, "HARVEST", "NEW_ROADS") | {"retired_roads": self._listed("RETIRED")}
+        own = {key: value for key, value in self._layout(inputs, "HARVEST_B", "NEW_ROADS_B").items() if value}
+        leave = inputs.vector("LEAVE")
         return [
             {"name": name, **layout, "leave": layout["harvest"] and leave}
             for name, layout in (("Layout A", first), ("Layout B", own and first | own))
