@@ -16,8 +16,8 @@ from helpers import ROOT, at, command
 import hazardmap
 from hazardmap.commands.qgis_plugin import installed_from
 from hazardmap.inputs import rain_units
-from hazardmap.products import PRODUCTS
-from hazardmap.project.schema import Burns, FireSettings, LandCover, SheetSettings
+from hazardmap.products import EVERY_PRODUCT
+from hazardmap.project.schema import Burns, FireSettings, ForestrySettings, LandCover, Project, Roads, SheetSettings
 from hazardmap.report import sheet
 
 REQUIRED = ("name", "description", "about", "version", "author", "email", "homepage", "repository", "tracker")
@@ -58,7 +58,7 @@ def choices(module, name):
 
 
 def test_the_dialogs_offer_the_choices_that_hazardmap_has():
-    assert choices("mapping", "PRODUCTS") | {"qgis"} == set(PRODUCTS)
+    assert choices("mapping", "PRODUCTS") | {"qgis"} == set(EVERY_PRODUCT)
     assert choices("sheet", "LAYERS") == set(sheet.LAYERS)
     assert choices("sheet", "PAPERS") == set(SheetSettings.model_json_schema()["properties"]["paper"]["enum"])
     legends = LandCover.model_json_schema()["properties"]["legend"]["anyOf"][0]["enum"]
@@ -67,6 +67,11 @@ def test_the_dialogs_offer_the_choices_that_hazardmap_has():
     assert choices("fire", "SEVERITIES") == set(severities)
     models = FireSettings.model_json_schema()["properties"]["volume_model"]["enum"]
     assert choices("fire", "VOLUME_MODELS") == set(models)
+    assert choices("mapping", "UNITS") == set(Project.model_json_schema()["properties"]["units"]["enum"])
+    assert choices("sale", "RULES") == set(ForestrySettings.model_json_schema()["properties"]["rules"]["enum"])
+    assert choices("sale", "GOALS") <= set(ForestrySettings.model_fields)
+    constructions = Roads.model_json_schema()["properties"]["construction"]["anyOf"][0]["enum"]
+    assert {each.replace(" ", "_") for each in choices("sale", "CONSTRUCTIONS")} == set(constructions)
     assert all(rain_units.parse(unit).name == unit for unit in choices("base", "RAIN_UNITS"))
 
 
@@ -112,3 +117,18 @@ def test_the_plugin_is_told_where_a_project_writes(line, folder, tmp_path):
     (tmp_path / "site.toml").write_text(f'{line}\ndem = "dem.tif"')
     told = command("qgis-ask", "--project", tmp_path / "site.toml").stdout
     assert json.loads(told) == {"out": str(tmp_path / folder)}
+
+
+@pytest.mark.parametrize(("units", "area"), [("us", "30 acres"), ("metric", "12 ha")])
+def test_the_plugin_is_told_a_records_sentences_in_its_units(units, area, tmp_path):
+    def record(area):
+        case = {"name": "12 ha cut", "folder": "12_ha_cut", "units": [f"“The 12 ha unit” is {area}."]}
+        return {"warnings": [f"{area} are cut."], "forestry": {"cases": [case]}, "answers": {"Where": f"On {area}."}}
+
+    (tmp_path / "run.json").write_text(json.dumps(record("12 ha") | {"settings": {"units": units}}))
+    assert json.loads(command("qgis-ask", "--record", tmp_path / "run.json").stdout) == record(area)
+
+
+def test_a_record_that_cannot_be_read_gets_a_message(tmp_path):
+    done = command("qgis-ask", "--record", tmp_path / "run.json")
+    assert done.returncode == 2 and "not a record" in done.stderr

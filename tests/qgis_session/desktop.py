@@ -1,8 +1,11 @@
 """Imported by QGIS's own Python. A window for the plugin where there is no desktop program, and ways to work it."""
 
+import json
 import os
 import sys
 import time
+import traceback
+from pathlib import Path
 from unittest import mock
 
 from qgis import core, gui, utils
@@ -149,12 +152,12 @@ def click(x, y):
     QTest.mouseClick(canvas.viewport(), QtCore.Qt.MouseButton.LeftButton, pos=where)
 
 
-def picture(layers, extent, crs):
+def picture(layers, extent, crs, size=(320, 280)):
     settings = core.QgsMapSettings()
     settings.setLayers(layers)
     settings.setDestinationCrs(crs)
     settings.setExtent(extent)
-    settings.setOutputSize(QtCore.QSize(320, 280))
+    settings.setOutputSize(QtCore.QSize(*size))
     job = core.QgsMapRendererSequentialJob(settings)
     job.start()
     job.waitForFinished()
@@ -163,3 +166,33 @@ def picture(layers, extent, crs):
 
 def listed(group):
     return [[node.parent().name(), node.name(), node.itemVisibilityChecked()] for node in group.findLayers()]
+
+
+def drawn(layer, wkt, **values):
+    """Added, and not saved."""
+    feature = core.QgsFeature(layer.fields())
+    feature.setGeometry(core.QgsGeometry.fromWkt(wkt))
+    for name, value in values.items():
+        feature[name] = value
+    layer.startEditing()
+    assert layer.addFeature(feature)
+    return layer
+
+
+def held(folder):
+    """The files in a folder that QGIS has open."""
+    links = [os.path.realpath(each) for each in Path("/proc/self/fd").glob("*")]
+    return [each for each in links if Path(each).parent == folder]
+
+
+def play(main, folder, seen):
+    """Run `main` in QGIS, write what it has `seen` to seen.json, and end the process."""
+    application = start(folder / "profile")  # noqa: F841  (QGIS ends if this is dropped)
+    seen["exceptions"] = []
+    sys.excepthook = lambda *error: seen["exceptions"].append("".join(traceback.format_exception(*error)))
+    try:
+        main()
+    except Exception:
+        sys.excepthook(*sys.exc_info())
+    (folder / "seen.json").write_text(json.dumps(seen, indent=1))
+    os._exit(0)  # QGIS can crash while Python tears it down

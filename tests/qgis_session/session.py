@@ -4,14 +4,13 @@ import json
 import os
 import runpy
 import sys
-import traceback
 from pathlib import Path
 
 HERE = Path(os.environ["SESSION"])
 sys.path.insert(0, os.environ["SESSION_CODE"])
 
 import desktop  # noqa: E402
-from desktop import run  # noqa: E402
+from desktop import drawn, held, run  # noqa: E402
 from qgis import core, utils  # noqa: E402
 from qgis.PyQt.QtCore import QDate  # noqa: E402
 
@@ -25,23 +24,6 @@ def project():
 def opened(file, name=None):
     kind = core.QgsRasterLayer if str(file).endswith(".tif") else core.QgsVectorLayer
     return project().addMapLayer(kind(str(HERE / file), name or Path(file).stem))
-
-
-def drawn(layer, wkt, **values):
-    """Added, and not saved."""
-    feature = core.QgsFeature(layer.fields())
-    feature.setGeometry(core.QgsGeometry.fromWkt(wkt))
-    for name, value in values.items():
-        feature[name] = value
-    layer.startEditing()
-    assert layer.addFeature(feature)
-    return layer
-
-
-def held(folder):
-    """The files in a folder that QGIS has open."""
-    links = [os.path.realpath(each) for each in Path("/proc/self/fd").glob("*")]
-    return [each for each in links if Path(each).parent == folder]
 
 
 def state():
@@ -105,8 +87,8 @@ def explain():
     for name, x, y in (("pixel", 500_205, 5_199_795), ("off_map", 499_000, 5_199_795)):
         canvas.setExtent(move.transformBoundingBox(core.QgsRectangle(x - 50, y - 50, x + 50, y + 50)))
         desktop.click(*move.transform(x, y))
-        desktop.wait(lambda: plugin.tool.job is None)
-        seen[name] = plugin.tool.panel.toPlainText()
+        desktop.wait(lambda: plugin.tools[0].job is None)
+        seen[name] = plugin.tools[0].panel.toPlainText()
 
 
 def again(given):
@@ -302,12 +284,4 @@ def main():
     seen["imported"] = [name for name in sys.modules if name.split(".")[0] in ("hazardmap", "numba")]
 
 
-application = desktop.start(HERE / "profile")
-seen["exceptions"] = []
-sys.excepthook = lambda *error: seen["exceptions"].append("".join(traceback.format_exception(*error)))
-try:
-    main()
-except Exception:
-    sys.excepthook(*sys.exc_info())
-(HERE / "seen.json").write_text(json.dumps(seen, indent=1))
-os._exit(0)  # QGIS can crash while Python tears it down
+desktop.play(main, HERE, seen)

@@ -1,10 +1,7 @@
 """The plugin in real QGIS, with no screen. `session.py` plays the user once, and these tests judge what it saw."""
 
 import json
-import os
 import shlex
-import shutil
-import subprocess
 import sys
 import tomllib
 import zipfile
@@ -34,8 +31,6 @@ from pypdf import PdfReader
 
 import hazardmap
 
-QGIS_PYTHON = os.environ.get("QGIS_PYTHON", "/usr/bin/python3")
-QGIS_DESKTOP = os.environ.get("QGIS_DESKTOP")  # the desktop program, to play in that instead
 OUT, WRONG, TITLE = 'maps "é" & co', "EPSG:32611", f"{HOSTILE} C:\\new é"
 STAND_IN = f"""#!{sys.executable}
 import json, os, subprocess, sys, time
@@ -120,36 +115,22 @@ def write_stand_ins(folder):
 
 @pytest.fixture(scope="module")
 def here(tmp_path_factory):
-    probe = [QGIS_PYTHON, "-c", "import qgis.gui"]
-    if not QGIS_DESKTOP and (not shutil.which(QGIS_PYTHON) or subprocess.run(probe).returncode):
-        pytest.skip("QGIS is not installed")
-    folder, script = tmp_path_factory.mktemp("qgis"), Path(__file__).with_name("session.py")
-    write_inputs(folder)
-    write_rain_through_time(folder)
-    write_burn(folder)
-    write_stand_ins(folder)
-    command("qgis-plugin", folder)
-    command("qgis-script", folder)
-    start = [QGIS_PYTHON, script]
-    if QGIS_DESKTOP:
-        start = [QGIS_DESKTOP, "--nologo", "--noversioncheck", "--profiles-path", folder / "profile", "--code", script]
-    variables = {"QT_QPA_PLATFORM": "offscreen", "SESSION": str(folder), "SESSION_CODE": str(script.parent)}
-    variables["DISPLAY"] = ""  # the desktop program wants it set, even to draw off the screen
-    done = subprocess.run(start, env=os.environ | variables, capture_output=True, text=True, timeout=900)
-    assert done.returncode == 0, done.stderr
-    return folder
+    return tmp_path_factory.mktemp("qgis")
 
 
 @pytest.fixture(scope="module")
-def seen(here):
-    found = json.loads((here / "seen.json").read_text())
-    assert not found["exceptions"], "\n".join(found["exceptions"])
-    return found
+def seen(here, play):
+    write_inputs(here)
+    write_rain_through_time(here)
+    write_burn(here)
+    write_stand_ins(here)
+    command("qgis-script", here)
+    return play("session.py", here)
 
 
 def test_the_plugin_in_qgis(here, seen, tmp_path):
     """One test, since each worker that took a part of it would play the whole session again."""
-    names = ("fire", "forecast", "map", "project", "replay", "runout", "sheet", "validate")
+    names = ("fire", "forecast", "map", "project", "replay", "runout", "sale", "sheet", "validate")
     assert seen["algorithms"] == [f"hazardmap:{name}" for name in names]
     assert seen["unloaded"] and seen["imported"] == []
     layers_are_used_as_they_stand(here, seen["map"])
