@@ -10,7 +10,8 @@ from helpers import HOSTILE, ROOT, at, rerun, rough_terrain, write_dem, write_fe
 import hazardmap
 
 # These run only inside QGIS, so they cannot be imported in search of doctests.
-collect_ignore = ["qgis_driver.py", "qgis_session/desktop.py", "qgis_session/session.py", "report/qgis_layout.py"]
+collect_ignore = ["qgis_driver.py", "report/qgis_layout.py"]
+collect_ignore += [f"qgis_session/{name}.py" for name in ("desktop", "session", "timber_sale")]
 
 
 @pytest.fixture(autouse=True)

@@ -34,8 +34,7 @@ class Sale(Mapping):
         "the DEM counts. <b>Targets</b> may have name and kind.\n"
         "<b>Roads</b> may have name, width_ft or width_m, and construction. A new road replaces an existing one of "
         "the same name.\n"
-        "<b>Your own leave areas</b> count towards the share, in both layouts. To add little or nothing to them, set "
-        "the share to 1%.\n"
+        "<b>Your own leave areas</b> stand in both layouts. More are added to them only if you give a share.\n"
         "<b>Redrawn Level 1 map units</b> are an edited copy of that layer of the results, with unit, rating and "
         "reason.\n"
         "Without <b>soils</b> and <b>rain</b>, the map shows the effect of terrain under western Washington's storms. "
@@ -63,7 +62,7 @@ class Sale(Mapping):
         self.add_layer("TARGETS", "Houses, intakes and other targets", ANY_SHAPE)
         self.add_layer("ROADS", "Existing roads", LINES)
         self.add_layer("NEW_ROADS", "New roads", LINES)
-        self.add_number("SHARE", "Share (%)", 25, whole=True)
+        self.add_number("SHARE", "Share (%), if not 25", whole=True)
         self.parameterDefinition("SHARE").setMinimum(1)
         self.parameterDefinition("SHARE").setMaximum(95)
         self.add_choice("GOAL", "That share is", GOALS.values())
@@ -134,11 +133,12 @@ class Sale(Mapping):
         if streams := inputs.vector("STREAMS"):
             streams |= {"types": self._listed("STREAM_TYPES"), "columns": {"type": self.text("STREAM_COLUMN")}}
         targets = [name for name in ("TARGETS", "MORE_TARGETS") if self.values.get(name)]
+        share = self.number("SHARE") or (25 if self.index("GOAL") else None)
         return {
             "rules": list(RULES)[self.index("RULES")],
             "streams": streams,
             "targets": [inputs.vector(name, {"kind": inputs.named(name)}) for name in targets],
-            list(GOALS)[self.index("GOAL")]: (self.number("SHARE") or 25) / 100,
+            list(GOALS)[self.index("GOAL")]: share and share / 100,
             "leave_landforms": self.ticked("LEAVE_LANDFORMS"),
             "map_units": inputs.vector("MAP_UNITS"),
         }
@@ -184,7 +184,7 @@ class Sale(Mapping):
         self.log_answers({"answers": {heading: " ".join(texts) for heading, texts in forestry["answers"].items()}})
         sheets = {}
         for case in forestry.get("cases", ()):
-            for text in case["units"] + case["roads"]:
+            for text in case["units"] + case["roads"] + case["places"]:
                 self.feedback.pushInfo(f"{case['name'] if case['folder'] else 'As it is'}: {text}")
             if (name := f"scenarios/{case['folder']}/sale_sheet.pdf") in record["outputs"]:
                 sheets[f"Sheet of {case['name']}"] = out / name

@@ -31,7 +31,7 @@ def test_the_timber_sale_tutorial(play, tmp_path):
 
 def the_first_run_answers_in_us_units(out, seen):
     run = seen["first"]
-    assert re.search(r"Layout A: “Unit 1”, 19\.\d acres: the cut adds", run["log"]) and "headwall" in run["log"]
+    assert re.search(r"Layout A: “Unit 1”, 19\.\d acres: if all is cut", run["log"]) and "headwall" in run["log"]
     assert not re.search(r"\d (ha|m³|km)\b", run["log"])
     assert run["record"]["forestry"]["targets"] == ["type F stream", "house", "water intake"]
     assert run["bar"]["buttons"][1:] == ["Sheet of Layout A", "Forestry report", "Folder"]
@@ -41,7 +41,7 @@ def the_first_run_answers_in_us_units(out, seen):
 
 def a_click_shows_the_slopes_above_the_house(seen):
     before, after = seen["house"], seen["house_after_cut"]
-    years = [int(re.search(r"once in ([\d,]+) years", x["panel"])[1].replace(",", "")) for x in (before, after)]
+    years = [int(re.search(r"one slide in ([\d,]+) years", x["panel"])[1].replace(",", "")) for x in (before, after)]
     assert years[0] > 3 * years[1] and "acres" in before["panel"]
     titles = [[name for name in each["shown"] if name.startswith("Slopes that")] for each in (before, after)]
     assert titles == [before["shown"][:1], [f"{before['shown'][0]}: Layout A"]]

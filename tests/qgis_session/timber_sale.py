@@ -129,7 +129,7 @@ def main():
     seen["opens"] = desktop.press("Sheet of Layout A") + desktop.press("Forestry report")
     click_the_house()
     plan("compared", given | {"HARVEST_B": draw_a_second_layout()})
-    plan("final", given | {"LEAVE": edit_leave_areas(), "SHARE": 1, "MAP_UNITS": rate_a_hollow()})
+    plan("final", given | {"LEAVE": edit_leave_areas(), "MAP_UNITS": rate_a_hollow()})
     seen["sheet"] = desktop.run("sheet", FOLDER=str(OUT), LAYER=11, OUT=str(SALE / "sale.png"))
     off_the_tutorial(given)
 

@@ -41,7 +41,11 @@ def _below(case: Case) -> list[str]:
     text = f"Delivery is to: {', '.join(f'“{kind}”' for kind in case.below.by_kind) or 'nothing on the map'}."
     if ANY_STREAM in case.below.by_kind:
         text += " Name the streams and other things that matter under [forestry], to plan for those."
-    return [text, *_places(case), *[_NO_RISK] * any(not each.is_stream for each in case.inputs.forestry.targets)]
+    return [
+        text,
+        *_places(case, ", before any layout" if case.ctx.project.scenarios else ""),
+        *[_NO_RISK] * any(not each.is_stream for each in case.inputs.forestry.targets),
+    ]
 
 
 def _area(area_ha: float) -> str:
@@ -51,8 +55,9 @@ def _area(area_ha: float) -> str:
 
 def _adds(added: AddedSlides) -> str:
     text = f"{rough(added.delivered)} slides and {rough(added.delivered_m3)} m³ to what is below"
-    is_told = added.off_map_m3 > _TOLD_OFF_MAP * added.delivered_m3
-    return text + f", and {rough(added.off_map_m3)} m³ off the map" * is_told
+    if added.off_map_m3 > _TOLD_OFF_MAP * added.delivered_m3:
+        text += f", and {rough(added.off_map_m3)} m³ off the map"
+    return text
 
 
 def _unit(plan: UnitPlan, row: Any) -> str:
@@ -70,10 +75,10 @@ def _units(tables: ForestryTables) -> list[str]:
     return [_unit(*each) for each in zip(tables.case.unit_plans, tables.harvest_units.table.itertuples(), strict=True)]
 
 
-def _places(case: Case, is_scenario: bool = False) -> list[str]:
-    """How often slides reach each kind of target that is not a stream."""
+def _places(case: Case, when: str) -> list[str]:
+    """How often slides reach each kind of target that is not a stream. `when` ends each sentence."""
     streams = {ANY_STREAM, *(each.kind for each in case.inputs.forestry.targets if each.is_stream)}
-    texts, when = [], ", as this layout is drawn and in the year that it maps" * is_scenario
+    texts = []
     for kind, reaching in case.below.by_kind.items():
         if kind not in streams:
             slides = float(
@@ -143,7 +148,9 @@ def of_run(forestry: Forestry) -> dict[str, Any]:
             "folder": key,
             "units": _units(tables) if key in forestry.layouts else [],
             "roads": _roads(tables) if key in forestry.with_roads else [],
-            "places": _places(tables.case, True) if key else [],
+            "places": _places(tables.case, ", in the year that this layout maps, with only the leave areas you gave")
+            if key
+            else [],
         }
         for key, tables in forestry.tables.items()
         if key in forestry.layouts or key in forestry.with_roads
