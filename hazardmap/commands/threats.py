@@ -41,7 +41,8 @@ def threats(
     """
     if (place is None) == (x is None or y is None):
         raise InputError("Give the place as X and Y, or by its name with --place, and not both.")
-    project, overrides = (None, _settings_of(Path(run))) if Path(run).is_dir() else (run, {})
+    earlier = _record_of(Path(run)) if Path(run).is_dir() else {}
+    project, overrides = (None, earlier["settings"] | {"out": Path(run).resolve()}) if earlier else (run, {})
     with beside_run.opened(project, out, overrides, "threats", scenario, ["threats.gpkg"]) as (case, folder):
         grid, notes = case.ctx.grid, Notes()
         shapes = _named(case, place) if place is not None else _point(case, x, y, lonlat)
@@ -62,6 +63,9 @@ def threats(
         notes.warn(
             *notices.understated(case), *notices.of_future_disturbances(case), *[_COARSE] * (grid.cell_m > COARSE_M)
         )
+        for each in earlier.get("inputs", ()):
+            if case.inputs.hashes.get(each["path"], each["sha256"]) != each["sha256"]:
+                notes.warn(f"{Path(each['path']).name} has changed since the run, so this may not match its maps.")
         result = {
             "hazardmap_version": hazardmap.__version__,
             "created": record.now(),
@@ -79,9 +83,14 @@ def threats(
     return result | {"folder": str(folder.path)}
 
 
-def _settings_of(folder: Path) -> dict[str, Any]:
-    """The keys that a finished run was made with, so that its cache serves again."""
-    return dict(Folder(folder.resolve()).results()["settings"]) | {"out": folder.resolve()}
+def _record_of(folder: Path) -> dict[str, Any]:
+    """The record of a finished run, whose settings make the same site again."""
+    if "case" in (earlier := Folder(folder.resolve()).results()):
+        raise InputError(
+            f"{folder}: it holds one changed case, which its settings do not repeat. Make that case a scenario of a "
+            "project, and give --scenario."
+        )
+    return earlier
 
 
 def _point(case: Case, x: float | None, y: float | None, lonlat: bool) -> Array:

@@ -26,6 +26,7 @@ from helpers import (
 
 import hazardmap
 from hazardmap import InputError
+from hazardmap.outputs.forestry.tables import with_its_own
 from hazardmap.stages.ground.terrain import reach_lines
 
 pytestmark = pytest.mark.filterwarnings("ignore::hazardmap.HazardWarning")
@@ -258,6 +259,24 @@ def test_a_place_on_level_ground_has_no_slopes_above_it(tmp_path):
     hazardmap.run(dem=dem, out=tmp_path / "out", only="pf")
     result = hazardmap.threats(tmp_path / "out", *at(390, 500))
     assert not result["zones"] and "not proof that none can come" in result["answer"]
+
+
+def test_threats_are_not_given_for_other_land_than_the_runs(site, tmp_path):
+    site.case(harvest=frame(UNITS, years_since=[5, 5])).write(tmp_path / "cut", "pf")
+    with pytest.raises(InputError, match="it holds one changed case"):
+        hazardmap.threats(tmp_path / "cut", *at(390, 500))
+    hazardmap.run(dem=write_dem(tmp_path / "dem.tif", rough_terrain()), out=tmp_path / "out", only="pf")
+    write_dem(tmp_path / "dem.tif", 1.1 * rough_terrain())
+    assert "dem.tif has changed since the run" in hazardmap.threats(tmp_path / "out", *at(390, 500))["warnings"][-1]
+
+
+def test_past_harvests_get_no_leave_areas_unless_a_goal_is_set(site):
+    def products(ages, **practice):
+        case = site.case(land={"harvest": frame(UNITS, years_since=ages)}, forestry={"rules": "oregon", **practice})
+        return with_its_own([], True, case, {})
+
+    assert "leave" in products([5, 5]) and "leave" in products([5, 18], leave_share=0.2)
+    assert products([5, 18]) == ["landforms", "targets", "level1"]
 
 
 def test_a_target_beside_its_stream_is_warned_of(site):

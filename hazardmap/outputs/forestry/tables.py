@@ -32,6 +32,13 @@ def layouts(main: Case, scenarios: Mapping[str, Case]) -> dict[str, Case]:
     return {key: each for key, each in cases.items() if any(x.units for x in each.inputs.land.disturbances)}
 
 
+def _is_history(case: Case) -> bool:
+    """Whether a case's harvests look like past ones, and not a sale: they differ in age, and nothing is to be left."""
+    practice, ages = case.ctx.project.forestry, case.inputs.land.disturbances[0].years_since[1:]
+    has_goal = practice and (practice.leave_share or practice.avoid_share or practice.leave_landforms)
+    return ages.min() < ages.max() and not (has_goal or case.inputs.land.left)
+
+
 def with_its_own(products: list[str], is_default: bool, main: Case, scenarios: Mapping[str, Case]) -> list[str]:
     """By default, add the products whose inputs are given. Refuse one that is asked for and has none."""
     has_inputs = {
@@ -43,6 +50,8 @@ def with_its_own(products: list[str], is_default: bool, main: Case, scenarios: M
             raise InputError(f"{main.ctx.name}, --only {name}: {_NEEDS[name]}.")
     if not is_default:
         return products
+    if layouts(main, scenarios).keys() == {""} and _is_history(main):
+        has_inputs["leave"] = False
     wanted = ["landforms", "targets", "leave", "roads", "level1"] if main.ctx.project.forestry else ["roads"]
     return products + [name for name in wanted if has_inputs.get(name, True)]
 
