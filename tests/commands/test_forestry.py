@@ -273,10 +273,12 @@ def test_threats_are_not_given_for_other_land_than_the_runs(site, tmp_path):
 def test_past_harvests_get_no_leave_areas_unless_a_goal_is_set(site):
     def products(ages, **practice):
         case = site.case(land={"harvest": frame(UNITS, years_since=ages)}, forestry={"rules": "oregon", **practice})
-        return with_its_own([], True, case, {})
+        return with_its_own([], True, case, {}), any("taken for past harvests" in text for text in case.warnings)
 
-    assert "leave" in products([5, 5]) and "leave" in products([5, 18], leave_share=0.2)
-    assert products([5, 18]) == ["landforms", "targets", "level1"]
+    assert (
+        products([5, 5]) == products([5, 18], leave_share=0.2) == (["landforms", "targets", "leave", "level1"], False)
+    )
+    assert products([5, 18]) == (["landforms", "targets", "level1"], True)
 
 
 def test_a_target_beside_its_stream_is_warned_of(site):

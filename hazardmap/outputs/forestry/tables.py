@@ -36,7 +36,7 @@ def _is_history(case: Case) -> bool:
     """Whether a case's harvests look like past ones, and not a sale: they differ in age, and nothing is to be left."""
     practice, ages = case.ctx.project.forestry, case.inputs.land.disturbances[0].years_since[1:]
     has_goal = practice and (practice.leave_share or practice.avoid_share or practice.leave_landforms)
-    return ages.min() < ages.max() and not (has_goal or case.inputs.land.left)
+    return len(set(ages)) > 1 and not (has_goal or case.inputs.land.left)
 
 
 def with_its_own(products: list[str], is_default: bool, main: Case, scenarios: Mapping[str, Case]) -> list[str]:
@@ -50,8 +50,12 @@ def with_its_own(products: list[str], is_default: bool, main: Case, scenarios: M
             raise InputError(f"{main.ctx.name}, --only {name}: {_NEEDS[name]}.")
     if not is_default:
         return products
-    if layouts(main, scenarios).keys() == {""} and _is_history(main):
+    if main.ctx.project.forestry and layouts(main, scenarios).keys() == {""} and _is_history(main):
         has_inputs["leave"] = False
+        main.ctx.notes.warn(
+            "The harvest units differ in age, so they are taken for past harvests and get no leave areas. If they are "
+            "a planned sale, set leave_share under [forestry]."
+        )
     wanted = ["landforms", "targets", "leave", "roads", "level1"] if main.ctx.project.forestry else ["roads"]
     return products + [name for name in wanted if has_inputs.get(name, True)]
 
