@@ -26,6 +26,7 @@ from helpers import (
 
 import hazardmap
 from hazardmap import InputError
+from hazardmap.outputs.forestry import harvest
 from hazardmap.outputs.forestry.tables import with_its_own
 from hazardmap.stages.ground.terrain import reach_lines
 
@@ -279,6 +280,16 @@ def test_past_harvests_get_no_leave_areas_unless_a_goal_is_set(site):
         products([5, 5]) == products([5, 18], leave_share=0.2) == (["landforms", "targets", "leave", "level1"], False)
     )
     assert products([5, 18]) == (["landforms", "targets", "level1"], True)
+
+
+@pytest.mark.parametrize(("south_m", "is_through"), [(150, True), (650, False)])
+def test_a_road_through_a_leave_area_is_warned_of(site, south_m, is_through):
+    land = {
+        "harvest": frame(UNITS[:1], years_since=[5]),
+        "leave": frame([box(150, 120, 250, 200)]),
+        "roads": frame([shapely.LineString([at(60, south_m), at(360, south_m)])]),
+    }
+    assert any("a road through a leave area" in text for text in harvest.warnings(site.case(land=land))) == is_through
 
 
 def test_a_target_beside_its_stream_is_warned_of(site):

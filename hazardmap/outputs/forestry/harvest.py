@@ -120,6 +120,7 @@ def warnings(case: Case) -> list[str]:
     """Where a unit's figures are not the whole story."""
     plans = case.unit_plans
     outlines = np.array([each.outline for each in plans], object)
+    roads = shapely.MultiLineString([each.line for each in case.inputs.roads])
     doubts = {
         "lie partly off the DEM's ground, where no slides are counted and nothing is left standing": [
             each.assessed_m2 + each.outline.length * case.ctx.grid.unit_m * case.ctx.grid.cell_m / 4
@@ -134,6 +135,9 @@ def warnings(case: Case) -> list[str]:
         ],
         "overlap other units, and that ground is counted in each": [
             shapely.area(shapely.intersection(outlines, each)).sum() > 1.02 * each.area for each in outlines
+        ],
+        "have a road through a leave area, where its clearing takes trees that are counted as standing": [
+            (each.chosen.shape & roads).length > 0 for each in plans
         ],
     }
     named = {
