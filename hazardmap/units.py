@@ -15,6 +15,7 @@ CUBIC_YARD_M3 = 0.764554857984
 MPH_M_S = 0.44704
 PSF_PA = 47.880259
 
+CUSTOMARY = frozenset({"in", "ft", "ft2", "acre", "mi2", "yd3"})  # the US units that results are written in
 _LENGTH = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "km": 1e3, "in": INCH_M, "ft": FOOT_M, "us_ft": 1200 / 3937}
 _TIME = {"s": 1.0, "min": 60.0, "h": HOUR_S, "d": DAY_S, "yr": YEAR_S}
 KINDS: dict[str, dict[str, float]] = {

@@ -187,12 +187,14 @@ class Table:
         return [(column, unit) for column in self.columns for stem in stems if (unit := measure.unit_in(column, stem))]
 
     def _one_of(self, measure: Measure, matches: list[tuple[str, str]]) -> tuple[str, str] | None:
-        if len(matches) > 1 and not self._agree(measure, matches):
+        if len(matches) > 1 and not self._are_twins(measure, matches):
             raise InputError(f"{self.name}: both {matches[0][0]} and {matches[1][0]} give {measure.stem}. Remove one.")
         return matches[0] if matches else None
 
-    def _agree(self, measure: Measure, matches: list[tuple[str, str]]) -> bool:
-        """Whether columns hold the same numbers in different units, as the tables of a run in US units do."""
+    def _are_twins(self, measure: Measure, matches: list[tuple[str, str]]) -> bool:
+        """Whether two columns hold the same numbers in metric and US units, as the tables of a run in US units do."""
+        if sorted(unit in units.CUSTOMARY for _, unit in matches) != [False, True]:
+            return False
         try:
             values = [
                 np.array([float(cell or "nan") for cell in self.cells(column)]) * units.factor(unit, measure.kind)
@@ -200,7 +202,7 @@ class Table:
             ]
         except ValueError:
             return False
-        return len({unit for _, unit in matches}) > 1 and np.allclose(values, values[0], 2e-3, 0, equal_nan=True)
+        return np.allclose(values, values[0], 2e-3, 0, equal_nan=True)
 
     def _has_units(self, column: str) -> bool:
         return any(re.fullmatch(r"\d.*[a-zA-Z]", cell) for cell in self.cells(column))
