@@ -9,7 +9,7 @@ from pathlib import Path
 from unittest import mock
 
 from qgis import core, gui, utils
-from qgis.PyQt import QtCore, QtWidgets
+from qgis.PyQt import QtCore, QtGui, QtWidgets
 
 
 class Window:
@@ -153,15 +153,21 @@ def click(x, y):
 
 
 def picture(layers, extent, crs, size=(320, 280)):
+    """Drawn on this thread, since the threads of QGIS's pool do not all draw a label to the same pixels."""
     settings = core.QgsMapSettings()
     settings.setLayers(layers)
     settings.setDestinationCrs(crs)
     settings.setExtent(extent)
     settings.setOutputSize(QtCore.QSize(*size))
-    job = core.QgsMapRendererSequentialJob(settings)
-    job.start()
-    job.waitForFinished()
-    return job.renderedImage()
+    image = QtGui.QImage(*size, settings.outputImageFormat())
+    image.fill(settings.backgroundColor())
+    dots_per_m = round(settings.outputDpi() / 0.0254)
+    image.setDotsPerMeterX(dots_per_m)
+    image.setDotsPerMeterY(dots_per_m)
+    painter = QtGui.QPainter(image)
+    core.QgsMapRendererCustomPainterJob(settings, painter).renderSynchronously()
+    painter.end()
+    return image
 
 
 def listed(group):
