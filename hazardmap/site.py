@@ -28,7 +28,7 @@ from hazardmap.errors import HazardWarning, InputError, suggest
 from hazardmap.inputs import in_memory, load
 from hazardmap.inputs.load import Inputs
 from hazardmap.outputs import for_python, notices, plausibility, publishing
-from hazardmap.outputs.forestry.tables import ForestryTables, with_its_own
+from hazardmap.outputs.forestry.tables import ForestryTables, default_products, require_inputs
 from hazardmap.outputs.tables import Tables
 from hazardmap.project.reader import usual_folder
 from hazardmap.stages import shares
@@ -224,7 +224,9 @@ class Site:
         if not out and case is not self._base:
             raise InputError(f"{target}: this folder is for the project's own results. Give the case one, with `out`.")
         scenarios = self._scenarios if case is self._base else {}
-        chosen = with_its_own(chosen, only is None, case, scenarios)
+        require_inputs(chosen, case, scenarios)
+        if only is None:
+            chosen = chosen + default_products(case, scenarios)
         cases, stability = [case, *scenarios.values()], case.ctx.project.stability
         spans = shares.spans(len(cases), stability.samples * (stability.method != "fosm"))
         for each, own in zip(cases, spans, strict=True):
@@ -341,7 +343,7 @@ class SiteCase(Case):
         return self._forestry_layer("crossings", "roads")
 
     def _forestry_layer(self, name: str, product: str = "landforms") -> gpd.GeoDataFrame:
-        with_its_own([product], False, self, {})
+        require_inputs([product], self, {})
         return self._result(lambda: getattr(self._forestry, name).as_frame(self.ctx.grid))
 
     @property

@@ -62,7 +62,6 @@ from hazardmap.stages.slides import (
 from hazardmap.stages.slides.refill import MappedInventory, Refill
 from hazardmap.stages.water import fast, groundwater, storm
 from hazardmap.stages.water.storm import Storm
-from hazardmap.terrain.landforms import KINDS
 from hazardmap.terrain.network import Reaches
 
 T = TypeVar("T")
@@ -585,11 +584,12 @@ class Case:
         """Inner gorges, hollows and headwalls, and the rest of the land by its slope."""
         return landforms.run(self.ctx, self.terrain, self.area)
 
+    def _figures_in(self, shapes: Array) -> polygons.PolygonFigures:
+        return polygons.run(self.ctx, self.terrain, self.area, shapes, self.rates.entry.rate, self.below)
+
     @cached_property
     def landform_figures(self) -> polygons.PolygonFigures:
-        return polygons.run(
-            self.ctx, self.terrain, self.area, self.landform_map.shapes, self.rates.entry.rate, self.below
-        )
+        return self._figures_in(self.landform_map.shapes)
 
     @from_baseline
     def level1_map(self) -> level1.UnitMap:
@@ -598,11 +598,7 @@ class Case:
 
     @cached_property
     def level1_figures(self) -> polygons.PolygonFigures:
-        if not self.inputs.forestry.map_units:
-            return self.landform_figures
-        return polygons.run(
-            self.ctx, self.terrain, self.area, self.level1_map.shapes, self.rates.entry.rate, self.below
-        )
+        return self._figures_in(self.level1_map.shapes) if self.inputs.forestry.map_units else self.landform_figures
 
     @from_baseline
     def placed_slides(self) -> level1.PlacedSlides | None:
@@ -631,7 +627,7 @@ class Case:
         slides = self.regrown, self.past_rates.entry.rate, self.below, self.slide_sizes.mean_m2
         settings, kept = self.ctx.project.forestry, np.zeros(0, object)
         if settings and settings.leave_landforms:
-            kept = self.landform_map.shapes[self.landform_map.kind < len(KINDS)]
+            kept = self.landform_map.shapes[self.landform_map.is_named]
         return leave.run(self.ctx, leave.Cutting(self.ctx, self.terrain, land, layers[-1], *slides), kept)
 
     # 8. Sums and outlines for the tables

@@ -27,7 +27,7 @@ from helpers import (
 import hazardmap
 from hazardmap import InputError
 from hazardmap.outputs.forestry import harvest
-from hazardmap.outputs.forestry.tables import with_its_own
+from hazardmap.outputs.forestry.tables import default_products
 from hazardmap.stages.ground.terrain import reach_lines
 
 pytestmark = pytest.mark.filterwarnings("ignore::hazardmap.HazardWarning")
@@ -274,7 +274,7 @@ def test_threats_are_not_given_for_other_land_than_the_runs(site, tmp_path):
 def test_past_harvests_get_no_leave_areas_unless_a_goal_is_set(site):
     def products(ages, **practice):
         case = site.case(land={"harvest": frame(UNITS, years_since=ages)}, forestry={"rules": "oregon", **practice})
-        return with_its_own([], True, case, {}), any("taken for past harvests" in text for text in case.warnings)
+        return default_products(case, {}), any("taken for past harvests" in text for text in case.warnings)
 
     assert (
         products([5, 5]) == products([5, 18], leave_share=0.2) == (["landforms", "targets", "leave", "level1"], False)

@@ -16,7 +16,6 @@ from hazardmap.stages.flows.delivery import LEAST_CHANCE
 from hazardmap.stages.forestry.targets import Reaching
 from hazardmap.stages.ground.area import MappedArea
 from hazardmap.stages.ground.terrain import reach_lines
-from hazardmap.terrain.landforms import KINDS
 from hazardmap.units import HECTARE_M2
 
 _TRACK_SHARES = {0.2: "top 20%", 0.5: "next 30%", np.inf: "the rest"}
@@ -46,7 +45,7 @@ def landforms(case: Case) -> Shaped:
             "delivers_to": delivers_to(case, figures.best_chance),
         }
     )
-    return Shaped(table, mapped.shapes, "Polygon").ranked(mapped.kind < len(KINDS), delivered)
+    return Shaped(table, mapped.shapes, "Polygon").ranked(mapped.is_named, delivered)
 
 
 def _chance(area: MappedArea, reaching: Reaching, window: Window) -> Array:

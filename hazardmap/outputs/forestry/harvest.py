@@ -27,8 +27,7 @@ def _ha(case: Case, shape: shapely.Geometry) -> float:
 
 def _named_landforms(case: Case) -> tuple[shapely.STRtree, Any]:
     mapped = case.landform_map
-    is_named = mapped.kind < len(KINDS)
-    return shapely.STRtree(mapped.shapes[is_named]), mapped.kind[is_named]
+    return shapely.STRtree(mapped.shapes[mapped.is_named]), mapped.kind[mapped.is_named]
 
 
 def _landforms_m2(case: Case, landforms: tuple[shapely.STRtree, Any], shape: shapely.Geometry) -> Any:

@@ -48,7 +48,8 @@ def _priorities(slides_per_km_year: Array) -> Array:
 
 def segments(case: Case) -> Shaped:
     """Those that deliver the most for each metre come first. A segment is 30 m long, or one station of 100 ft."""
-    assert (roads := case.road_slides)
+    roads = case.road_slides
+    assert roads
     layout, pieces, figures = roads.layout, roads.layout.pieces, _figures(case, roads)
     assert case.lasting_road_slides
     yearly = figures if case.lasting_road_slides is roads else _figures(case, case.lasting_road_slides)
@@ -103,7 +104,8 @@ def segments(case: Case) -> Shaped:
 
 def crossings(case: Case) -> Shaped:
     """They rank by the volume that is expected to come down to them, which counts for more where it can divert."""
-    assert (layout := case.road_layout)
+    layout = case.road_layout
+    assert layout
     each, period = layout.crossings, case.period
     flows = road_ranking.at_crossings(case.terrain, layout, case.routed_flows, case.storm_patterns)
     diverts = ditches.diversion(each.grade_before, each.grade_after)
@@ -127,7 +129,8 @@ def crossings(case: Case) -> Shaped:
 
 def drains(case: Case) -> Shaped:
     """Every place where water leaves a road, with the most water first."""
-    assert (roads := case.road_slides)
+    roads = case.road_slides
+    assert roads
     layout, pieces, at = roads.layout, roads.layout.pieces, np.flatnonzero(roads.water.let_out > 0)
     is_mapped = np.array([each.drains_m.size > 0 for each in layout.roads])[pieces.road[at]]
     kinds = [np.isin(at, layout.crossings.piece), ~pieces.is_drain[at], is_mapped]
@@ -145,7 +148,8 @@ def drains(case: Case) -> Shaped:
 
 def compared(case: Case) -> pd.DataFrame:
     """What each whole road adds in its life, in the terms that layouts are compared by."""
-    assert (roads := case.lasting_road_slides)
+    roads = case.lasting_road_slides
+    assert roads
     figures = _figures(case, roads)
     by_piece = {
         "name": roads.layout.of_pieces("name"),

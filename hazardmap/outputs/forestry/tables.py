@@ -10,6 +10,7 @@ from hazardmap.outputs import layers, rasters
 from hazardmap.outputs.forestry import below, harvest, level1, roads
 from hazardmap.outputs.forestry.shaped import Shaped
 from hazardmap.outputs.jobs import Job, job
+from hazardmap.products import FORESTRY
 from hazardmap.stages.case import Case
 
 _NEEDS = {
@@ -32,32 +33,38 @@ def layouts(main: Case, scenarios: Mapping[str, Case]) -> dict[str, Case]:
     return {key: each for key, each in cases.items() if any(x.units for x in each.inputs.land.disturbances)}
 
 
-def _is_history(case: Case) -> bool:
+def _has_only_past_harvests(case: Case) -> bool:
     """Whether a case's harvests look like past ones, and not a sale: they differ in age, and nothing is to be left."""
     practice, ages = case.ctx.project.forestry, case.inputs.land.disturbances[0].years_since[1:]
     has_goal = practice and (practice.leave_share or practice.avoid_share or practice.leave_landforms)
     return len(set(ages)) > 1 and not (has_goal or case.inputs.land.left)
 
 
-def with_its_own(products: list[str], is_default: bool, main: Case, scenarios: Mapping[str, Case]) -> list[str]:
-    """By default, add the products whose inputs are given. Refuse one that is asked for and has none."""
-    has_inputs = {
-        "leave": bool(layouts(main, scenarios)),
-        "roads": any(each.inputs.roads for each in (main, *scenarios.values())),
-    }
+def _has_inputs(product: str, main: Case, scenarios: Mapping[str, Case]) -> bool:
+    if product == "leave":
+        return bool(layouts(main, scenarios))
+    if product == "roads":
+        return any(each.inputs.roads for each in (main, *scenarios.values()))
+    return True
+
+
+def require_inputs(products: Sequence[str], main: Case, scenarios: Mapping[str, Case]) -> None:
+    """Refuse a product that is asked for when its inputs are not given."""
     for name in products:
-        if not has_inputs.get(name, True):
+        if not _has_inputs(name, main, scenarios):
             raise InputError(f"{main.ctx.name}, --only {name}: {_NEEDS[name]}.")
-    if not is_default:
-        return products
-    if main.ctx.project.forestry and layouts(main, scenarios).keys() == {""} and _is_history(main):
-        has_inputs["leave"] = False
+
+
+def default_products(main: Case, scenarios: Mapping[str, Case]) -> list[str]:
+    """The products of forest practice that a full run adds, because their inputs are given."""
+    wanted = list(FORESTRY) if main.ctx.project.forestry else ["roads"]
+    if "leave" in wanted and layouts(main, scenarios).keys() == {""} and _has_only_past_harvests(main):
+        wanted.remove("leave")
         main.ctx.notes.warn(
             "The harvest units differ in age, so they are taken for past harvests and get no leave areas. If they are "
             "a planned sale, set leave_share under [forestry]."
         )
-    wanted = ["landforms", "targets", "leave", "roads", "level1"] if main.ctx.project.forestry else ["roads"]
-    return products + [name for name in wanted if has_inputs.get(name, True)]
+    return [name for name in wanted if _has_inputs(name, main, scenarios)]
 
 
 class ForestryTables:

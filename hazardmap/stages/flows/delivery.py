@@ -73,12 +73,8 @@ class SlideVolumes:
 @stage("paths")
 def run(ctx: Context, terrain: Terrain, paths: Paths, sizes: SlideSizes, soil: SoilGrid | None) -> Delivery:
     """The chance that a slide from each pixel gets to a stream."""
-    grid, ground, settings, volumes = (
-        ctx.grid,
-        paths.ground,
-        rules(ctx),
-        SlideVolumes(paths, terrain.routing, sizes, soil),
-    )
+    grid, ground, settings = ctx.grid, paths.ground, rules(ctx)
+    volumes = SlideVolumes(paths, terrain.routing, sizes, soil)
 
     def build(entry: Delivery) -> None:
         is_stream = np.zeros(ground.rank.size, bool)

@@ -35,6 +35,11 @@ class LandformMap(NamedTuple):
     names: tuple[str, ...]  # the landforms' KINDS, then the slope classes from steepest to gentlest
     steepest: Array  # by shape: the gradient of its steepest part, across one cell, or about 4 m on a finer DEM
 
+    @property
+    def is_named(self) -> Array:
+        """By shape: whether it is a gorge, hollow or headwall, and not a class of slope."""
+        return self.kind < len(landforms.KINDS)
+
 
 class LandformColumns(NamedTuple):
     kind: Array
