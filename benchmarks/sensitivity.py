@@ -81,7 +81,7 @@ CONSTANTS = [
     ("Distance to the banks, m", "terrain/descent.py", "_BANK_M", 10, 40),
     ("Spread of turns, degrees", "terrain/descent.py", "_TURN_SD_DEG", 5, 15),
     ("Run-up, m", "debris/coverage.py", "_RUN_UP_M", 1, 8),
-    ("Error of heights, m", "debris/coverage.py", "_HEIGHT_ERROR_M", 0, 1.5),
+    ("Error of heights, m", "debris/coverage.py", "HEIGHT_ERROR_M", 0, 1.5),
     ("Error of positions, m", "debris/at_places.py", "POSITION_SD_M", 5, 15),
     ("Length of road for one flow along it, m", "debris/at_places.py", "_ALONG_ROAD_M", 100, 400),
     ("Half the width of a basin or barrier, m", "debris/gates.py", "HALF_WIDTH_M", 25, 100),

@@ -14,6 +14,7 @@ __all__ = [
     "Site",
     "__version__",
     "check",
+    "design",
     "explain",
     "fire",
     "forecast",
@@ -32,6 +33,6 @@ def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `hazardmap --help` imports no heavy library.
     if name == "Site":
         return import_module("hazardmap.site").Site
-    if name in ("check", "explain", "fire", "forecast", "replay", "run", "runout", "threats", "validate"):
+    if name in ("check", "design", "explain", "fire", "forecast", "replay", "run", "runout", "threats", "validate"):
         return getattr(import_module(f"hazardmap.commands.{name}"), name)
     raise AttributeError(f"module 'hazardmap' has no attribute {name!r}")

@@ -334,6 +334,42 @@ def threats(
     _show(result, as_json) if as_json else terminal.show_threats(result)
 
 
+@app.command(context_settings={"ignore_unknown_options": True})
+def design(
+    run: Annotated[Path, typer.Argument(metavar="DIR", help="The output folder of a run, or a project file.")],
+    x: Annotated[str, typer.Argument(metavar="[X]", help="Or X,Y together, as QGIS copies them.")] = "",
+    y: Annotated[str, typer.Argument(metavar="[Y]")] = "",
+    structure: Annotated[str | None, typer.Option(help="The name of one on the map, in place of X Y.")] = None,
+    kind: Annotated[str | None, typer.Option(help="basin or barrier; by default, a basin.")] = None,
+    return_years: Annotated[float | None, typer.Option(help="Of the flow that it must hold; by default, 100.")] = None,
+    cost: Annotated[float | None, typer.Option(help="What it would cost to build.")] = None,
+    cost_per_m3: Annotated[float | None, typer.Option(help="Or a basin's cost for each m³ that it holds.")] = None,
+    value_of_life: Annotated[float | None, typer.Option(help="What a death avoided is worth, in that money.")] = None,
+    building_value: Annotated[float | None, typer.Option(help="The worth of a place that has no `value`.")] = None,
+    lonlat: Annotated[bool, typer.Option("--lonlat", help="X and Y are longitude and latitude.")] = False,
+    scenario: Annotated[str | None, typer.Option(help="The name of one, in place of the base.")] = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Size a basin or barrier at a point of a map, and compare it with doing nothing."""
+    settings = {"return_years": return_years, "basin_cost_per_m3": cost_per_m3}
+    settings |= {"value_of_life": value_of_life, "building_value": building_value}
+    with _modelling("reading"):
+        point = _point(f"{x} {y}") if x else (None, None)
+        result = hazardmap.design(
+            run,
+            *point,
+            structure=structure,
+            kind=kind,
+            cost=cost,
+            settings=settings,
+            lonlat=lonlat,
+            scenario=scenario,
+            out=out,
+        )
+    _show(result, as_json) if as_json else terminal.show_design(result)
+
+
 @app.command()
 def sheet(
     folder: Results,
@@ -412,7 +448,7 @@ def _add_case(kind: str, summary: str) -> None:
             result = solve(kind, case)
             if plot:
                 plot_case(kind, result, plot)
-        _show(result, as_json)
+        _show(result, as_json) if as_json else terminal.show_case(result)
 
 
 _add_case("basin", "Chance that a debris basin overfills, and the capacity it needs.")

@@ -29,7 +29,7 @@ PRODUCTS = {
     "report": "pf water inputs rate runout impact channels risk harm screening thresholds catchments "
     "summaries scenarios charts",
 }
-# These are written only if they are asked for, or if their inputs are given.
+# These, and `options`, are written only if they are asked for, or if their inputs are given.
 FORESTRY = {
     "landforms": "",
     "targets": "",
@@ -37,7 +37,7 @@ FORESTRY = {
     "roads": "",
     "level1": f"landforms sheet {PRODUCTS['sheet']}",
 }
-EVERY_PRODUCT = PRODUCTS | FORESTRY
+EVERY_PRODUCT = PRODUCTS | FORESTRY | {"options": "risk"}
 
 
 def is_partial(record: dict[str, Any]) -> bool:
@@ -86,7 +86,8 @@ _HOLDERS = {
         "runout": "delivery delivery_chance",
         "impact": "zones runoff_share",
         "channels": "streams curves fire fire_channels",
-        "risk": "exposures structures f_n",
+        "risk": "exposures structures structure_loads f_n",
+        "options": "basin_costs",
         "harm": "harm_share",
         "screening": "rating map_units",
         "qgis": "hillshade hazardmap",

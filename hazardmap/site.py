@@ -27,7 +27,7 @@ from hazardmap.engine.workers import SharedMapper, in_process, mapper_for
 from hazardmap.errors import HazardWarning, InputError, suggest
 from hazardmap.inputs import in_memory, load
 from hazardmap.inputs.load import Inputs
-from hazardmap.outputs import for_python, notices, plausibility, publishing
+from hazardmap.outputs import for_python, notices, options, plausibility, publishing
 from hazardmap.outputs.forestry.tables import ForestryTables, default_products, require_inputs
 from hazardmap.outputs.tables import Tables
 from hazardmap.project.reader import usual_folder
@@ -226,7 +226,9 @@ class Site:
         scenarios = self._scenarios if case is self._base else {}
         require_inputs(chosen, case, scenarios)
         if only is None:
-            chosen = chosen + default_products(case, scenarios)
+            chosen = chosen + default_products(case, scenarios) + options.default_products(case)
+        elif "options" in chosen:
+            options.require_inputs(case)
         cases, stability = [case, *scenarios.values()], case.ctx.project.stability
         spans = shares.spans(len(cases), stability.samples * (stability.method != "fosm"))
         for each, own in zip(cases, spans, strict=True):
@@ -291,6 +293,16 @@ class SiteCase(Case):
     def structures(self) -> gpd.GeoDataFrame:
         """The basins, barriers and banks, with their loads and their chances of failing."""
         return self._result(for_python.structures, self._tables)
+
+    @cached_property
+    def loads(self) -> pd.DataFrame:
+        """Each structure's volume, discharge, velocity, depth and force by return period."""
+        return self._result(lambda: self._tables.loads.copy())
+
+    @cached_property
+    def options(self) -> pd.DataFrame:
+        """Doing nothing, and then each option, with what it costs and saves."""
+        return self._result(lambda: self._tables.options.table.copy())
 
     @cached_property
     def exposures(self) -> gpd.GeoDataFrame:

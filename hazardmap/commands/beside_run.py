@@ -6,12 +6,44 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyproj
 
 from hazardmap.engine.folder import Folder
 from hazardmap.errors import InputError
 from hazardmap.gis.text import plain_name
 from hazardmap.site import Site
 from hazardmap.stages.case import Case
+
+
+def reopened(run: str | Path) -> tuple[dict[str, Any], str | Path | None, dict[str, Any]]:
+    """For a run's folder or a project file: any record of the run, and the file and keys that make its site."""
+    if not Path(run).is_dir():
+        return {}, run, {}
+    if "case" in (earlier := Folder(Path(run).resolve()).results()):
+        raise InputError(
+            f"{run}: it holds one changed case, which its settings do not repeat. Make that case a scenario of a "
+            "project, and give --scenario."
+        )
+    return earlier, None, earlier["settings"] | {"out": Path(run).resolve()}
+
+
+def changed_since(earlier: dict[str, Any], case: Case) -> list[str]:
+    """A warning for each input that is not as it was in the run whose record is `earlier`."""
+    return [
+        f"{Path(each['path']).name} has changed since the run, so this may not match its maps."
+        for each in earlier.get("inputs", ())
+        if case.inputs.hashes.get(each["path"], each["sha256"]) != each["sha256"]
+    ]
+
+
+def point(case: Case, x: float | None, y: float | None, lonlat: bool) -> tuple[float, float]:
+    """A point in the CRS of the maps."""
+    assert x is not None and y is not None
+    if not lonlat:
+        return x, y
+    if not pyproj.CRS(case.ctx.grid.crs).geodetic_crs:
+        raise InputError("--lonlat: the DEM's grid is local. Give X and Y in its own coordinates.")
+    return pyproj.Transformer.from_crs("EPSG:4326", case.ctx.grid.crs, always_xy=True).transform(x, y)
 
 
 @contextmanager

@@ -4,13 +4,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyproj
 import shapely
 
 import hazardmap
 from hazardmap.arrays import Array
 from hazardmap.commands import beside_run
-from hazardmap.engine.folder import Folder
 from hazardmap.errors import InputError, Notes, suggest
 from hazardmap.gis import geopackage
 from hazardmap.outputs import notices, rasters, record, threat_zones
@@ -41,11 +39,13 @@ def threats(
     """
     if (place is None) == (x is None or y is None):
         raise InputError("Give the place as X and Y, or by its name with --place, and not both.")
-    earlier = _record_of(Path(run)) if Path(run).is_dir() else {}
-    project, overrides = (None, earlier["settings"] | {"out": Path(run).resolve()}) if earlier else (run, {})
+    earlier, project, overrides = beside_run.reopened(run)
     with beside_run.opened(project, out, overrides, "threats", scenario, ["threats.gpkg"]) as (case, folder):
         grid, notes = case.ctx.grid, Notes()
-        shapes = _named(case, place) if place is not None else _point(case, x, y, lonlat)
+        if place is None:
+            shapes = shapely.points(np.nan_to_num([beside_run.point(case, x, y, lonlat)], nan=1e30))
+        else:
+            shapes = _named(case, place)
         cells = targets.cells_under(case.paths, shapes)
         if not (case.paths.ground.rank[cells] >= 0).any():
             where = f"“{place}”" if place else "that point"
@@ -63,9 +63,7 @@ def threats(
         notes.warn(
             *notices.understated(case), *notices.of_future_disturbances(case), *[_COARSE] * (grid.cell_m > COARSE_M)
         )
-        for each in earlier.get("inputs", ()):
-            if case.inputs.hashes.get(each["path"], each["sha256"]) != each["sha256"]:
-                notes.warn(f"{Path(each['path']).name} has changed since the run, so this may not match its maps.")
+        notes.warn(*beside_run.changed_since(earlier, case))
         result = {
             "hazardmap_version": hazardmap.__version__,
             "created": record.now(),
@@ -81,24 +79,6 @@ def threats(
             qgis.write_style(folder.draft, layer, result)
         result = folder.publish(result, notes, "threats.json")
     return result | {"folder": str(folder.path)}
-
-
-def _record_of(folder: Path) -> dict[str, Any]:
-    """The record of a finished run, whose settings make the same site again."""
-    if "case" in (earlier := Folder(folder.resolve()).results()):
-        raise InputError(
-            f"{folder}: it holds one changed case, which its settings do not repeat. Make that case a scenario of a "
-            "project, and give --scenario."
-        )
-    return earlier
-
-
-def _point(case: Case, x: float | None, y: float | None, lonlat: bool) -> Array:
-    if lonlat:
-        if not pyproj.CRS(case.ctx.grid.crs).geodetic_crs:
-            raise InputError("--lonlat: the DEM's grid is local. Give X and Y in its own coordinates.")
-        x, y = pyproj.Transformer.from_crs("EPSG:4326", case.ctx.grid.crs, always_xy=True).transform(x, y)
-    return shapely.points(np.nan_to_num(np.array([[x, y]], float), nan=1e30))
 
 
 def _named(case: Case, place: str) -> Array:

@@ -89,6 +89,11 @@ class Basin:
         return float(np.exp(scipy.optimize.brentq(miss, -20, 50, xtol=1e-6)))
 
 
+def capital_recovery(discount_rate: float, life_years: float) -> float:
+    """The equal yearly payment over a life that is worth 1 today."""
+    return discount_rate / (1 - (1 + discount_rate) ** -life_years) if discount_rate else 1 / life_years
+
+
 @dataclass(frozen=True)
 class Costs:
     """The costs of building, maintaining and overfilling a basin, in any one currency."""
@@ -101,10 +106,13 @@ class Costs:
 
     def annual(self, capacity_m3: Value, annual_pf: Value) -> Value:
         """Return the yearly cost: construction annualised over the life, plus maintenance, plus expected damage."""
-        rate = self.discount_rate
-        capital_recovery = rate / (1 - (1 + rate) ** -self.life_years) if rate else 1 / self.life_years
-        per_m3 = self.construction_per_m3 * capital_recovery + self.maintenance_per_m3_year
-        return capacity_m3 * per_m3 + annual_pf * self.failure
+        return capacity_m3 * self.per_m3_year + annual_pf * self.failure
+
+    @property
+    def per_m3_year(self) -> float:
+        """The yearly cost of building and maintaining each cubic metre."""
+        recovery = capital_recovery(self.discount_rate, self.life_years)
+        return self.construction_per_m3 * recovery + self.maintenance_per_m3_year
 
 
 def least_cost_capacity_m3(basin: Basin, costs: Costs, samples: int = 20_000, seed: int = 0) -> float:

@@ -19,7 +19,7 @@ from hazardmap.terrain.descent import GRADIENTS, UNIT, WHOLE, Descent
 DEPTHS = DEPTHS_M.size
 _LEAST = 5e-8  # debris that is rarer than this does not widen or lengthen a strip
 _RUN_UP_M = 3.0  # how far up the other side of a valley debris runs; assumed
-_HEIGHT_ERROR_M = 0.53  # ground this far above a flow may yet be covered; the RMS error of the USGS's 3DEP heights
+HEIGHT_ERROR_M = 0.53  # ground this far above a flow may yet be covered; the RMS error of the USGS's 3DEP heights
 
 
 class _Canvas(NamedTuple):
@@ -105,7 +105,7 @@ def _lay(canvas: _Canvas, rules: Behaviour, strip: _Strip, number: ByClass) -> B
             if abs(along_m) >= fade_m or across_m >= reach_m or is_uphill and not hits[r, c, 0]:
                 continue
             hit, near_m, rise_m = hits[r - top, c - left], across_m - cell_m / 2, z[r, c] - z[row, col] + fall * along_m
-            is_under = lesser(load(rules.level_m[bank]) - ((rise_m if rise_m > 0 else 0) - _HEIGHT_ERROR_M - 0.5), 1)
+            is_under = lesser(load(rules.level_m[bank]) - ((rise_m if rise_m > 0 else 0) - HEIGHT_ERROR_M - 0.5), 1)
             covered_m = greater(half_width_m - near_m, 0)
             covered_m = greater(lesser(covered_m, cell_m) * is_under, min(max(least_m - near_m, 0), cell_m))
             covering = covered_m * per_cell * (1 - abs(along_m) * per_fade)

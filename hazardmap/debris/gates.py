@@ -1,13 +1,16 @@
 """Structures in the way of the flows: how often each fails, and what gets past it.
 
 A basin or barrier is a gate, which catches all that gets to a line across its valley. A bank only feels what passes.
-Each is loaded by all the flows of one storm together. Chances are by (storm, soil error).
+Each is loaded by all the flows of one storm together. A berm turns each flow by itself.
+Chances are by (storm, soil error).
 """
 
 import math
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -15,26 +18,28 @@ import scipy
 
 from hazardmap.arrays import Array
 from hazardmap.debris import following
+from hazardmap.debris.berms import Berm
 from hazardmap.debris.carrying import GullyFlows
+from hazardmap.debris.deposits import Scaling
 from hazardmap.debris.following import Catchers, Counter, Starts
 from hazardmap.debris.gauges import Gauges
-from hazardmap.debris.passes import Downhill
+from hazardmap.debris.passes import LAID, Downhill, Passed
 from hazardmap.debris.sizes import CLASSES, VOLUMES_M3, lognormal_shares
-from hazardmap.debris.storm_totals import Flows
+from hazardmap.debris.storm_totals import TOTALS_M3, Flows
 from hazardmap.debris.structures import Structure
 from hazardmap.reliability.years import WEIGHTS, expected
 from hazardmap.terrain.descent import UNIT, Descent
 
 HALF_WIDTH_M = 50.0  # a gate spans the valley floor this far to each side; assumed
 _HEIGHT_M = 5.0  # and this far above the bed; assumed
-_EDGES_M3 = 2 ** np.arange(2, 28, 1 / 8)
-_TOTALS_M3 = np.append(0, _EDGES_M3 * 2 ** (1 / 16))  # no flow, and then the middle of each span between edges
+_LOWER_M = 1.0  # debris that gets this far below the bed at a gate has gone round it
+_ROUND_CELLS = 50_000  # and it is looked for among this many cells
 _WITHIN_M3 = VOLUMES_M3[:, None] * 2 ** np.array([-3 / 8, -1 / 8, 1 / 8, 3 / 8])  # four volumes for each class
 
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """A place on a channel where the flows meet a structure, or take the volume that the user has given, or both."""
+    """A place on a channel where the flows meet a structure, or are fitted to what the user knows, or both."""
 
     cell: int
     channel: int
@@ -42,6 +47,7 @@ class Checkpoint:
     structure: Structure | None = None
     gradient: float = 0.0  # of the channel just above it
     known_m3: float = math.nan  # the mean volume that the flows are scaled to here
+    scaling: Scaling = Scaling()  # from dated deposits; it scales a structure's load, or else the flows themselves
 
     @property
     def is_bank(self) -> bool:
@@ -50,22 +56,23 @@ class Checkpoint:
 
     @cached_property
     def _fragility(self) -> Array:
-        """The chance that the structure fails under each of `_TOTALS_M3`."""
+        """The chance that the structure fails under each of `TOTALS_M3`."""
         assert self.structure
-        return np.append(0, self.structure.fragility(_TOTALS_M3[1:], self.gradient))
+        return np.append(0, self.structure.fragility(TOTALS_M3[1:], self.gradient))
 
     def load(self, number: Array) -> Flows:
         """The flows that load the structure, from the expected number of each class that get here."""
-        return Flows(number.astype(float).clip(0), self.storms).with_mean(self.known_m3)
+        return self.scaling.of(Flows(number.astype(float).clip(0), self.storms)).with_mean(self.known_m3)
 
-    def _totals(self, load: Flows) -> Array:
-        """The probability of each of `_TOTALS_M3` in one storm, by (storm, soil error, total)."""
-        above = np.concatenate([load.chance[None], load.above(_EDGES_M3[1:])])
-        return np.moveaxis(-np.diff(above, axis=0, prepend=1, append=0), 0, -1)
+    def whole(self, load: Flows) -> Array:
+        """By (class that comes, class that goes on): what goes on if nothing is held back."""
+        if self.structure:
+            return _moved(VOLUMES_M3 * load.size / self.scaling.size)
+        return self.scaling.times * _moved(VOLUMES_M3 * load.size)
 
     def fails(self, load: Flows) -> Array:
         """The probability that the structure fails, by (storm, soil error)."""
-        return self._totals(load) @ self._fragility if self.structure else np.zeros(WEIGHTS.shape)
+        return load.totals() @ self._fragility if self.structure else np.zeros(WEIGHTS.shape)
 
     def pf(self, load: Flows) -> float:
         """The probability that the structure fails in the trial."""
@@ -74,19 +81,20 @@ class Checkpoint:
     def meet(self, load: Flows) -> "Outcome":
         """What happens to the structure under a load, and what becomes of a flow of each class."""
         if not self.structure:
-            return Outcome(load, self.fails(load), np.zeros(CLASSES), _moved(VOLUMES_M3 * load.size))
+            return Outcome(load, self.fails(load), np.zeros(CLASSES), self.whole(load))
         # The other flows of the storm in which a given flow comes are like those of any storm, if the storms are
         # weighted by how many flows they bring.
-        totals, own_m3 = self._totals(load), (_WITHIN_M3 * load.size)[..., None]
+        totals, own_m3 = load.totals(), (_WITHIN_M3 * load.size)[..., None]
         fails, others = totals @ self._fragility, np.einsum("kzv,kz->v", totals, WEIGHTS * self.storms)
-        failing = np.interp(own_m3 + _TOTALS_M3, _TOTALS_M3, self._fragility) * others
+        failing = np.interp(own_m3 + TOTALS_M3, TOTALS_M3, self._fragility) * others
         with_it = failing.sum(axis=2).mean(axis=1)
         if self.is_bank:
-            return Outcome(load, fails, with_it, _moved(VOLUMES_M3 * load.size))
+            return Outcome(load, fails, with_it, self.whole(load))
         kept_m3 = self.structure.free_m3 * (self.structure.kind == "basin")
-        spilled_m3 = (failing * own_m3 * np.maximum(1 - kept_m3 / (own_m3 + _TOTALS_M3), 0.02)).sum(axis=2).mean(axis=1)
+        spilled_m3 = (failing * own_m3 * np.maximum(1 - kept_m3 / (own_m3 + TOTALS_M3), 0.02)).sum(axis=2).mean(axis=1)
         passing = with_it * _merged_share(float(load.number @ with_it), self.storms, float(expected(fails)))
-        return Outcome(load, fails, with_it, passing[:, None] * _moved(spilled_m3 / np.maximum(passing, 1e-300)))
+        each_m3 = spilled_m3 / np.maximum(passing, 1e-300) / self.scaling.size
+        return Outcome(load, fails, with_it, passing[:, None] * _moved(each_m3))
 
 
 class Outcome(NamedTuple):
@@ -130,18 +138,33 @@ def line_across(ground: Descent, cell: int) -> Array:
     return (i * cols + j)[is_in & ~np.isnan(ground.z_m[i, j])]
 
 
+def share_round(way: Downhill, start: int, gate: int, number: Array) -> float:
+    """The share of the debris from `start` that goes round a gate, out of all that gets as low as the gate.
+
+    `number` is the flows that set out, by class.
+    """
+    ground, line = way.ground, line_across(way.ground, gate)
+    cells = ground.below(np.array([start]), _ROUND_CELLS)[0].astype(np.int64)
+    lower = np.setdiff1d(cells[ground.z_m.flat[cells] < ground.z_m.flat[gate] - _LOWER_M], line)
+    ways, row = 3 * np.append(line, lower), np.repeat([0, 1], [line.size, lower.size])
+    catchers = Catchers(np.sort(ways), row[ways.argsort()], np.zeros((2, CLASSES), np.float32), 2)
+    deque(following.from_cells(way, np.array([start]), lambda _: number / (number.sum() + 1e-30), None, catchers), 0)
+    caught_m3, round_m3 = catchers.caught @ VOLUMES_M3
+    return float(round_m3 / (caught_m3 + round_m3 + 1e-30))
+
+
 class Gates(NamedTuple):
-    """The checkpoints of a map, upstream first, in groups that stand together."""
+    """The checkpoints of a map, upstream first, in groups that stand together; and its berms."""
 
     checkpoints: Sequence[Checkpoint]
     groups: list[list[int]]  # the checkpoints of each, in the order in which flows meet them
-    cell: Array  # the cells that catch, sorted
-    group: Array  # of each of those
+    berms: Sequence[Berm]  # the highest first
+    empty: Catchers  # a row for each group, and then for each entry of each berm
     gauges: Gauges  # one for each group, which a bank that stands alone is loaded by
-    above: Array  # all the cells whose debris can get to any checkpoint
+    above: Array  # all the cells whose debris can get to any checkpoint or berm
 
     @staticmethod
-    def of(ground: Descent, checkpoints: Sequence[Checkpoint]) -> "Gates":
+    def of(ground: Descent, checkpoints: Sequence[Checkpoint], berms: Sequence[Berm] = ()) -> "Gates":
         """Lay out the gates. Checkpoints in one cell are met in the order given."""
         groups, owner = list[list[int]](), dict[int, int]()
         for i in sorted(range(len(checkpoints)), key=lambda i: ground.rank[checkpoints[i].cell]):
@@ -151,67 +174,157 @@ class Gates(NamedTuple):
             if not checkpoints[i].is_bank or checkpoints[i].known_m3 > 0:
                 owner = dict.fromkeys(line_across(ground, checkpoints[i].cell).tolist(), len(groups)) | owner
             groups.append([i])
-        cell, group = np.array(sorted(owner.items()), int).reshape(-1, 2).T
-        gauges = Gauges.at(ground, np.array([checkpoints[each[0]].cell for each in groups]))
-        return Gates(checkpoints, groups, cell, group, gauges, ground.above(np.append(cell, ground.order[gauges.rank])))
+        berms, rows, row_of = (
+            [x._replace(is_gate=np.isin(x.cells, list(owner))) for x in berms],
+            len(groups),
+            dict[int, int](),
+        )
+        for berm in berms:  # where two meet, the lower one catches
+            ways = np.append(3 * berm.cells, 3 * (berm.leaps // 2) + 1 + berm.leaps % 2).tolist()
+            row_of |= dict(zip(ways, range(rows, rows + len(ways)), strict=True))
+            rows += len(ways)
+        row_of |= {3 * cell: group for cell, group in owner.items()}
+        way, row = np.array(sorted(row_of.items()), np.int64).reshape(-1, 2).T
+        gauges = Gauges.at(ground, np.array([checkpoints[each[0]].cell for each in groups], int))
+        empty = Catchers(way, row, np.zeros((rows, CLASSES), np.float32), len(groups))
+        return Gates(
+            checkpoints, groups, berms, empty, gauges, ground.above(np.append(way // 3, ground.order[gauges.rank]))
+        )
+
+    @property
+    def cell(self) -> Array:
+        """The cells that catch all that gets to them."""
+        return np.asarray(self.empty.way[self.empty.way % 3 == 0] // 3)
+
+    @property
+    def berm_rows(self) -> list[slice]:
+        """Each berm's rows among the catchers'."""
+        ends = len(self.groups) + np.cumsum([0, *(each.entry_at.size for each in self.berms)])
+        return [slice(*pair) for pair in pairwise(ends.tolist())]
 
     def catchers(self) -> Catchers:
-        """The gates, with nothing caught yet."""
-        return Catchers(self.cell, self.group, np.zeros((len(self.groups), CLASSES), np.float32))
+        """The gates and berms, with nothing caught yet."""
+        return self.empty._replace(caught=self.empty.caught.copy())
+
+    def built(self) -> Catchers:
+        """The same, without the gates that only fit the flows to what the user knows."""
+        catchers = self.catchers()
+        for g, group in enumerate(self.groups):
+            if all(self.checkpoints[i].is_bank or not self.checkpoints[i].structure for i in group):
+                catchers = catchers.without(g, g + 1)
+        return catchers
+
+    def felt_by(self, ground: Descent, checkpoint: int) -> set[int]:
+        """The groups on any channel whose loads may depend on the size of one checkpoint's structure."""
+        own = self.checkpoints[checkpoint]
+        starts = np.concatenate([[own.cell], *(np.append(each.cells, each.beyond) for each in self.berms)])
+        below = ground.below(starts, ground.order.size)[0]
+        rows = {
+            *self.empty.of(below)[:, 0].tolist(),
+            *self.gauges.gauge[np.isin(self.gauges.rank, ground.rank[below])].tolist(),
+        }
+        channels = {self.checkpoints[i].channel for g, group in enumerate(self.groups) if g in rows for i in group}
+        return {g for g, group in enumerate(self.groups) if any(self.checkpoints[i].channel in channels for i in group)}
+
+    def turn(self, way: Downhill, beds: Array, catchers: Catchers, met: Array | None = None) -> Iterator[Passed]:
+        """Send on what the berms have caught, until it stops or a gate catches it. It is added to `met`, by row."""
+        for berm, rows in zip(self.berms, self.berm_rows, strict=True):
+            caught = catchers.caught[rows].astype(float)
+            if not caught.any():
+                continue
+            catchers.caught[rows], turned = 0, berm.turn(way.ground, way.rules, caught)
+            if met is not None:
+                met[rows] += caught
+            way.budget_m3[LAID] += turned.laid_m3
+            yield turned.along
+            lower = catchers.without(len(self.groups), rows.stop)
+            yield from following.from_cells(way, turned.cells, turned.starts, beds, lower)
+
+
+class Caught(NamedTuple):
+    """The flows that have come straight to the structures. They do not depend on how large those are."""
+
+    by_row: Array  # as in `Catchers`
+    gauged: Array  # by (group, class)
+
+    def copy(self) -> "Caught":
+        """A copy for `release` to use up."""
+        return Caught(self.by_row.copy(), self.gauged.copy())
 
 
 class Loading(NamedTuple):
-    """What happens when the flows meet all the checkpoints."""
+    """What happens when the flows meet all the checkpoints and berms."""
 
-    outcomes: list[Outcome]  # by checkpoint
+    number: Array  # by (checkpoint, class): the flows that get there
     onward: Array  # by (group, class that comes, class that goes on)
+    at_berms: Array  # by (row of the catchers, class)
 
 
-def load(
-    way: Downhill,
-    gates: Gates,
-    starts: Starts,
-    beds: Array,
-    counter: Counter,
-    all_hold: bool = False,
-    runoff: GullyFlows | None = None,
-) -> Loading:
-    """Follow the debris that can get to a checkpoint, through every gate in turn, and count it with `counter`.
+def catch(
+    way: Downhill, gates: Gates, starts: Starts, beds: Array, counter: Counter, runoff: GullyFlows | None = None
+) -> Caught:
+    """Follow the debris that can get to a structure as far as the first that it meets, and count it with `counter`.
 
-    If `all_hold`, each structure meets the load that is left given that none above it has failed. All the flows of
-    `runoff` are counted, whether or not they can get to a checkpoint.
+    All the flows of `runoff` are counted, whether or not they can get to a structure.
     """
-    catchers, outcomes, over_bank = gates.catchers(), {}, dict[int, Array]()
-    felt, onward = (
-        Counter(gates.gauges, np.zeros_like(catchers.caught)),
-        np.zeros((len(gates.groups), CLASSES, CLASSES)),
-    )
-    assert felt.gauged is not None
+    catchers, gauged = gates.catchers(), np.zeros((len(gates.groups), CLASSES), np.float32)
+    felt = Counter(gates.gauges, gauged)
     if runoff:
         runoff.follow(way, [counter, felt], catchers)
     for passed in following.from_cells(way, gates.above, starts, beds, catchers):
         counter.add(way, passed)
         felt.add(way, passed)
+    return Caught(catchers.caught, gauged)
+
+
+def release(
+    way: Downhill,
+    gates: Gates,
+    caught: Caught,
+    beds: Array,
+    counter: Counter,
+    all_hold: bool = False,
+    but: Container[int] = (),
+) -> Loading:
+    """Send what was caught through every berm and gate in turn, and count what gets past with `counter`.
+
+    If `all_hold`, each structure meets the load that is left given that no gate above it has failed. The groups
+    in `but` keep what they have caught, for a later call. `caught` is changed.
+    """
+    catchers, gauged = gates.empty._replace(caught=caught.by_row), caught.gauged
+    felt, over_bank = Counter(gates.gauges, gauged), dict[int, Array]()
+    shapes = (len(gates.checkpoints), CLASSES), (len(gates.groups), CLASSES, CLASSES), catchers.caught.shape
+    loading = Loading(*map(np.zeros, shapes))
+
+    def count(batches: Iterator[Passed], but_at: int = -1) -> None:
+        for passed in batches:
+            passed.passing[passed.cells == but_at] = 0  # they were counted there when they came
+            counter.add(way, passed)
+            felt.add(way, passed)
+
+    count(gates.turn(way, beds, catchers, loading.at_berms))
     for g, group in enumerate(gates.groups):
-        is_gate, onward[g] = g in gates.group, np.eye(CLASSES)
-        coming = (catchers.caught if is_gate else felt.gauged)[g].astype(float)
+        if g in but:
+            continue
+        is_gate, onward = g in catchers.row, np.eye(CLASSES)
+        coming = (catchers.caught if is_gate else gauged)[g].astype(float)
         for i in group:
-            checkpoint = gates.checkpoints[i]
-            outcome = outcomes[i] = checkpoint.meet(checkpoint.load(coming @ onward[g]))
+            checkpoint, loading.number[i] = gates.checkpoints[i], (coming @ onward).clip(0)
+            outcome = checkpoint.meet(checkpoint.load(loading.number[i]))
             step = outcome.onward
             if checkpoint.is_bank:
                 over_bank[checkpoint.channel] = np.maximum(over_bank.get(checkpoint.channel, 0), outcome.fails_with)
             elif checkpoint.structure:  # a flow that has topped a bank above goes round
                 around = over_bank.get(checkpoint.channel, np.zeros(CLASSES))[:, None]
-                step = 0 * step if all_hold else (1 - around) * step + around * _moved(VOLUMES_M3 * outcome.load.size)
-            onward[g] = onward[g] @ step
+                step = 0 * step if all_hold else (1 - around) * step + around * checkpoint.whole(outcome.load)
+            onward = onward @ step
+        loading.onward[g] = onward
         if is_gate:
-            going_on, cell = coming @ onward[g], np.array([gates.checkpoints[group[0]].cell])
-            for passed in following.from_cells(way, cell, lambda _, x=going_on: x, beds, catchers.after(g)):  # type: ignore[misc]
-                passed.passing[passed.cells == cell] = 0  # they were counted there when they came
-                counter.add(way, passed)
-                felt.add(way, passed)
-    return Loading([outcomes[i] for i in range(len(gates.checkpoints))], onward)
+            going_on, cell = coming @ onward, gates.checkpoints[group[0]].cell
+            lower = catchers.without(0, g + 1)
+            count(following.from_cells(way, np.array([cell]), lambda _, x=going_on: x, beds, lower), cell)  # type: ignore[misc]
+            count(gates.turn(way, beds, lower, loading.at_berms))
+    return loading
 
 
 def any_fails(alone: Sequence[Array], if_others_hold: Sequence[Array]) -> Array:

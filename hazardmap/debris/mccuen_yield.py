@@ -12,7 +12,7 @@ from hazardmap.debris.structures import Structure
 from hazardmap.reliability.distributions import certain, from_moments
 from hazardmap.units import DAY_S
 
-_UNBURNED_YEARS = 100.0
+UNBURNED_YEARS = 100.0
 
 
 class Watershed(NamedTuple):
@@ -33,12 +33,12 @@ class Watershed(NamedTuple):
         the burned area. Below it, what the fire adds to the yield falls in proportion to the share that burned.
         """
         if not self.burned_m2:
-            return _UNBURNED_YEARS
+            return UNBURNED_YEARS
         years, counted = self.burned_m2_years / self.burned_m2, 2 * self.burned_m2 / self.area_m2
         if counted >= 1:
             return years
         factor = 1 + counted * (basin.burn_factor(self.area_m2, years) - 1)
-        return min(float(basin.years_for_factor(self.area_m2, factor)), _UNBURNED_YEARS)
+        return min(float(basin.years_for_factor(self.area_m2, factor)), UNBURNED_YEARS)
 
     @property
     def burn_factor(self) -> float:

@@ -73,7 +73,8 @@ class Downhill:
             starting: The expected number that start in each, by (cell, class), as float32. It is overwritten.
             bed: By cell, as float32: the debris in its bed, as a multiple of what a full one holds. Where it is -1 it
                 receives what is left if these numbers pass every year.
-            gate: By cell: the row of `caught` that takes all that gets there, or -1.
+            gate: By (cell, 3): the rows of `caught` that take all that gets there, and all that leaps its bank on
+                each side; or -1.
             caught: By (gate, class), as float32. It is added to.
         """
         self._pool, running_on = self._pool.with_room(10 * cells.size), np.zeros_like(starting)
@@ -100,16 +101,18 @@ class Uphill:
         Args:
             counts_for: The batch, and the worth of passing each cell and of running on from it. It is overwritten.
             bed: As for `Downhill.through`, with no -1.
-            gate: By cell: the row of `fixed` that is the worth of getting there, whatever lies below; or -1.
+            gate: By cell: the row of `fixed` that is the worth of getting there, whatever lies below; or -1. Or by
+                (cell, 3), with the rows for leaping its bank on each side.
             fixed: By (gate, class), as float32.
             off_map: The worth of leaving the map.
         """
         self._pool = self._pool.with_room(counts_for.cells.size)
+        gate = gate if gate.ndim == 2 else np.column_stack([gate, _NO_GATES[: gate.size, 1:]])
         _uphill(*self._ways, self.rules, self._pool, *counts_for, bed, gate, fixed, float(off_map))
         return counts_for.passing
 
 
-_NO_GATES, _NOTHING = np.full(BATCH_CELLS, -1, np.int32), np.zeros((0, CLASSES), np.float32)
+_NO_GATES, _NOTHING = np.full((BATCH_CELLS, 3), -1, np.int32), np.zeros((0, CLASSES), np.float32)
 
 
 def batches(cells: Array) -> Iterator[Array]:
@@ -198,8 +201,8 @@ def _downhill(
         before_m3 = total(number * rules.volume_m3)
         if not before_m3 > 0:
             continue
-        if gate[i] >= 0:
-            store(caught[gate[i]], number + caught[gate[i]])
+        if gate[i, 0] >= 0:
+            store(caught[gate[i, 0]], number + caught[gate[i, 0]])
             continue
 
         parts, halving, doubling, neither = _chances(rules, step.gradient, step.bank, step.length_m, bed[i])
@@ -219,7 +222,10 @@ def _downhill(
         for side in range(2):
             if step.over_dm[side]:
                 leaves, arrives = _over_bank(rules, step, side)
-                _add(pool, receiver(step, cell, 8 + side, offsets), number * leaves * arrives)
+                if gate[i, 1 + side] >= 0:
+                    store(caught[gate[i, 1 + side]], number * leaves * arrives + caught[gate[i, 1 + side]])
+                else:
+                    _add(pool, receiver(step, cell, 8 + side, offsets), number * leaves * arrives)
                 over_m3 += total(number * leaves * arrives * rules.volume_m3)
                 number = number - number * leaves
         after_m3, per_weight, off_map = total(number * rules.volume_m3), 1 / max(step.total, 1), int64(step.total)
@@ -261,7 +267,9 @@ def _uphill(
         for side in range(1, -1, -1):
             if step.over_dm[side]:
                 leaves, arrives = _over_bank(rules, step, side)
-                worth = worth + leaves * (_read(pool, receiver(step, cell, 8 + side, offsets)) * arrives - worth)
+                beyond = _read(pool, receiver(step, cell, 8 + side, offsets))
+                beyond = load(fixed[gate[i, 1 + side]]) if gate[i, 1 + side] >= 0 else beyond
+                worth = worth + leaves * (beyond * arrives - worth)
 
         if step.climb_dm:
             parts, halving, _, neither = _climbing(rules, step)
@@ -273,7 +281,7 @@ def _uphill(
         for _ in range(parts):
             worth = worth * neither + from_below(worth) * halving + from_above(worth) * doubling + of_passing
 
-        worth = load(worths[i]) + fixed[gate[i]] if gate[i] >= 0 else worth * exceeds(worth, _LEAST)
+        worth = load(worths[i]) + fixed[gate[i, 0]] if gate[i, 0] >= 0 else worth * exceeds(worth, _LEAST)
         store(worths[i], worth)
         if step.donors:
             _add(pool, cell, worth)

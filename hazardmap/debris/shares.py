@@ -71,22 +71,34 @@ def harm_done(
         gates, onward: The structures, if there are any, and what gets past each group of them, from their `Loading`.
     """
     near = Vicinity.of(np.flatnonzero(harm[..., 0]), ground.z_m.shape)
-    fixed = (
-        gates.catchers() if gates else Catchers(np.zeros(0, int), np.zeros(0, int), np.zeros((0, CLASSES), np.float32))
-    )
+    fixed = gates.catchers() if gates else Catchers.none()
+
+    def covering(cells: Array) -> Passed:
+        counts_for, is_near = Passed(cells, *np.zeros((2, cells.size, CLASSES), np.float32)), near.holds(cells)
+        of_near = coverage.worth_of_covering(ground, rules, cells[is_near], harm, largest)
+        counts_for.passing[is_near], counts_for.running_on[is_near] = of_near[1:]
+        return counts_for
 
     def uphill(listed: Array, catchers: Catchers, uncounted: int = -1) -> Iterator[tuple[Array, Array]]:
         way = Uphill(ground, rules)
         for cells in passes.batches(listed[::-1]):
-            counts_for, is_near = Passed(cells, *np.zeros((2, cells.size, CLASSES), np.float32)), near.holds(cells)
-            of_near = coverage.worth_of_covering(ground, rules, cells[is_near], harm, largest)
-            counts_for.passing[is_near], counts_for.running_on[is_near] = of_near[1:]
-            counts_for.passing[cells == uncounted] = 0
-            yield cells, way.through(counts_for, beds[cells], catchers.of(cells), catchers.caught)
+            counts_for, rows = covering(cells), catchers.of(cells)
+            counts_for.passing[(cells == uncounted) | (rows[:, 0] >= catchers.gates)] = 0
+            yield cells, way.through(counts_for, beds[cells], rows, catchers.caught)
 
-    for g in reversed(np.unique(fixed.gate).tolist()):
+    def going_on(cells: Array, catchers: Catchers, uncounted: int = -1) -> Array:
+        """The worth of a flow that goes on from each of some cells."""
+        below = ground.below(cells, _BELOW_A_GATE * min(cells.size, 10))[0]
+        worths = np.concatenate([each for _, each in uphill(below, catchers, uncounted)])[::-1]
+        return worths[np.searchsorted(ground.rank[below], ground.rank[cells]).clip(0, below.size - 1)]
+
+    # A berm may lie above a gate or below it, so with berms both are worked out twice.
+    for _ in range(1 + bool(gates.berms) if gates else 0):
         assert gates
-        cell = gates.checkpoints[gates.groups[g][0]].cell
-        *_, (_, worths) = uphill(ground.below(np.array([cell]), _BELOW_A_GATE)[0], fixed.after(g), cell)
-        fixed.caught[g] = onward[g] @ worths[-1]
-    yield from uphill(ground.above(ground.order[near.holds(ground.order)]), fixed)
+        for g in reversed(np.unique(fixed.row[fixed.row < fixed.gates]).tolist()):
+            cell = gates.checkpoints[gates.groups[g][0]].cell
+            fixed.caught[g] = onward[g] @ going_on(np.array([cell]), fixed.without(0, g + 1), cell)[0]
+        for berm, rows in reversed(list(zip(gates.berms, gates.berm_rows, strict=True))):
+            leaving = going_on(np.append(berm.cells, berm.beyond), fixed.without(fixed.gates, rows.stop))
+            fixed.caught[rows] = berm.worth(ground, rules, leaving, covering(berm.cells.astype(np.int32)).passing)
+    yield from uphill(ground.above(np.append(ground.order[near.holds(ground.order)], fixed.way // 3)), fixed)

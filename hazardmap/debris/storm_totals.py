@@ -22,6 +22,8 @@ from hazardmap.debris.sizes import VOLUMES_M3
 from hazardmap.reliability.years import expected
 
 CURVE_M3 = VOLUMES_M3[0] * 2 ** np.arange(-0.5, 19, 0.5)
+_EDGES_M3 = 2 ** np.arange(2, 28, 1 / 8)
+TOTALS_M3 = np.append(0, _EDGES_M3 * 2 ** (1 / 16))  # no flow, and then the middle of each span between edges
 _KNOTS, _LEAST_KNOT = 28, 1e-4
 
 
@@ -77,6 +79,11 @@ class Flows(NamedTuple):
         together = several * ndtr((1 - spread - np.cbrt(volume_m3[:, None, None] / mean_m3)) / np.sqrt(spread))
         one_alone = -np.expm1(-((1 - below) @ self.number)[:, None, None] * self.storms)
         return np.minimum.accumulate(one_alone + (1 - one_alone) * together * (count > 1e-6))
+
+    def totals(self) -> Array:
+        """The probability that the flows add up to each of TOTALS_M3, by (storm, soil error, total)."""
+        above = np.concatenate([self.chance[None], self.above(_EDGES_M3[1:])])
+        return np.moveaxis(-np.diff(above, axis=0, prepend=1, append=0), 0, -1)
 
     def with_mean(self, event_m3: float) -> "Flows":
         """These flows with their volumes scaled to have this mean in a storm, unless it is NaN."""

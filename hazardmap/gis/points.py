@@ -24,6 +24,10 @@ def _column(table: Table, names: tuple[str, ...]) -> str | None:
     return table.find(*(f"{name}{unit}" for name in names for unit in ("", "_m", "_ft", "_deg", "_dd")))
 
 
+def has_coordinates(table: Table) -> bool:
+    return any(_column(table, x) and _column(table, y) for x, y in ((_LONGITUDE, _LATITUDE), (_X, _Y)))
+
+
 def _numbers(table: Table, column: str, used_for: str) -> Array:
     table.use(column, used_for)
     cells, values = table.cells(column), np.full(len(table), np.nan)

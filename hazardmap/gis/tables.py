@@ -42,6 +42,7 @@ _ALSO = {
     "resistance": "resist",
     "capacity": "cap",
     "people": "occupants residents persons population",
+    "value": "building_value replacement_value",
 }
 
 

@@ -1,5 +1,7 @@
 """Read mapped channels, structures and exposed places."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -8,23 +10,28 @@ import numpy as np
 import shapely
 
 from hazardmap.arrays import Array
-from hazardmap.debris.structures import KINDS, Structure
-from hazardmap.errors import Notes, Problems, suggest
+from hazardmap.debris.structures import BERM, Structure
+from hazardmap.errors import InputError, Notes, Problems, suggest
 from hazardmap.gis import pieces, vectors
 from hazardmap.gis.grid import Grid
 from hazardmap.gis.tables import Measure
+from hazardmap.inputs import deposits
+from hazardmap.inputs.deposits import Deposit
 from hazardmap.inputs.features import TOUCHING, read_features
-from hazardmap.project.schema import ChannelSettings
+from hazardmap.project.schema import ChannelSettings, Vector
 
 SIZES = {
     "basin": Measure("capacity", "volume", "m3"),
     "barrier": Measure("resistance", "force", "kn"),
     "bank": Measure("height", "length", "m"),
+    BERM: Measure("height", "length", "m"),
 }
+_BERMS = (BERM, "wall", "levee", "dike", "dyke")
+_LONGEST_BERM_M, _HIGHEST_BERM_M = 20_000, 50
 _WIDTH, _DREDGING, _VOLUME = Measure("width", "length", "m"), Measure("dredging"), Measure("volume", "volume", "m3")
 _NO_KIND = (
-    "none is given. Fill in a `kind` of basin, barrier or bank, and its capacity_m3, its resistance_kn, or its "
-    "height_m and width_m"
+    "none is given. Fill in a `kind` of basin, barrier, bank or berm, and its capacity_m3, its resistance_kn, its "
+    "height_m and width_m, or its height_m"
 )
 _LARGEST = {"volume": 1e9, "force": 1e12, "length": 1e4}
 _EXPOSURE = {
@@ -48,6 +55,10 @@ class DrawnStructure(NamedTuple):
     structure: Structure
     channel: str
 
+    @property
+    def is_berm(self) -> bool:
+        return self.structure.kind == BERM
+
 
 class Exposure(NamedTuple):
     name: str
@@ -56,6 +67,7 @@ class Exposure(NamedTuple):
     occupancy: float = 1.0
     vulnerability: float = 1.0
     by_depth: bool = False  # if so, each flow's depth sets the vulnerability, and the field above is a placeholder
+    value: float = math.nan  # in money: of a building, or of each hit on a road
 
     @property
     def people(self) -> float:
@@ -81,6 +93,8 @@ class ChannelInputs:
     lines: list[DrawnChannel] = field(default_factory=list)
     structures: list[DrawnStructure] = field(default_factory=list)
     exposures: list[Exposure] = field(default_factory=list)
+    deposits: list[Deposit] = field(default_factory=list)
+    value_problem: str = ""  # what is wrong with the places' column `value`, which matters only where money is counted
 
 
 def too_far(structure: DrawnStructure, away_m: float, limit_m: float) -> str:
@@ -113,11 +127,19 @@ def read(settings: ChannelSettings, grid: Grid, notes: Notes) -> ChannelInputs:
             ]
     with problems.caught():
         if settings.structures:
-            inputs.structures = _structures(read_features(settings.structures, grid, notes, vectors.ANY), problems)
+            inputs.structures = read_structures(settings.structures, grid, notes, problems)
     with problems.caught():
         if settings.exposures:
-            inputs.exposures = _exposures(read_features(settings.exposures, grid, notes, vectors.ANY), notes)
-    for structure in inputs.structures if inputs.lines else ():
+            layer = read_features(settings.exposures, grid, notes, vectors.ANY)
+            try:
+                values = layer.table.values(Measure("value"), 0, 1e15)
+            except InputError as error:
+                values, inputs.value_problem = np.full(len(layer.table), np.nan), str(error)
+            inputs.exposures = _exposures(layer, values, notes)
+    with problems.caught():
+        if settings.deposits:
+            inputs.deposits = deposits.read(settings.deposits, grid, notes)
+    for structure in (each for each in inputs.structures if inputs.lines and not each.is_berm):
         lines = [line.shape for line in inputs.lines if structure.channel.casefold() in ("", line.name.casefold())]
         if not lines:
             problems.add(
@@ -132,12 +154,27 @@ def read(settings: ChannelSettings, grid: Grid, notes: Notes) -> ChannelInputs:
     return inputs
 
 
-def _structures(layer: vectors.Layer, problems: Problems) -> list[DrawnStructure]:
-    table = layer.table
-    table.refuse_near_misses([*SIZES.values(), _WIDTH, _DREDGING])
-    columns = {}
+def _berm_fault(shape: shapely.Geometry, height_m: float, grid: Grid) -> tuple[str, str] | None:
+    """The field of a berm that is at fault, and what is wrong with it."""
+    if shapely.get_dimensions(shape) != 1:
+        return "geometry", "a berm turns flows along its length. Draw it as a line"
+    if shape.length * grid.unit_m > _LONGEST_BERM_M:
+        return "geometry", f"it is longer than the limit of {_LONGEST_BERM_M / 1000:g} km. Check its CRS, or split it"
+    if height_m > _HIGHEST_BERM_M:
+        return (
+            "height_m",
+            f"{height_m:g} is over {_HIGHEST_BERM_M} m. Give its height above the ground, not an elevation",
+        )
+    return None
+
+
+def read_structures(source: Vector, grid: Grid, notes: Notes, problems: Problems) -> list[DrawnStructure]:
+    """Read a layer of basins, barriers, banks and berms. What is wrong with any of them goes into `problems`."""
+    layer = read_features(source, grid, notes, vectors.ANY)
+    table, sizes, columns = layer.table, [*dict.fromkeys(SIZES.values()), _WIDTH], {}
+    table.refuse_near_misses([*sizes, _DREDGING])
     for measure, least, most in [
-        *((size, 1e-3, _LARGEST[size.kind]) for size in (*SIZES.values(), _WIDTH)),
+        *((size, 1e-3, _LARGEST[size.kind]) for size in sizes),
         (_DREDGING, 0, 0.9),
     ]:
         with problems.caught():
@@ -146,18 +183,27 @@ def _structures(layer: vectors.Layer, problems: Problems) -> list[DrawnStructure
     for row, (name, kind, channel) in enumerate(
         zip(layer.names, table.texts("kind", "type"), table.texts("channel"), strict=True)
     ):
-        kind = kind.lower()
-        if kind not in KINDS:
-            why = f"'{kind}' is not a kind of structure. {suggest(kind, KINDS)}" if kind else _NO_KIND
+        kind = BERM if kind.lower() in _BERMS else kind.lower()
+        if kind not in SIZES:
+            why = f"'{kind}' is not a kind of structure. {suggest(kind, SIZES)}" if kind else _NO_KIND
             problems.add(table.problem(row, "kind", why))
-        elif len(columns) == len(SIZES) + 2:
+        elif len(columns) == len(sizes) + 1:
             needed = [SIZES[kind], _WIDTH] if kind == "bank" else [SIZES[kind]]
             for measure in (required for required in needed if np.isnan(columns[required][row])):
                 problems.add(table.problem(row, measure.column, f"a {kind} needs this value. Fill it in"))
+            if kind == BERM and (fault := _berm_fault(layer.shapes[row], columns[SIZES[BERM]][row], grid)):
+                problems.add(table.problem(row, *fault))
+            elif kind == "bank" and shapely.get_dimensions(layer.shapes[row]) == 1:
+                notes.warn(
+                    f"The bank '{name}' is tested for overtopping at one point, and turns no flows. If it is a wall or "
+                    "a levee that should, make its kind berm."
+                )
             width_m, dredging = np.nan_to_num(columns[_WIDTH][row], nan=10.0), np.nan_to_num(columns[_DREDGING][row])
             capacity_m3 = columns[SIZES["basin"]][row]
             holds_m3 = capacity_m3 if kind == "barrier" and not np.isnan(capacity_m3) else np.inf
-            structure = Structure(kind, columns[SIZES[kind]][row], width_m, dredging, holds_m3=holds_m3)
+            structure = Structure(
+                kind, float(columns[SIZES[kind]][row]), float(width_m), float(dredging), holds_m3=float(holds_m3)
+            )
             structures.append(
                 DrawnStructure(name, f"{table.name}, {table.labels[row]}", layer.shapes[row], structure, channel)
             )
@@ -173,15 +219,17 @@ def _structures(layer: vectors.Layer, problems: Problems) -> list[DrawnStructure
     shapes = np.array([drawn.shape for drawn in structures], object)
     groups = pieces.members(pieces.wholes(shapes, pieces.numbered(kinds), TOUCHING))
     joined = [structures[rows[0]]._replace(shape=pieces.joined(shapes[rows])) for rows in groups]
-    # A multipoint is several structures of one design.
-    return [
-        drawn._replace(shape=part)
-        for drawn in joined
-        for part in (shapely.get_parts(drawn.shape) if drawn.shape.geom_type == "MultiPoint" else [drawn.shape])
-    ]
+    return [drawn._replace(shape=part) for drawn in joined for part in _separate(drawn)]
 
 
-def _exposures(layer: vectors.Layer, notes: Notes) -> list[Exposure]:
+def _separate(drawn: DrawnStructure) -> Sequence[shapely.Geometry]:
+    """A multipoint is several structures of one design, and so is a berm that has gaps or forks."""
+    if drawn.is_berm and shapely.get_dimensions(drawn.shape) == 1:
+        return list(shapely.get_parts(shapely.normalize(shapely.line_merge(drawn.shape))))
+    return list(shapely.get_parts(drawn.shape)) if drawn.shape.geom_type == "MultiPoint" else [drawn.shape]
+
+
+def _exposures(layer: vectors.Layer, money: Array, notes: Notes) -> list[Exposure]:
     table, columns = layer.table, []
     table.refuse_near_misses([measure for measure, _, _ in _EXPOSURE.values()])
     for name, (measure, most, default) in _EXPOSURE.items():
@@ -194,10 +242,10 @@ def _exposures(layer: vectors.Layer, notes: Notes) -> list[Exposure]:
             else:
                 notes.default(f"{name.capitalize()} is {default:g} for {missing} exposed places.")
         columns.append(np.where(np.isnan(values), np.nan_to_num(default), values))
-    return _whole_places(layer, np.column_stack(columns), np.isnan(values), notes)
+    return _whole_places(layer, np.column_stack(columns), np.isnan(values), money, notes)
 
 
-def _whole_places(layer: vectors.Layer, people: Array, by_depth: Array, notes: Notes) -> list[Exposure]:
+def _whole_places(layer: vectors.Layer, people: Array, by_depth: Array, money: Array, notes: Notes) -> list[Exposure]:
     """Join touching pieces that share a name. A road's pieces each repeat its people, and an area's pieces add up.
 
     Each row of `people` holds their number, occupancy and vulnerability.
@@ -218,11 +266,9 @@ def _whole_places(layer: vectors.Layer, people: Array, by_depth: Array, notes: N
         figures = people[rows[:1] if is_road else rows]
         count, present, lives = figures.cumprod(axis=1).sum(axis=0).tolist()
         shares = (present / count, lives / present) if lives else figures[:, 1:].max(axis=0).tolist()
-        exposures.append(
-            Exposure(
-                names[first], pieces.joined(layer.shapes[rows]), lives, shares[0], shares[1], bool(by_depth[rows].all())
-            )
-        )
+        value = money[first] if is_road or np.isnan(money[rows]).all() else np.nansum(money[rows])
+        shape, follows_depth = pieces.joined(layer.shapes[rows]), bool(by_depth[rows].all())
+        exposures.append(Exposure(names[first], shape, lives, shares[0], shares[1], follows_depth, float(value)))
         if rows.size > 1 and not is_road:
             notes.warn(
                 f"{Path(layer.table.name).name}: touching polygons of one name were joined, and their people added. "

@@ -29,6 +29,7 @@ from hazardmap.inputs import (
     erodibility,
     forestry,
     inventory,
+    options,
     roads,
     soils,
     storm_pattern,
@@ -62,6 +63,7 @@ class Inputs:
     climate: Climate  # before `storm_factor`
     pattern: storm_pattern.Pattern
     channels: ChannelInputs
+    options: list[options.Option]
     roads: list[roads.Road]
     forestry: forestry.ForestryInputs
     reader: "Reader"  # which can read other cases on the same grid
@@ -140,6 +142,9 @@ class Reader:
         project = sound_part(data, self.name, self.folder, problems)
         self._read_grid(project, problems)
         self.base = self._read(project, self.name, None, problems)
+        with problems.caught():
+            if hasattr(self.base, "channels") and hasattr(self.base, "options"):
+                options.check(self.base.options, self.base.channels, project)
         for each in project.scenarios:
             with problems.caught():
                 name = f"{self.name}, scenario “{each.name}”" if each.sections else self.name
@@ -222,6 +227,8 @@ class Reader:
                 )
         with problems.caught():
             inputs.channels = part("channels", project.channels, partial(channels.read, project.channels, grid))
+        with problems.caught():
+            inputs.options = part("options", project.options, partial(options.read, project.options, name, grid))
         with problems.caught():
             if project.inventory:
                 inputs.slides = part("inventory", project.inventory, partial(inventory.read, project.inventory, grid))

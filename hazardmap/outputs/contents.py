@@ -4,8 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from itertools import zip_longest
 
+import numpy as np
 import pandas as pd
 
+from hazardmap.debris.structures import BERM
 from hazardmap.outputs import features, fire, layers, presentation, rasters, soil_files, watersheds, zones
 from hazardmap.outputs.jobs import Job, job
 from hazardmap.outputs.tables import Tables
@@ -76,6 +78,7 @@ def _of_any(product: str, tables: Tables, only_rasters: Sequence[str] | None = N
             yield "fire_channels", fire.as_job(case, tables.fire_channels)
     elif product == "risk":
         yield from _table("f_n", tables.deaths)
+        yield from _table("structure_loads", tables.loads)
     elif product == "screening":
         shapes = case.ctx.pieces, case.units.labels, case.units.sums.load().cells
         yield "map_units", job(layers.write_unit_layer, grid, tables.map_units, *shapes)
@@ -98,8 +101,14 @@ def _of_main(product: str, tables: Tables) -> Named:
         if len(structures := tables.structures):
             points = layers.structure_points(case, structures)
             yield "structures", job(layers.write_layer, "structures", grid, structures, points, "Point")
+            if len(berms := structures[structures["kind"] == BERM]):
+                lines = np.array([case.inputs.channels.structures[i].shape for i in berms.index], object)
+                yield "berms", job(layers.write_lines, "berms", grid, berms[["name", "height_m", "pf"]], lines)
         if len(places := tables.ranked_exposures):
             yield "exposures", job(layers.write_places, grid, places, layers.place_shapes(case, places))
+    elif product == "options":
+        yield from _table("options", tables.options.table)
+        yield from _table("basin_costs", tables.options.basin_costs)
     elif product == "harm" and case.exposed:
         yield "harm_share", job(rasters.write, "harm_share", grid, rasters.RASTERS["harm_share"](case))
     elif product == "catchments":

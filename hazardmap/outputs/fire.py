@@ -163,9 +163,9 @@ def places(case: Case) -> pd.DataFrame:
 def structures(case: Case) -> pd.DataFrame:
     """The likeliest to fail come first. It is indexed as the inputs."""
     loads, rows = case.structure_loads, {}
-    for i in sorted(loads.place):
+    for i in loads.numbers:
         drawn, flows = case.inputs.channels.structures[i], loads.load(i)
-        size, (pf, low, high) = SIZES[drawn.structure.kind], flows.banded_chance(loads.checkpoint(i).pf)
+        size, (pf, low, high) = SIZES[drawn.structure.kind], loads.design(i).pf()
         rows[i] = {
             "name": drawn.name,
             "kind": drawn.structure.kind,

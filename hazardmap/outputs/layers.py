@@ -63,6 +63,10 @@ def write_layer(folder: Path, stem: str, grid: Grid, table: pd.DataFrame, shapes
     write_both(folder / stem, table, shapes, grid, geometry_type)
 
 
+def write_lines(folder: Path, stem: str, grid: Grid, table: pd.DataFrame, lines: Array) -> None:
+    geopackage.write_layer(folder / f"{stem}.gpkg", table, lines, grid, "LineString")
+
+
 def write_places(folder: Path, grid: Grid, table: pd.DataFrame, shapes: Array) -> None:
     write_mixed(folder, "exposures", grid, table, shapes)
 

@@ -11,7 +11,7 @@ from hazardmap.climate.storms import Climate
 from hazardmap.errors import Notes
 from hazardmap.gis.text import brief
 from hazardmap.inputs.in_memory import is_from_python
-from hazardmap.outputs import fire_notices
+from hazardmap.outputs import fire_notices, structure_notices
 from hazardmap.project.schema import SCENARIO_SECTIONS
 from hazardmap.report.limits import IN_CLOUDBURSTS
 from hazardmap.report.words import rough, setting
@@ -94,6 +94,8 @@ def noted(case: Case, with_fire: bool = True) -> Notes:
         notes.add(each.ctx.notes)
     if with_fire:
         notes.add(of_runoff(case))
+    if "structure_loads" in vars(case):
+        notes.add(structure_notices.noted(case))
     if event and (event.rain or event.start) and not 0.5 < factor < 2:
         notes.warn(
             f"The storm's raster gives {factor:.2g} times the rain of {case.climate.source}, and is used. If that is "

@@ -118,6 +118,8 @@ def fill(
     if FORESTRY.keys() & set(products):
         run["forestry"] = answers.of_run(forestry)
     run["inputs"] = [{"path": path, "sha256": digest} for path, digest in hashes.items()]
+    if "options" in products:
+        run["options"] = main.options.as_record()
     if "scenarios" in products and scenarios:
         layers.write_table(draft, "scenarios", Measures.of(run).table(summary.comparison(run)))
 
@@ -127,9 +129,12 @@ def fill(
             stem: pd.DataFrame(index=x.names, columns=results[stem]) for stem, x in case.inputs.summaries.items()
         }
         names = ("channels", "structures", "exposures", "catchments", "thresholds", "curves")
-        return {name: getattr(main, name) for name in names} | summaries
+        options = {"options": main.options.table} if "options" in products else {}
+        return {name: getattr(main, name) for name in (*names, "loads")} | options | summaries
 
     with ctx.stage("report"), presentation.quietly():
+        if "options" in products:
+            main.options.draw(draft, Measures.of(run))
         presentation.write(ctx, draft, run, notes, listed, forestry.listed())
     for plain in draft.glob(f"*{PLAIN}"):
         plain.unlink()

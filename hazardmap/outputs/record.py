@@ -55,6 +55,7 @@ def gather(
         **described,
         **({"case": _as_a_change(case)} if notices.changes(case) else {}),
         **({"risk_to_life": _risk_to_life(main)} if "risk" in products else {}),
+        **_structures(main, products),
         "summary": {
             **figures,
             **({"places_over_individual_limit": _over_the_limit(main)} if "risk" in products else {}),
@@ -97,6 +98,12 @@ def _described(case: Case, products: Sequence[str]) -> dict[str, Any]:
         described["screening_rule"] = planning.rule(project.screening, breaks, period.trial_name)
         described["screening_breaks"] = {f"{name}_{kind}": value for name, value in breaks._asdict().items()}
     return described
+
+
+def _structures(tables: Tables, products: Sequence[str]) -> dict[str, Any]:
+    """Whether each structure will do, in words."""
+    has_any = "risk" in products and len(tables.structures)
+    return {"structures": tables.structures[["name", "design_note"]].to_dict("records")} if has_any else {}
 
 
 def _label(case: Case) -> str:
@@ -183,6 +190,11 @@ def _notes(main: Tables, scenarios: Mapping[str, Tables], products: Sequence[str
     return understated, notes
 
 
+def storm_notice(case: Case) -> str | None:
+    """The notice that the storms are a default, if they are."""
+    return default_notice(not case.period.is_yearly) if case.climate.long_run.source == DEFAULT_SOURCE else None
+
+
 def _storm(case: Case, with_peak: bool) -> dict[str, Any]:
     climate, pattern, factor = case.climate, case.inputs.pattern, notices.depth_factor(case)
     depth_from = f", with the depth of {pattern.raster.name}" if pattern.event_m and pattern.raster else ""
@@ -190,7 +202,7 @@ def _storm(case: Case, with_peak: bool) -> dict[str, Any]:
     is_named = not case.period.is_yearly
     return {
         "source": climate.source + depth_from + times,
-        "notice": default_notice(is_named) if climate.long_run.source == DEFAULT_SOURCE else None,
+        "notice": storm_notice(case),
         "design_mean_mm": climate.typical[0] * factor * 1000,
         "design_sd_mm": climate.typical[1] * factor * 1000,
         "fit_sd_mm": climate.typical[0] * climate.fit_cov * 1000,

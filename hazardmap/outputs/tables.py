@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hazardmap.arrays import Array
-from hazardmap.outputs import channel_table, fire, governing, risk_tables
+from hazardmap.outputs import channel_table, fire, governing, options, risk_tables
 from hazardmap.report.columns import ALL_THRESHOLD_COLUMNS
 from hazardmap.slope.rating import RATINGS
 from hazardmap.stages.case import Case
@@ -60,6 +60,18 @@ class Tables:
     @cached_property
     def structures(self) -> pd.DataFrame:
         return governing.of_structures(self.case, risk_tables.structures(self.case))
+
+    @cached_property
+    def loads(self) -> pd.DataFrame:
+        """Each structure's, by return period."""
+        return risk_tables.loads(self.case, self.structures.index)
+
+    @cached_property
+    def options(self) -> options.Comparison:
+        options.require_inputs(self.case)
+        comparison = options.Comparison(self.case, self.case.compared_options)
+        self.case.ctx.notes.warn(*comparison.warnings)
+        return comparison
 
     @cached_property
     def exposures(self) -> pd.DataFrame:

@@ -149,6 +149,26 @@ def _converted(value: Any, given: str, wanted: str) -> Any:
     return value * units.factor(given, _ENDINGS[wanted]) / units.factor(wanted, _ENDINGS[wanted])
 
 
+def listed(value: Any) -> list[Any]:
+    """One entry or a list of them, as a list. A name may be given as a number, as many roads' and houses' are."""
+    return [str(x) if type(x) is int else x for x in (value if isinstance(value, list | tuple) else [value])]
+
+
+def priced_per_m3(section: Any) -> Any:
+    """A section with each price for a cubic yard, such as `basin_cost_per_yd3`, as the price for a cubic metre."""
+    if not isinstance(section, dict):
+        return section
+    priced = {}
+    for key, value in section.items():
+        if "_per_yd3" in (name := text.plain_name(key)):
+            key, value = name.replace("_per_yd3", "_per_m3"), _scalar(value, {float})
+            value = value / units.CUBIC_YARD_M3 if isinstance(value, int | float) else value
+        if key in priced:
+            raise ValueError(f"{key} is given twice, in two units. Remove one")
+        priced[key] = value
+    return priced
+
+
 def kinds_in(annotation: Any) -> set[Any]:
     """The plain types in an annotation, with those of a list's entries."""
     origin = typing.get_origin(annotation)

@@ -1,12 +1,12 @@
 """Case files for one structure. The files in pipelines/ show every key."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
 from hazardmap.gis.text import plain_name
-from hazardmap.project.base import Name, Probability, Range, Section, Seed, Share
-from hazardmap.project.schema import FileSource
+from hazardmap.project.base import File, Name, Probability, Range, Section, Seed, Share, priced_per_m3
+from hazardmap.project.schema import Coordinate, Deposits, FileSource
 from hazardmap.reliability.distributions import Distribution, from_moments
 
 Family = Literal["normal", "lognormal", "exponential", "gumbel", "gev", "gamma", "weibull", "frechet", "uniform"]
@@ -46,6 +46,11 @@ class Variable(Section):
             raise ValueError(f"an sd of {self.sd:g} is not allowed. Give 0 to {MOST_COV} times the mean")
         return self
 
+    @property
+    def spread(self) -> float:
+        """Its COV, however that was given."""
+        return self.cov if self.cov is not None else (self.sd or 0) / self.mean
+
     def law(self, usual: str, size: float = 1.0) -> Distribution:
         """Return this quantity's distribution, multiplied by `size`. `usual` is the family if the case names none."""
         sd = self.sd if self.sd is not None else self.mean * (self.cov or 0)
@@ -58,24 +63,83 @@ class CaseFile(Section):
     name: Name = ""
 
 
+class Load(Section):
+    """A point on a finished map, dated deposits, or both."""
+
+    map: File | None = None
+    scenario: Name | None = None
+    at: tuple[Coordinate, Coordinate] | None = None
+    structure: Name | None = None
+    deposits: Deposits | None = None
+    channel: Name | None = None
+    gradient: Annotated[float, Range(0.001, 2)] | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if not (self.map or self.deposits):
+            raise ValueError("give map, the output folder of a run; or deposits, a table of dated flows; or both")
+        if self.map and (self.at is None) == (self.structure is None):
+            raise ValueError("say where on the map, with either at = [x, y] or the name of a structure")
+        if not self.map and (self.at or self.structure or self.scenario):
+            raise ValueError("at, structure and scenario are of a map. Add map, the output folder of a run")
+        if self.map and self.gradient:
+            raise ValueError("the map gives the gradient. Remove gradient")
+        if self.channel and not self.deposits:
+            raise ValueError("channel chooses among the deposits. Add deposits, or remove it")
+        return self
+
+
+class LoadedCase(CaseFile):
+    """A case whose load is either the one under [load] or that of its paper."""
+
+    NEEDED: ClassVar[tuple[str, ...]]  # the keys that the paper's load needs
+    OF_PAPER: ClassVar[tuple[str, ...]]  # those that only the paper's load takes
+    OF_LOAD: ClassVar[tuple[str, ...]] = ()  # and those that only a [load] takes
+
+    load: Load | None = None
+    design_return_years: ReturnPeriod = 100.0
+    target_annual_pf: Annotated[float, Range(1e-6, 0.9)] = 0.01
+
+    @model_validator(mode="after")
+    def _one_load(self) -> Self:
+        if unused := [key for key in (self.OF_PAPER if self.load else self.OF_LOAD) if key in self.model_fields_set]:
+            why = "is for the paper's load, and [load] replaces that. Remove it, or [load]"
+            raise ValueError(f"{unused[0]} {why if self.load else 'needs a [load]. Add one, or remove it'}")
+        if not self.load and (missing := [key for key in self.NEEDED if getattr(self, key) is None]):
+            raise ValueError(f"{', '.join(missing)}: this is needed. Add it, or take the load from a map under [load]")
+        return self
+
+    @property
+    def target(self) -> tuple[float, float]:
+        """The design flow's return period, and the target's yearly Pf. If only one is given, the other follows."""
+        has_years, has_pf = (key in self.model_fields_set for key in ("design_return_years", "target_annual_pf"))
+        years = float(f"{1 / self.target_annual_pf:.6g}") if has_pf and not has_years else self.design_return_years
+        return years, self.target_annual_pf if has_pf else 1 / years
+
+
 class BasinCosts(Section):
     construction_per_m3: Annotated[float, Range(1e-9, 1e12)]
     maintenance_per_m3_year: Annotated[float, Range(0, 1e12)] = 0.0
     failure: Annotated[float, Range(1e-6, 1e18)]
     discount_rate: Annotated[float, Range(0, 0.5)] = 0.04
 
+    @classmethod
+    def shorthand(cls, value: Any) -> Any:
+        return priced_per_m3(value)
 
-class BasinCase(CaseFile):
-    area_km2: Annotated[float, Range(0.0001, 10_000)]
-    rain_72h_mm: Annotated[Variable, Range(1, 5000)]
-    years_since_burn: Annotated[Variable, Range(0.001, 10_000)]
+
+class BasinCase(LoadedCase):
+    NEEDED = ("area_km2", "rain_72h_mm")
+    OF_PAPER = (*NEEDED, "years_since_burn", "design_burn_years", "return_years", "burn_years", "samples", "seed")
+
+    area_km2: Annotated[float, Range(0.0001, 10_000)] | None = None
+    rain_72h_mm: Annotated[Variable, Range(1, 5000)] | None = None
+    years_since_burn: Annotated[Variable, Range(0.001, 10_000)] | None = None
     capacity_m3: Annotated[float, Range(0.1, 1e10)] | None = None
-    design_return_years: ReturnPeriod = 100.0
     design_burn_years: BurnYears = 2.0
     construction_cov: Annotated[float, Range(0, 0.3)] = 0.05
     dredging: Dredging = 0.0
     life_years: Years = 50.0
-    target_annual_pf: Annotated[float, Range(1e-6, 0.9)] = 0.01
     return_years: Annotated[list[ReturnPeriod], Range(1, 100)] = [2, 10, 100]
     burn_years: Annotated[list[BurnYears], Range(1, 100)] = [2, 5, 10, 25]
     dredging_policies: Annotated[list[Dredging], Range(0, 100)] = [0, 0.1, 0.25]
@@ -94,9 +158,18 @@ class BasinCase(CaseFile):
         return self
 
 
-class BarrierCase(CaseFile):
-    density_kg_m3: Annotated[float, Range(1000, 3000)]
-    width_m: Annotated[float, Range(0.01, 10_000)]
+class BarrierCase(LoadedCase):
+    NEEDED = ("density_kg_m3", "width_m")
+    OF_PAPER = (
+        *("density_kg_m3", "velocity_m_s", "depth_m", "alpha", "flows", "correlations"),
+        *("resistance_cov", "target_beta", "reliability_class"),
+    )
+    OF_LOAD = ("capacity_m3", "life_years", "design_return_years", "target_annual_pf")
+
+    density_kg_m3: Annotated[float, Range(1000, 3000)] | None = None
+    width_m: Annotated[float, Range(0.01, 10_000)] | None = None
+    capacity_m3: Annotated[float, Range(0.1, 1e10)] | None = None
+    life_years: Years = 50.0
     velocity_m_s: Annotated[Variable, Range(0.01, 100)] | None = None
     depth_m: Annotated[Variable, Range(0.01, 100)] | None = None
     alpha: Annotated[Variable, Range(0.01, 100)] | None = None
@@ -133,15 +206,20 @@ class Acceptance(Section):
     activities: Annotated[int, Range(1, 1e6)] = 5
 
 
-class OverflowCase(CaseFile):
+class OverflowCase(LoadedCase):
+    NEEDED = ("viscosity_pa_s", "yield_stress_pa", "discharge_m3_s", "water_volume_m3", "capacity_m3", "bank_height_m")
+    OF_PAPER = (*NEEDED[:4], "concentration", "bed", "volume_regression", "depth_regression", "correlations")
+    OF_LOAD = ("width_m", "design_return_years", "target_annual_pf")
+
     concentration: Annotated[Variable, Range(0.001, 0.999)] | None = None
     bed: Bed | None = None
-    viscosity_pa_s: Annotated[Variable, Range(0.0001, 1e6)]
-    yield_stress_pa: Annotated[Variable, Range(0.001, 1e6)]
-    discharge_m3_s: Annotated[Variable, Range(0.0001, 1e6)]
-    water_volume_m3: Annotated[Variable, Range(0.1, 1e10)]
-    capacity_m3: Annotated[Variable, Range(0.1, 1e10)]
-    bank_height_m: Annotated[Variable, Range(0.01, 1000)]
+    viscosity_pa_s: Annotated[Variable, Range(0.0001, 1e6)] | None = None
+    yield_stress_pa: Annotated[Variable, Range(0.001, 1e6)] | None = None
+    discharge_m3_s: Annotated[Variable, Range(0.0001, 1e6)] | None = None
+    water_volume_m3: Annotated[Variable, Range(0.1, 1e10)] | None = None
+    capacity_m3: Annotated[Variable, Range(0.1, 1e10)] | None = None
+    bank_height_m: Annotated[Variable, Range(0.01, 1000)] | None = None
+    width_m: Annotated[float, Range(0.01, 10_000)] | None = None
     life_years: Years = 25.0
     lifetimes_years: Annotated[list[Years], Range(1, 200)] = [1, 2, 10, 25, 50, 200]
     basin_spill_arrives: Share = 1.0
@@ -153,6 +231,8 @@ class OverflowCase(CaseFile):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.load:
+            return self
         if (self.concentration is None) == (self.bed is None):
             raise ValueError("give either concentration or [bed], from which it is worked out")
         for name in ("discharge_m3_s", "water_volume_m3"):

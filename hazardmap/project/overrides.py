@@ -41,7 +41,7 @@ def with_changes(data: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any
     """
     for key, value in changes.items():
         name = Project.key_for(key)[0]
-        section = section_at(Project, (name,)) if name != "summaries" else None
+        section = section_at(Project, (name,)) if name not in ("summaries", "options") else None
         if section and not _removes(Project, name, value) and isinstance(value := section.shorthand(value), dict):
             olds = (section.shorthand(each) for other, each in data.items() if Project.key_for(other)[0] == name)
             old = next((each for each in olds if isinstance(each, dict)), {})

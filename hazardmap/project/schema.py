@@ -17,7 +17,18 @@ from pydantic import (
 )
 
 from hazardmap.gis.text import plain_name
-from hazardmap.project.base import File, Name, Probability, Range, Section, Seed, Share, section_at
+from hazardmap.project.base import (
+    File,
+    Name,
+    Probability,
+    Range,
+    Section,
+    Seed,
+    Share,
+    listed,
+    priced_per_m3,
+    section_at,
+)
 
 BandNumber = Annotated[int, Range(1, 65_535)]
 Coordinate = Annotated[float, Range(-1e9, 1e9)]
@@ -302,8 +313,7 @@ class LandSettings(Section):
     @field_validator("retired_roads", mode="before")
     @classmethod
     def _listed_names(cls, value: Any) -> Any:
-        names = value if isinstance(value, list | tuple) else [value]
-        return [str(each) if type(each) is int else each for each in names]  # many roads are known by a number
+        return listed(value)
 
 
 class KfSource(Vector):
@@ -398,10 +408,17 @@ class Inventory(Vector):
     column: str | None = None
 
 
+class Deposits(Vector):
+    """Dated debris flows, as a table or a layer."""
+
+    years: Annotated[float, Range(1, 100_000)] | None = None
+
+
 class ChannelSettings(Section):
     lines: Vector | None = None
     structures: Vector | None = None
     exposures: Vector | None = None
+    deposits: Deposits | None = None
     snap_m: Annotated[float, Range(0.01, 2000)] = 75.0
     corridor_m: Annotated[float, Range(0.01, 5000)] | None = None
     largest_watershed_km2: Annotated[float, Range(0.001, 1e6)] = 2.5
@@ -411,6 +428,66 @@ class ChannelSettings(Section):
     scour_m3_per_m: Annotated[float, Range(0, 1000)] = 5.0
     volume_cov: Annotated[float, Range(0.1, 5)] | None = None
     flow_share: Annotated[float, Range(0.001, 1)] = 0.3
+
+
+Money = Annotated[float, Range(0, 1e15)]
+Names = Annotated[list[Name], Range(0, 10_000)]
+
+
+class DesignSettings(Section):
+    """Money is in any one currency."""
+
+    return_years: Annotated[float, Range(2, 10_000)] = 100.0
+    service_years: Annotated[float, Range(1, 1000)] = 50.0
+    discount_rate: Annotated[float, Range(0, 0.5)] = 0.04
+    value_of_life: Money | None = None
+    building_value: Money | None = None
+    basin_fixed_cost: Money = 0.0
+    basin_cost_per_m3: Annotated[float, Range(1e-6, 1e12)] | None = None
+    basin_upkeep_per_m3: Money = 0.0
+
+    @classmethod
+    def shorthand(cls, value: Any) -> Any:
+        return priced_per_m3(value)
+
+    @model_validator(mode="after")
+    def _priced(self) -> Self:
+        if (self.basin_fixed_cost or self.basin_upkeep_per_m3) and not self.basin_cost_per_m3:
+            raise ValueError("basin_fixed_cost and basin_upkeep_per_m3 go with basin_cost_per_m3. Add that")
+        return self
+
+
+class Resize(Section):
+    name: Name
+    capacity_m3: Annotated[float, Range(0.001, 1e9)] | None = None
+    resistance_kn: Annotated[float, Range(0.001, 1e9)] | None = None
+    height_m: Annotated[float, Range(0.001, 1e4)] | None = None
+    width_m: Annotated[float, Range(0.001, 1e4)] | None = None
+    dredging: Annotated[float, Range(0, 0.9)] | None = None
+
+
+class OptionSettings(Section):
+    name: Annotated[str, Range(1, 500)]
+    add: Vector | None = None
+    resize: Annotated[list[Resize], Range(0, 1000)] = []
+    remove: Names = []
+    move: Names = []
+    move_to: Vector | None = None
+    cost: Money | None = None
+    upkeep: Annotated[float, Range(-1e15, 1e15)] = 0.0
+
+    @field_validator("resize", "remove", "move", mode="before")
+    @classmethod
+    def _listed(cls, value: Any) -> Any:
+        return listed(value)
+
+    @model_validator(mode="after")
+    def _changes_something(self) -> Self:
+        if not (self.add or self.resize or self.remove or self.move or self.move_to):
+            raise ValueError(
+                "it changes nothing. Give add, resize, remove, move or move_to. Doing nothing is always listed"
+            )
+        return self
 
 
 class ScreeningSettings(Section):
@@ -448,8 +525,7 @@ class Streams(Vector):
     @field_validator("types", mode="before")
     @classmethod
     def _listed(cls, value: Any) -> Any:
-        types = value if isinstance(value, list | tuple) else [value]
-        return [str(each) if type(each) is int else each for each in types]
+        return listed(value)
 
 
 class ForestrySettings(Section):
@@ -536,6 +612,8 @@ class Project(Section):
     stability: StabilitySettings = StabilitySettings()
     inventory: Inventory | None = None
     channels: ChannelSettings = ChannelSettings()
+    design: DesignSettings = DesignSettings()
+    options: Annotated[list[OptionSettings], Range(0, 100)] = []
     screening: ScreeningSettings = ScreeningSettings()
     forestry: ForestrySettings | None = None
     warning: WarningSettings = WarningSettings()
@@ -549,6 +627,7 @@ class Project(Section):
         for key, names in (
             ("scenarios", [s.folder for s in self.scenarios]),
             ("summaries", [s.file_stem for s in self.summaries]),
+            ("options", [s.name.casefold() for s in self.options]),
         ):
             if len(set(names)) < len(names):
                 raise ValueError(f"two {key} would be written under one name. Give each its own name")

@@ -89,7 +89,7 @@ class Flows:
         soils: Any = SimpleNamespace(refill_years=np.nan * depth_m, unit_depth_m=depth_m, area_ha=1 + 0 * depth_m)
         steady, refill_time = rate.SlopesUnderStorms(slopes, storm_deviates(self.period.trials)), refill.run(ctx, soils)
         rates = rate.run(ctx, self.terrain, rate.RateInputs(steady, steady, refill_time.by_soil(soils)))
-        case = Case(ctx, cast(Inputs, SimpleNamespace(channels=layout.inputs, slides=None, roads=[])))
+        case = Case(ctx, cast(Inputs, SimpleNamespace(channels=layout.inputs, slides=None, roads=[], options=[])))
         vars(case).update(
             climate=SimpleNamespace(span=self.period),
             terrain=self.terrain,

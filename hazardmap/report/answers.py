@@ -25,6 +25,7 @@ Row = dict[str, Any]
 Sentence = list[str | Row]  # a row stands for its name, which leads to its place
 _GOVERNING = (
     "The risk may be far too low",
+    "The berm ",
     "The rates are not anchored",
     "The yearly figures",
     "The slides are out",

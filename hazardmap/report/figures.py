@@ -35,8 +35,8 @@ Curves = dict[str, tuple[Array, Array]]
 
 
 @contextmanager
-def panels(path: Path, count: int, title: str = "", is_stacked: bool = False) -> Iterator[Any]:
-    """Axes side by side, or one above another with the same x, which are saved to `path` afterwards."""
+def drawing(path: Path, size_in: tuple[float, float], title: str) -> Iterator[Any]:
+    """A figure in the style of all the plots, which is saved to `path` afterwards."""
     style: Any = {
         "text.parse_math": False,
         "axes.prop_cycle": cycler(color=_OKABE_ITO),
@@ -45,8 +45,16 @@ def panels(path: Path, count: int, title: str = "", is_stacked: bool = False) ->
     }
     with rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure((10, 2.2 * count) if is_stacked else (max(5.0 * count, 6.5), 4.4), layout="constrained")
+        figure = Figure(size_in, layout="constrained")
         figure.suptitle(title)
+        yield figure
+        figure.savefig(path, dpi=110)
+
+
+@contextmanager
+def panels(path: Path, count: int, title: str = "", is_stacked: bool = False) -> Iterator[Any]:
+    """Axes side by side, or one above another with the same x, which are saved to `path` afterwards."""
+    with drawing(path, (10, 2.2 * count) if is_stacked else (max(5.0 * count, 6.5), 4.4), title) as figure:
         yield (
             figure.subplots(count, sharex=True, height_ratios=[1] * (count - 1) + [2])
             if is_stacked
@@ -58,7 +66,6 @@ def panels(path: Path, count: int, title: str = "", is_stacked: bool = False) ->
                 if axis.get_scale() == "log":
                     axis.set_major_formatter("{x:g}")
                     axis.set_minor_formatter("")
-        figure.savefig(path, dpi=110)
 
 
 def _columns(rows: list[Result], *keys: str) -> list[list[float]]:
@@ -188,9 +195,13 @@ def _basin(result: Result, path: Path) -> None:
             title="Dredging policy", xlabel="Share that may fill before dredging", ylabel="Annual Pf", ylim=0
         )
         if "cost_curve" in result:
-            by_side[2].plot(*_columns(result["cost_curve"], "capacity_m3", "annual_cost"))
-            by_side[2].plot(*_columns([result["least_cost"]], "capacity_m3", "annual_cost"), "o")
-            by_side[2].set(title="Least cost", xlabel="Capacity (m³)", ylabel="Annual cost", ylim=0)
+            _least_cost(by_side[2], result)
+
+
+def _least_cost(axes: Any, result: Result) -> None:
+    axes.plot(*_columns(result["cost_curve"], "capacity_m3", "annual_cost"))
+    axes.plot(*_columns([result["least_cost"]], "capacity_m3", "annual_cost"), "o")
+    axes.set(title="Least cost", xlabel="Capacity (m³)", ylabel="Annual cost", ylim=0)
 
 
 def _barrier(result: Result, path: Path) -> None:
@@ -213,6 +224,25 @@ def _overflow(result: Result, path: Path) -> None:
         right.set(xlabel="Basin capacity (m³)", ylabel=f"Pf in {result['life_years']:g} years", ylim=(0, 1))
 
 
+def _under_load(result: Result, path: Path) -> None:
+    """The loads by return period, for a case whose flows are those of a map or of deposits."""
+    rows = result["by_return_period"]
+    loads = {"volume{}_m3": "Volume (m³)", "depth{}_m": "Depth (m)", "force{}_kn": "Impact force (kN)"}
+    loads = {key: title for key, title in loads.items() if rows[0][key.format("")] is not None}
+    with panels(path, len(loads) + ("cost_curve" in result), result["name"]) as axes:
+        by_side = np.atleast_1d(axes)
+        for own, (key, title) in zip(by_side, loads.items(), strict=False):
+            years, best, low, high = _columns(rows, "return_years", *(key.format(end) for end in ("", "_low", "_high")))
+            own.semilogx(years, best, "o-", label="Best estimate")
+            own.fill_between(years, low, high, alpha=0.25, label="Band")
+            if size := result.get({"volume{}_m3": "capacity_m3", "force{}_kn": "resistance_kn"}.get(key, "")):
+                own.axhline(size, color="k", ls="--", label="This structure")
+            own.set(xlabel="Return period (years)", ylabel=title, ylim=0)
+            own.legend(loc="upper left")
+        if "cost_curve" in result:
+            _least_cost(by_side[-1], result)
+
+
 def _risk(result: Result, path: Path) -> None:
     total = result["annual_failure_probability"]
     points = [(row["mode"], row["lives"], row["annual_failure_probability"]) for row in result["modes"]]
@@ -230,4 +260,4 @@ def _risk(result: Result, path: Path) -> None:
         axes.legend()
 
 
-CASES = {"basin": _basin, "barrier": _barrier, "overflow": _overflow, "risk": _risk}
+CASES = {"basin": _basin, "barrier": _barrier, "overflow": _overflow, "risk": _risk, "load": _under_load}

@@ -36,7 +36,9 @@ _REST = {
     "Channels and people": {
         "channels.* channel_watersheds.gpkg curves.csv": "Ranked channels, and the size of their flows",
         "fire_channels.* runoff_share.tif": "Flows from runoff on burned land, and where they govern",
-        "structures.*": "Basins, barriers and banks",
+        "structures.* berms.gpkg": "Basins, barriers, banks and berms: whether each holds, and the size it needs",
+        "structure_loads.csv": "Their volume, discharge, velocity, depth and force by return period",
+        "options.* basin_costs.csv": "Options beside doing nothing, and the basin of least cost",
         "exposures* f_n.*": "Places, and risk to life",
         "harm_share.tif": "Which slopes the risk to those places comes from",
         "streams.gpkg runout.tif": "Chance of debris in the design life, by reach and by cell",

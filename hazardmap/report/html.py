@@ -10,7 +10,7 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from hazardmap.gis import rasters
-from hazardmap.report import answers, charts, listings, styles, web_map, words
+from hazardmap.report import answers, charts, design_tables, listings, styles, web_map, words
 from hazardmap.report.limits import LIMITS
 from hazardmap.report.listings import MOST_ROWS
 from hazardmap.report.measures import Measures
@@ -32,6 +32,7 @@ def write(
     tables = dict(tables)
     measures = Measures.of(record).keeping(tables.get("channels", {}).get("name", ()))
     curves = tables.pop("curves", pd.DataFrame())
+    loads, options = (tables.pop(name, pd.DataFrame()).to_dict("records") for name in ("loads", "options"))
     listed = listings.read(folder, tables, words.is_yearly(record), measures)
     channels = listed["channels"].rows if "channels" in listed else []
     environment = Environment(
@@ -64,6 +65,8 @@ def write(
         class_steps=styles.class_layer("", "", "", record).steps,
         tables=listed.values(),
         charts=zip(channels, charts.of_channels(folder, grid, channels, curves, measures), strict=True),
+        loads=design_tables.of_loads(loads, measures),
+        options=design_tables.of_options(options),
         frame=charts,
         plots={file.stem: web_map.uri(file.read_bytes(), "png") for file in folder.glob("*.png")},
         storm=words.storm_text(record),

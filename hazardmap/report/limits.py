@@ -43,6 +43,10 @@ LEVEL1_RATINGS = (
     "recalled, and were not checked against it."
 )
 THREATS = "Only slides are counted, with no basins or barriers, and not floods or flows from runoff after a fire."
+DESIGN = (
+    "Sizes and loads are for planning, and are no engineer's design. They leave out floods and their sediment, logs, "
+    "single boulders, erosion and freeboard. Dated deposits on the fan are the best check on them."
+)
 LIMITS = (
     "It maps shallow, storm-triggered slides in soil, and flows from runoff on any burn that is given. Deep-seated "
     "slides, rockfall and earthquakes are not modelled, nor is any road that is not given as `roads`. Slopes answer "
@@ -61,5 +65,5 @@ LIMITS = (
     "Flow zones come from empirical rules on the DEM. They leave out blocked culverts and bridges, buildings in the "
     "way and the floods that follow a flow. Flows too rare to draw a zone can still put a house over the guideline. "
     "Land outside the zones is not shown to be safe.",
-    "Structure and life-loss figures rank channels. They are not a design: use a case file with site data for that.",
+    DESIGN,
 )

@@ -79,6 +79,7 @@ _COLUMNS = {
         _text("channel"),
         ShownColumn("chance_annual", "Meets a flow once in (years)", one_in, "yearly"),
         ShownColumn("pf_annual", "Fails once in (years)", one_in, "yearly"),
+        _text("design_verdict", only="yearly"),
         ShownColumn("pf", "Chance of failing in this storm (%)", percent, "storm"),
         _SIZES[1],
         ShownColumn("capacity_m3"),

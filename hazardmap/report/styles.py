@@ -20,6 +20,7 @@ from hazardmap.gis.geopackage import dimension_of
 from hazardmap.report.words import of_scenario
 
 STREAM_COLOUR, INK, UNKNOWN = "#2166ac", "#111111", "#888888"
+BERM_COLOUR = "#00441b"
 ELEVATION_BAND = 10  # of pixel_inputs.tif
 ZONE_COLOURS = ("#e0c8f0", "#a58bd0", "#6a51a3", "#3f007d")
 _CHANNEL_COLOURS = ("#a1dab4", "#41b6c4", "#1d6fb8", "#081d58")
@@ -245,6 +246,7 @@ def fire_layers(folder: Path, period: str) -> list[MapLayer]:
 
 def _structures(file: str) -> MapLayer:
     kinds = [Step("basin", "#ffffff", "Basin"), Step("barrier", INK, "Barrier"), Step("bank", "#999999", "Bank")]
+    kinds.append(Step("berm", BERM_COLOUR, "Berm"))
     layer = MapLayer(file, "Structures", "Channels", kinds, exact=True, visible=True)
     return _labelled(layer)._replace(field="kind", geometry="Point")
 
@@ -263,6 +265,7 @@ def _map_units(file: str, title: str, group: str) -> MapLayer:
 def _channels(folder: Path, record: dict[str, Any]) -> list[MapLayer]:
     group = "Channels"
     streams = MapLayer("streams.gpkg", "Streams", group, [Step(math.inf, STREAM_COLOUR, "Stream")], visible=True)
+    berms = MapLayer("berms.gpkg", "Berms", group, [Step(math.inf, BERM_COLOUR, "Berm")], visible=True)
     ends = [
         Step(0, "", "Stops on the slope"),
         Step(1, "#35978f", "Can reach a stream"),
@@ -273,6 +276,7 @@ def _channels(folder: Path, record: dict[str, Any]) -> list[MapLayer]:
     delivery = ranges((0.1, 0.5, 0.9), ["", *ramp("GnBu", 3, 0.35)])
     return [
         _structures("structures.gpkg"),
+        berms._replace(geometry="Line", width_mm=0.9, named_by="name"),
         *map(_places, sorted(folder.glob("exposures*.gpkg"))),
         channel_layer(record),
         fire_channel_layer(record.get("rate_period", A_YEAR), group)._replace(visible=False),

@@ -4,7 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from hazardmap.products import is_partial
-from hazardmap.report.measures import Measures, scored
+from hazardmap.report import design_tables
+from hazardmap.report.measures import METRIC, Measures, scored
 from hazardmap.report.words import (
     NONE,
     formatted,
@@ -18,6 +19,7 @@ from hazardmap.report.words import (
 )
 
 _MOST_UNUSED = 30
+_CHANCES = {"pf", "probability", "conditional", "adjusted", "lower", "upper"}
 
 
 def _grid(rows: list[list[str]]) -> None:
@@ -76,6 +78,41 @@ def show(result: dict[str, Any]) -> None:
             print("\n".join(f"  - {formatted(each)}" for each in value))
 
 
+def _with_small_chances(value: Any, key: str = "") -> Any:
+    """A result in which a chance that would be shown as 0 is in words."""
+    if isinstance(value, dict):
+        return {name: _with_small_chances(each, name) for name, each in value.items()}
+    if isinstance(value, list):
+        return list(map(_with_small_chances, value))
+    is_chance = not _CHANCES.isdisjoint(key.split("_")) and isinstance(value, float)
+    return "under 1e-12" if is_chance and 0 < value <= 1e-12 else value
+
+
+def show_case(result: dict[str, Any]) -> None:
+    """The answer of a case file. Its loads are in a table of their own, with their bands."""
+    rest = _with_small_chances(result)
+    if "answer" in rest:
+        print(formatted(rest.pop("answer")), end="\n\n")
+    loads, warnings = design_tables.of_loads(rest.pop("by_return_period", ()), METRIC), rest.pop("warnings")
+    show(rest)
+    _show_loads(loads)
+    show({"warnings": warnings})
+
+
+def _show_loads(rows: list[list[str]]) -> None:
+    if rows:
+        print("\nLoads (with their bands)")
+        _grid(rows)
+
+
+def show_design(record: dict[str, Any]) -> None:
+    for question, words in record["answers"].items():
+        print(f"\n{question}\n  {formatted(words)}")
+    _show_loads(record["loads_as_text"])
+    show({"warnings": record["warnings"]})
+    print(f"\nWrote {record['folder']}. To keep this structure, give design.gpkg as an option's `add`.")
+
+
 def show_columns(uses: list[dict[str, Any]]) -> None:
     for each in uses:
         print(f"\nColumns of {formatted(Path(each['file']).name)}")
@@ -132,7 +169,13 @@ def _show_forestry(forestry: dict[str, Any], measures: Measures) -> None:
         for each in forestry.get("cases", ())
     ]
     for title, texts in [*forestry.get("answers", {}).items(), *by_case]:
-        print(f"\n{formatted(title)}", *(_said(text, measures) for text in texts[:_MOST_UNUSED]), sep="\n  ")
+        _show_texts(title, texts, measures)
+
+
+def _show_texts(title: str, texts: list[str], measures: Measures) -> None:
+    if texts := [_said(text, measures) for text in texts if text]:
+        more = [f"... and {len(texts) - _MOST_UNUSED} more."] * (len(texts) > _MOST_UNUSED)
+        print(f"\n{formatted(title)}", *texts[:_MOST_UNUSED], *more, sep="\n  ")
 
 
 def show_run(record: dict[str, Any]) -> None:
@@ -150,6 +193,8 @@ def show_run(record: dict[str, Any]) -> None:
     if "refill" in record:
         show_rates(record)
     _show_forestry(record.get("forestry", {}), measures)
+    _show_texts("Structures", [each["design_note"] for each in record.get("structures", ())], measures)
+    _show_texts("Options", [text for each in record.get("options", {}).values() for text in each], measures)
     again = "The storms are a default, and not this site's. See Storm, above."
     show({"warnings": [again if text == notice else measures.text(text) for text in record["warnings"]]})
     pages = ("forestry.html", "report.html", "hazardmap.qgz", "sheet.pdf", "README.txt")

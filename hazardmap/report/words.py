@@ -13,6 +13,7 @@ _UNITS = {
     "m3": "m³",
     "km2": "km²",
     "kn_m3": "kN/m³",
+    "m3_s": "m³/s",
     "m_s": "m/s",
     "m2_s": "m²/s",
     "kn": "kN",
@@ -99,7 +100,7 @@ def figure(value: Any) -> str:
 def percent(chance: Any) -> str:
     if is_missing(chance):
         return NONE
-    return "under 0.1" if 0 < chance < 1e-3 else "over 99" if 0.99 < chance < 1 else rough(100 * chance)
+    return "under 0.1" if chance < 1e-3 else "over 99" if 0.99 < chance < 1 else rough(100 * chance)
 
 
 def one_in(chance: Any) -> str:

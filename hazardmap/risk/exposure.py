@@ -15,6 +15,7 @@ from hazardmap.climate.period import Period
 from hazardmap.reliability.bands import widened
 from hazardmap.reliability.years import expected
 from hazardmap.risk import life
+from hazardmap.risk.benefits import PlaceLosses
 
 _ROAD_HITS = 10  # the most times that a road is taken to lose its traffic in one storm
 # Debris that the map cannot follow is reported if it would add both this share of a person's risk and this much risk.
@@ -105,15 +106,40 @@ class Exposed:
         return np.sum(_in_classes(number) * self.parts.vulnerability[part, None], axis=2)
 
     def _deaths(self, part: Array, fatal: Array, of_part: Array, period: Period) -> Array:
-        """By (row, band): one person's chance of death in a period from the hits `fatal`, of the part's `of_part`.
+        """As `_deaths_in_doubt`, by (row, band)."""
+        return widened(self._deaths_in_doubt(part, fatal, of_part, period)).T
+
+    def _deaths_in_doubt(self, part: Array, fatal: Array, of_part: Array, period: Period) -> Array:
+        """By (doubt, row): one person's chance of death in a period from the hits `fatal`, of the part's `of_part`.
 
         A road's traffic comes back after each hit, and other people can be lost only once.
         """
         parts, own = self.parts, (self.parts.band.T[:, part] * fatal[:, 0], fatal.T[1:])
         whole = np.concatenate([parts.band.T * of_part[:, 0], of_part.T[1:]]) + 1e-100
         once = np.where(parts.is_road, period.trials, [period.chance(_chance(x, parts.storms)) for x in whole] / whole)
-        deaths = np.concatenate(own) * once[:, part]
-        return widened(deaths).T
+        return np.concatenate(own) * once[:, part]
+
+    @staticmethod
+    def of(parts: PlaceParts) -> "Exposed":
+        """Places whose debris is not traced to its origins."""
+        every, origins = np.arange(parts.place.size), Origins(np.array([-1]), np.array([""], object))
+        return Exposed(parts, Hits(every, 0 * every, parts.worst, parts.mean), origins)
+
+    def in_doubt(self, count: int, share: Array, trial: Period) -> PlaceLosses:
+        """What each of the `count` places loses in one trial. `share` is each part's share of its place's value."""
+        parts, every = self.parts, np.arange(self.parts.place.size)
+        worst, mean = (self._fatal(every, each) for each in (parts.worst, parts.mean))
+        hit, damaged = parts.mean[..., 0], _in_classes(parts.mean) @ life.DAMAGE
+        damaged = self._deaths_in_doubt(every, np.where(parts.is_road[:, None], hit, damaged), hit, trial)
+        return PlaceLosses(
+            by_group(
+                parts.place, (parts.people * parts.occupancy * self._deaths_in_doubt(every, mean, mean, trial)).T, count
+            ).T,
+            by_group(parts.place, (share * damaged).T, count).T,
+            by_group(
+                parts.place, (parts.occupancy * self._deaths_in_doubt(every, worst, worst, trial)).T, count, np.maximum
+            ).T,
+        )
 
     def losses(self, group: Array, count: int, period: Period) -> Losses:
         """The deaths in each of `count` groups of hits. `group` is by hit, and is -1 for a hit that is in none."""

@@ -13,20 +13,33 @@ import numpy as np
 from hazardmap.arrays import Array
 from hazardmap.climate.period import Period
 from hazardmap.climate.storms import Climate, storm_deviates
+from hazardmap.debris.design import Design
 from hazardmap.debris.mccuen_yield import Watershed
 from hazardmap.debris.sizes import SlideSizes
 from hazardmap.engine.context import Context
 from hazardmap.groundwater.stand_in import StandIn
+from hazardmap.inputs.channels import Exposure
 from hazardmap.inputs.cover import CoverInputs
 from hazardmap.inputs.load import Inputs
+from hazardmap.inputs.options import with_new_sites
 from hazardmap.inputs.storm_pattern import EVEN, Pattern
 from hazardmap.reliability.years import Band
 from hazardmap.risk.exposure import Exposed, Losses
 from hazardmap.slope.sample import Sample
-from hazardmap.stages.consequences import channels, footprints, harm, places, runoff_thresholds
+from hazardmap.stages.consequences import (
+    channels,
+    deposits,
+    footprints,
+    harm,
+    options,
+    places,
+    runoff_thresholds,
+)
 from hazardmap.stages.consequences.footprints import PlaceFootprints
 from hazardmap.stages.consequences.runoff_thresholds import RunoffThresholds
+from hazardmap.stages.consequences.trials import Trials
 from hazardmap.stages.flows import (
+    bypass,
     channel_layout,
     delivery,
     flow_network,
@@ -39,6 +52,7 @@ from hazardmap.stages.flows import (
 )
 from hazardmap.stages.flows.delivery import Delivery, SlideVolumes
 from hazardmap.stages.flows.paths import Paths
+from hazardmap.stages.flows.placing import Scaled
 from hazardmap.stages.flows.runoff_source import RunoffSource
 from hazardmap.stages.forestry import gullies, landforms, leave, level1, polygons, road_layout, road_slides, targets
 from hazardmap.stages.forestry.road_layout import RoadLayout
@@ -398,12 +412,25 @@ class Case:
     def slide_flows(self) -> flow_network.RoutedFlows:
         """The sources' debris followed over the ground, with what it scours, as if there were no structures."""
         crossings = self.road_layout.crossings.cell if self.road_layout else None
-        return flow_network.route(self.ctx, self.layout, self.paths, self._supplies, self.footprints.cells, crossings)
+        round_places = self.site_footprints.cells
+        return flow_network.route(self.ctx, self.layout, self.paths, self._supplies, round_places, crossings)
+
+    @from_baseline
+    def recorded(self) -> dict[int, deposits.Recorded]:
+        """The dated deposits of each channel that has any, and how they scale its flows."""
+        if not self.inputs.channels.deposits:
+            return {}
+        return deposits.run(self.ctx, self.layout, self.slide_flows, self.storm_patterns, self.period)
+
+    @cached_property
+    def scaled(self) -> dict[int, Scaled]:
+        """That scaling, by channel. It fades where runoff from a burn brings the flows."""
+        return deposits.scaled(self.ctx, self.layout, self.routed_flows, self.recorded)
 
     @cached_property
     def slide_loads(self) -> structures.StructureLoads:
         """What each basin, barrier and bank meets of that debris, and where it goes once they are in place."""
-        return structures.load(self.ctx, self.layout, self.slide_flows, self.storm_patterns)
+        return structures.load(self.ctx, self.layout, self.slide_flows, self.storm_patterns, None, self.scaled)
 
     @cached_property
     def rain_factor(self) -> Array:
@@ -442,7 +469,9 @@ class Case:
         """The same once the structures are in place, with what each of them meets."""
         if not self.runoff_source:
             return self.slide_loads
-        return structures.load(self.ctx, self.layout, self.routed_flows, self.storm_patterns, self.slide_loads)
+        return structures.load(
+            self.ctx, self.layout, self.routed_flows, self.storm_patterns, self.slide_loads, self.scaled
+        )
 
     @cached_property
     def impact_map(self) -> impact.Impact:
@@ -459,7 +488,18 @@ class Case:
     @from_baseline
     def footprints(self) -> PlaceFootprints:
         """The points under each house and road."""
-        return footprints.run(self.ctx, self.layout, self.paths)
+        return footprints.run(self.ctx, self.layout, self.paths, self.inputs.channels.exposures)
+
+    @from_baseline
+    def sites(self) -> list[Exposure]:
+        """The places, and then each new site that an option moves one to."""
+        return with_new_sites(self.inputs.channels.exposures, self.inputs.options)
+
+    @from_baseline
+    def site_footprints(self) -> PlaceFootprints:
+        """The points under those."""
+        has_more = len(self.sites) > len(self.inputs.channels.exposures)
+        return footprints.run(self.ctx, self.layout, self.paths, self.sites) if has_more else self.footprints
 
     @from_baseline
     def is_reported(self) -> Array:
@@ -482,7 +522,7 @@ class Case:
     def channel_flows(self) -> dict[int, channels.ChannelFlows]:
         """Each channel's flows, with their curve of volume against return period."""
         flows = self.routed_flows, self.storm_patterns, self.watersheds
-        return channels.flows_in(self.ctx, self.layout, *flows, self.is_reported, self.period)
+        return channels.flows_in(self.ctx, self.layout, *flows, self.is_reported, self.period, self.scaled)
 
     @cached_property
     def structure_risks(self) -> dict[int, dict[int, structures.StructureRisk]]:
@@ -515,7 +555,37 @@ class Case:
         exposed = self.exposed_to_slides
         return harm.run(self.ctx, self.footprints, self.slide_loads, exposed) if exposed else None
 
-    # 6. The rain that brings slides
+    # 6. Design
+
+    @cached_property
+    def designs(self) -> dict[int, Design]:
+        """Each structure under its load, by its number in the inputs."""
+        return {i: self.structure_loads.design(i) for i in self.structure_loads.numbers}
+
+    @cached_property
+    def bypasses(self) -> dict[int, bypass.Bypass]:
+        """The flows that go round each basin and barrier, and where it would catch them."""
+        return bypass.run(self.ctx, self.layout, self.routed_flows, self.structure_loads)
+
+    @cached_property
+    def trials(self) -> Trials:
+        """Tries other structures on the same flows."""
+        flows = self.routed_flows, self.structure_loads, self.storm_patterns, self.scaled
+        return Trials(self.ctx, self.layout, *flows, self.sites, self.site_footprints, self.period.trial)
+
+    @cached_property
+    def berm_effects(self) -> options.BermEffects | None:
+        """Each place's risk with the berms and without. None unless there are both berms and places."""
+        given = self.inputs.channels
+        has_both = given.exposures and any(each.is_berm for each in given.structures)
+        return options.of_berms(self.ctx, self.trials, given) if has_both else None
+
+    @cached_property
+    def compared_options(self) -> list[options.Weighed]:
+        """Doing nothing, and then each option: what is lost with it, and how its structures fare."""
+        return options.run(self.ctx, self.trials, self.inputs.channels, self.inputs.options)
+
+    # 7. The rain that brings slides
 
     @cached_property
     def stand_in(self) -> StandIn:
@@ -560,7 +630,7 @@ class Case:
             return None
         return runoff_thresholds.run(self.ctx, self.layout, self.footprints, self.routed_flows)
 
-    # 7. Forest practice
+    # 8. Forest practice
 
     @from_baseline
     def slide_volumes(self) -> SlideVolumes:
@@ -630,7 +700,7 @@ class Case:
             kept = self.landform_map.shapes[self.landform_map.is_named]
         return leave.run(self.ctx, leave.Cutting(self.ctx, self.terrain, land, layers[-1], *slides), kept)
 
-    # 8. Sums and outlines for the tables
+    # 9. Sums and outlines for the tables
 
     @cached_property
     def pf_totals(self) -> totals.PfTotals:

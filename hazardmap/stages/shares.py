@@ -16,6 +16,7 @@ _EACH = {
     "impact": 13,
     "runoff": 0,
     "channels": 2,
+    "options": 0,
     "screening": 3,
     "thresholds": 8,
     "outlines": 2,

@@ -27,7 +27,7 @@ _BANK_M = 20.0  # how far to each side the banks are measured
 _TURN_SD_DEG = 10.0  # of the logistic curve from the turns that flows make to those that they do not; assumed
 _STEEP = math.tan(math.radians(20))  # no turn stops a flow on ground steeper than this (Benda and Cundy 1990)
 _FAN = math.tan(math.radians(14))  # flows leave their channel only on ground gentler than this (Hungr and others 1984)
-_OVERBANK_M = (25.0, 100.0)  # the nearest and farthest that a flow which leaves its channel rejoins the slope
+OVERBANK_M = (25.0, 100.0)  # the nearest and farthest that a flow which leaves its channel rejoins the slope
 _BANK_HEIGHTS_M = (0.3, 8.0)  # lower banks are no obstacle, and no flow tops higher ones
 _LEVEL = 0.02  # a bank has ended where it rises less steeply than this
 
@@ -201,13 +201,13 @@ def _find_ways_over(
     for side in range(2):
         u, v = (east + (2 * side - 1) * south) * 0.7071, (south - (2 * side - 1) * east) * 0.7071
         bank_m = 0.0
-        for n in range(1, min(int(_OVERBANK_M[1] / stride_m), 100) + 1):
+        for n in range(1, min(int(OVERBANK_M[1] / stride_m), 100) + 1):
             i, j = round(v * n * stride_m / dy), round(u * n * stride_m / dx)
             above_bed_m = _at(z, r + i, c + j) - z[r, c] + fall * (j * dx * east + i * dy * south)
             if not above_bed_m < _BANK_HEIGHTS_M[1]:
                 break
             is_past_crest, bank_m = above_bed_m < bank_m + _LEVEL * stride_m, max(bank_m, above_bed_m)
-            if n * stride_m >= _OVERBANK_M[0] and is_past_crest and surface[r + i, c + j] < surface[r, c]:
+            if n * stride_m >= OVERBANK_M[0] and is_past_crest and surface[r + i, c + j] < surface[r, c]:
                 if bank_m > _BANK_HEIGHTS_M[0]:
                     step.over[side, 0], step.over[side, 1], step.over_dm[side] = i, j, round(10 * bank_m)
                 break

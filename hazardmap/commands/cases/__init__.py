@@ -13,6 +13,7 @@ from hazardmap.errors import InputError, Notes
 from hazardmap.reliability.form import NotConverged
 
 _KINDS = {"basin": basin.basin, "barrier": barrier.barrier, "overflow": overflow.overflow, "risk": risk.risk}
+_LEAST = 1e-16  # a smaller probability is lost beside 1
 _UNSOLVED = {
     "barrier": "resistance_kn must be within a few orders of the load, and velocity_m_s, alpha and depth_m need an sd "
     "below their mean, and not all zero",
@@ -32,7 +33,16 @@ def solve(kind: str, path: Path) -> dict[str, Any]:
     for key, value in result.items():
         if not _is_finite(value):
             raise InputError(f"{path}: these values give no finite {key}. Check their units, and lower any large sd.")
-    return result | {"warnings": notes.warnings + notes.defaults}
+    return (result if kind == "risk" else _never_zero(result)) | {"warnings": notes.warnings + notes.defaults}
+
+
+def _never_zero(value: Any, key: str = "") -> Any:
+    """A result in which no probability of failure has been rounded to 0."""
+    if isinstance(value, dict):
+        return {name: _never_zero(each, name) for name, each in value.items()}
+    if isinstance(value, list):
+        return [_never_zero(each) for each in value]
+    return max(value, _LEAST) if "pf" in key.split("_") and not key.endswith("_cov") else value
 
 
 def _is_finite(value: Any) -> bool:
@@ -49,4 +59,4 @@ def plot_case(kind: str, result: dict[str, Any], path: Path) -> None:
         raise InputError(f"{path}: a plot must end in .png, .pdf or .svg.")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "constrained_layout not applied|Data has no positive values")
-        write_whole(path, lambda part: figures.CASES[kind](result, part))
+        write_whole(path, lambda part: figures.CASES["load" if "by_return_period" in result else kind](result, part))

@@ -1,16 +1,20 @@
 """`hazardmap barrier`: the reliability of a barrier, and the resistance it needs."""
 
+import math
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
+from hazardmap.commands.cases import loading
 from hazardmap.commands.cases.form import checked_correlations, described
 from hazardmap.debris import barrier as barriers
 from hazardmap.errors import InputError, Notes
 from hazardmap.gis.table_files import read_table
 from hazardmap.gis.tables import Measure
 from hazardmap.gis.text import plain_name
+from hazardmap.outputs.design import LEAST_PF
 from hazardmap.project import cases
 from hazardmap.project.base import load
 from hazardmap.reliability import fitting
@@ -78,6 +82,35 @@ def _flow_laws(
 
 def barrier(path: Path, notes: Notes) -> dict[str, Any]:
     case = load(cases.BarrierCase, path, notes)
+    return _under_load(case, path, notes) if case.load else _under_one_flow(case, path, notes)
+
+
+def _under_load(case: cases.BarrierCase, path: Path, notes: Notes) -> dict[str, Any]:
+    """A barrier under the flows of a map or of dated deposits."""
+    assert case.load
+    years, target = case.target
+    (loaded,) = loading.read(case.load, ["barrier"], years, path, notes)
+    resistance_n = case.resistance_kn and case.resistance_kn * 1e3
+    built = loaded.design("barrier", size=resistance_n, holds_m3=case.capacity_m3, width_m=case.width_m)
+    built = loading.sized(built, target, path)
+    if built.structure.holds_m3 == math.inf:
+        notes.warn(
+            "No capacity_m3 is given, so the barrier is taken to hold any volume. A real one fills and is overtopped."
+        )
+    pf = max(built.pf().best, LEAST_PF)
+    return {
+        "name": case.name,
+        "load": loaded.source,
+        "period": "a year",
+        "resistance_kn": built.structure.size / 1e3,
+        **({"capacity_m3": built.structure.holds_m3} if built.structure.holds_m3 < math.inf else {}),
+        **{"beta": float(-ndtri(min(pf, 1 - LEAST_PF))), "pf": pf},
+        **loading.described(case.name, built, years, case.life_years),
+        **loading.for_target(built, target),
+    }
+
+
+def _under_one_flow(case: cases.BarrierCase, path: Path, notes: Notes) -> dict[str, Any]:
     laws, fits = _flow_laws(case, path, notes)
     correlations = checked_correlations(path, case.correlations, ["resistance", *_FLOWS])
     if any(value < 0 for value in correlations.values()):
@@ -99,6 +132,7 @@ def barrier(path: Path, notes: Notes) -> dict[str, Any]:
     resistance_n = case.resistance_kn * 1e3 if case.resistance_kn else needed_n
     return {
         "name": case.name,
+        "load": f"the flows measured in {case.flows.path.name}" if case.flows else "the flow that the case states",
         "period": "one flow",
         "resistance_kn": resistance_n / 1e3,
         **described(model.solve(resistance_n)),

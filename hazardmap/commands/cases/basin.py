@@ -7,25 +7,82 @@ from typing import Any
 import numpy as np
 
 from hazardmap import progress
+from hazardmap.arrays import Array
+from hazardmap.commands.cases import loading
 from hazardmap.debris import basin as basins
+from hazardmap.debris.design import RAREST_PF, least_cost_m3
+from hazardmap.debris.mccuen_yield import UNBURNED_YEARS
 from hazardmap.errors import InputError, Notes
 from hazardmap.project import cases
 from hazardmap.project.base import load
+from hazardmap.reliability.distributions import certain
 from hazardmap.reliability.systems import over_years
+from hazardmap.reliability.years import Band
 
 _BOUNDLESS_M3 = 1e21  # stands for a basin of unlimited size
 
 
 def basin(path: Path, notes: Notes) -> dict[str, Any]:
     case = load(cases.BasinCase, path, notes)
+    return _under_load(case, path, notes) if case.load else _by_regression(case, path, notes)
+
+
+def _under_load(case: cases.BasinCase, path: Path, notes: Notes) -> dict[str, Any]:
+    """A basin under the flows of a map or of dated deposits."""
+    assert case.load
+    years, target = case.target
+    (loaded,) = loading.read(case.load, ["basin"], years, path, notes)
+    dredging = case.dredging if "dredging" in case.model_fields_set else None
+    built = loaded.design("basin", size=case.capacity_m3, size_cov=case.construction_cov, dredging=dredging)
+    built = loading.sized(built, target, path)
+    result = {
+        "name": case.name,
+        "load": loaded.source,
+        "capacity_m3": built.structure.size,
+        **loading.described(case.name, built, years, case.life_years),
+        **loading.for_target(built, target),
+        "dredging_policies": [{"dredging": x, "annual_pf": built.pf(dredging=x).best} for x in case.dredging_policies],
+    }
+    if case.costs:
+        costs = basins.Costs(**case.costs.model_dump(), life_years=case.life_years)
+
+        def cost(size_m3: float) -> Array:
+            return np.asarray(costs.annual(size_m3, np.array(built.pf(size=max(size_m3, 1e-3)))))
+
+        sizes_m3, totals = least_cost_m3(cost, cost(0)[2] / costs.per_m3_year, built.needed(RAREST_PF)[0].high)
+        best_m3, low_m3, high_m3 = Band.around(*sizes_m3[totals.argmin(axis=0)])
+        result["least_cost"] = {
+            **{"capacity_m3": best_m3, "capacity_low_m3": low_m3, "capacity_high_m3": high_m3},
+            "annual_pf": built.pf(size=max(best_m3, 1e-3)).best,
+            "annual_cost": float(totals[:, 0].min()),
+        }
+        result["cost_curve"] = [
+            {"capacity_m3": size, "annual_cost": each}
+            for size, each in zip(sizes_m3.tolist(), totals[:, 0].tolist(), strict=True)
+        ]
+    return result
+
+
+def _by_regression(case: cases.BasinCase, path: Path, notes: Notes) -> dict[str, Any]:
+    if not case.years_since_burn:
+        notes.warn(
+            "No years_since_burn is given, so the watershed is taken never to burn. A fire multiplies the yield by "
+            "up to 9."
+        )
+        unburned = {"design_burn_years": UNBURNED_YEARS, "burn_years": [UNBURNED_YEARS]}
+        case = case.model_copy(update={key: x for key, x in unburned.items() if key not in case.model_fields_set})
+    assert case.area_km2 and case.rain_72h_mm
     model = basins.Basin(
         case.area_km2 * 1e6,
         case.rain_72h_mm.law("frechet", 1e-3),
-        case.years_since_burn.law("lognormal"),
+        case.years_since_burn.law("lognormal") if case.years_since_burn else certain(UNBURNED_YEARS),
         case.construction_cov,
         case.dredging,
     )
-    notes.default("The yield regression was fitted to basins near Los Angeles.")
+    notes.default(
+        "The yield regression was fitted to basins near Los Angeles, and is used with no scatter, so a small Pf is too "
+        "small. Anywhere else, judge by a map or by dated deposits, given under [load]."
+    )
     if not basins.FITTED_AREA_M2[0] <= model.area_m2 <= basins.FITTED_AREA_M2[1]:
         notes.warn(
             f"The watershed's {case.area_km2:g} km² is outside the 0.26 to 7.8 km² that the yield regression was "
@@ -57,6 +114,7 @@ def basin(path: Path, notes: Notes) -> dict[str, Any]:
     ]
     result: dict[str, Any] = {
         "name": case.name,
+        "load": "McCuen's regression of sediment yield",
         "capacity_m3": capacity_m3,
         "annual_pf": estimate.mean,
         "annual_pf_cov": estimate.cov,

@@ -226,7 +226,10 @@ def _features(axes: Axes, folder: Path, own: Path, bounds: Box) -> tuple[list[Ke
         names = _named(frame, bounds, weight="bold" if is_place else "normal") + names
     if (own / "structures.gpkg").exists():
         frame = geopackage.read_output(own / "structures.gpkg", bbox=bounds)
-        for kind, of_kind in frame.groupby("kind"):
+        if (own / "berms.gpkg").exists() and len(berms := geopackage.read_output(own / "berms.gpkg", bbox=bounds)):
+            _draw_lines(axes, berms.geometry.values, styles.BERM_COLOUR, 1.8)
+            keys.append(Key("Berm", "line", styles.BERM_COLOUR, 1.8))
+        for kind, of_kind in frame[frame["kind"] != "berm"].groupby("kind"):
             axes.plot(
                 *shapely.get_coordinates(of_kind.geometry.values).T, _MARKERS[kind], color="white", mec=INK, ms=4.5
             )

@@ -1,6 +1,7 @@
 """Channels: the flows that each carries, how often its structures fail, and the lives that it threatens."""
 
 import math
+from collections.abc import Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from hazardmap.stages.flows import structures
 from hazardmap.stages.flows.channel_layout import ChannelLayout
 from hazardmap.stages.flows.curves import Curve, FlowsInDoubt
 from hazardmap.stages.flows.flow_network import RoutedFlows
+from hazardmap.stages.flows.placing import Scaled
 from hazardmap.stages.flows.storm_patterns import StormPatterns
 from hazardmap.stages.flows.structures import StructureLoads, StructureRisk
 
@@ -70,16 +72,15 @@ def flows_in(
     watersheds: dict[int, Watershed],
     is_reported: Array,
     period: Period,
+    scaled: Mapping[int, Scaled],
 ) -> dict[int, ChannelFlows]:
     """The flows of each reported channel that lies on a flow path, by the channel's number in the layout."""
     channels = {k: each for k, each in enumerate(layout.channels) if is_reported[k] and each.cells.size}
-    listed = [
-        ChannelFlows(
-            along(ctx, layout, routed, patterns, each.cells, each.drawn.volume_m3 if each.drawn else math.nan),
-            watersheds[each.cells[-1]],
-        )
-        for each in channels.values()
-    ]
+    listed = []
+    for k, each in channels.items():
+        flows = along(ctx, layout, routed, patterns, each.cells, each.drawn.volume_m3 if each.drawn else math.nan)
+        flows = FlowsInDoubt(*map(scaled[k].scaling.of, flows)) if k in scaled else flows
+        listed.append(ChannelFlows(flows, watersheds[each.cells[-1]]))
     batches = [listed[k : k + _BATCH_CHANNELS] for k in range(0, len(listed), _BATCH_CHANNELS)]
     with_curves = (each for batch in ctx.each(_with_curves, batches, period) for each in batch)
     return dict(zip(channels, with_curves, strict=True))

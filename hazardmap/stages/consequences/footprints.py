@@ -1,5 +1,6 @@
 """The points under each exposed place at which its hits are read."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from hazardmap.debris import at_places
 from hazardmap.debris.at_places import Spots
 from hazardmap.engine.context import Context, stage
 from hazardmap.gis.grid import Grid
+from hazardmap.inputs.channels import Exposure
 from hazardmap.stages.flows.channel_layout import ChannelLayout
 from hazardmap.stages.flows.paths import Paths
 
@@ -27,6 +29,11 @@ class PlaceFootprints(NamedTuple):
     under: Array  # by spot: its cell of the DEM
     is_margin: Array  # by spot: whether it is in the margin that `corridor_m` puts round its part
     cells: Array  # the sorted cells of the paths whose hits the spots read
+
+    def only(self, is_wanted: Array) -> "PlaceFootprints":
+        """With the spots of only some places. The others keep their parts, which nothing then hits."""
+        kept = is_wanted[self.place[self.spots.part]]
+        return self._replace(spots=take(self.spots, kept), under=self.under[kept], is_margin=self.is_margin[kept])
 
 
 def _points(shapes: Array, grid: Grid) -> tuple[Array, Array, Array]:
@@ -98,9 +105,9 @@ def _warn_of_cells(ctx: Context) -> None:
 
 
 @stage("channels")
-def run(ctx: Context, layout: ChannelLayout, paths: Paths) -> PlaceFootprints:
+def run(ctx: Context, layout: ChannelLayout, paths: Paths, places: Sequence[Exposure]) -> PlaceFootprints:
     """Find the points under each exposed place, and warn of any place that is partly or wholly off the DEM's ground."""
-    dem, grid, places, margin_m = ctx.grid, paths.grid, layout.inputs.exposures, ctx.project.channels.corridor_m
+    dem, grid, margin_m = ctx.grid, paths.grid, ctx.project.channels.corridor_m
     parts = [(i, shape, share) for i, each in enumerate(places) for shape, share in each.parts]
     place, share = np.array([each[0] for each in parts], int), np.array([each[2] for each in parts])
     shapes = np.array([each[1] for each in parts], object)

@@ -1,5 +1,6 @@
 """Places: the slides and flows that reach each exposed place, from the hits round its footprint."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -7,8 +8,10 @@ from scipy import sparse
 
 from hazardmap.arrays import Array, by_group, take
 from hazardmap.debris import at_places
+from hazardmap.debris.at_places import Spots
 from hazardmap.debris.coverage import DEPTHS
 from hazardmap.engine.context import Context, stage
+from hazardmap.inputs.channels import Exposure
 from hazardmap.risk import life
 from hazardmap.risk.exposure import Exposed, Hits, Origins, PlaceParts
 from hazardmap.stages.consequences import unseen
@@ -19,16 +22,19 @@ from hazardmap.stages.flows.impact import Impact
 from hazardmap.stages.flows.storm_patterns import StormPatterns, with_runoff
 from hazardmap.stages.flows.structures import StructureLoads
 
+_FROM_A_CHANNEL = 0.1  # the share of the debris at a berm that must have come down a channel, for that to be named
 
-def felt(footprints: PlaceFootprints, routed: RoutedFlows) -> tuple[Array, Array]:
+
+def felt(footprints: PlaceFootprints, routed: RoutedFlows, near: Array | None = None) -> tuple[Array, Array]:
     """The hits at each spot by (spot, variant, class of depth), and the weight of each spot in its part's hits.
 
     The people of a building are spread over it, so its spots are averaged. A road adds up the flows that cross it.
+    `near` stands in for the hits of `routed`, by (cell of the footprints, variant, class of depth).
     """
-    (best, *others), (_, _, is_road, spots, _, is_margin, cells) = routed.followed, footprints
+    best, (_, _, is_road, spots, _, is_margin, cells) = routed.best, footprints
     ground, count = best.variant.paths.ground, is_road.size
-    near = [best.counts.hits.whole.reshape(-1, DEPTHS)[cells], *(each.counts.hits.whole for each in others)]
-    hits = at_places.hits_at(ground, spots, cells, np.stack(near, axis=1).clip(0).astype(float))
+    near = np.stack([each.hits_in(cells) for each in routed.followed], axis=1) if near is None else near
+    hits = at_places.hits_at(ground, spots, cells, near.clip(0).astype(float))
     own, wider = (
         x / np.maximum(np.bincount(spots.part, x), 1)[spots.part] for x in (1.0 - is_margin, np.ones(hits.shape[0]))
     )
@@ -43,44 +49,90 @@ def felt(footprints: PlaceFootprints, routed: RoutedFlows) -> tuple[Array, Array
     return hits, weight * np.where(is_road & (peak > total), peak / np.maximum(total, 1e-300), 1)[spots.part]
 
 
-@stage("impact")
-def run(
-    ctx: Context, layout: ChannelLayout, footprints: PlaceFootprints, loads: StructureLoads, patterns: StormPatterns
-) -> Exposed:
-    """Every way in which debris reaches a place."""
-    places, (place, share, is_road, spots, under, *_) = layout.inputs.exposures, footprints
+def _summed(
+    footprints: PlaceFootprints, hits: Array, weight: Array, group: Array, count: int, spot: Array, share: Array
+) -> tuple[Array, Array]:
+    """The hits on the most exposed spot of each group, and on its people as a whole. On a road they are one.
+
+    The last four arguments are a table of the share of each spot's hits that is in each of `count` groups.
+    """
+    own, mean = (
+        hits[spot] * share[:, None, None],
+        by_group(group, hits[spot] * (weight[spot] * share)[:, None, None], count),
+    )
+    on_road = by_group(group, footprints.is_road[footprints.spots.part[spot]], count) > 0
+    return np.where(on_road[:, None, None], mean, by_group(group, own, count, np.maximum)), mean
+
+
+def on_parts(footprints: PlaceFootprints, hits: Array, weight: Array) -> tuple[Array, Array]:
+    """The `worst` and `mean` hits of each part, from what `felt` returns."""
+    every = np.arange(weight.size)
+    return _summed(footprints, hits, weight, footprints.spots.part, footprints.place.size, every, np.ones(every.size))
+
+
+def parts_of(
+    layout: ChannelLayout,
+    places: Sequence[Exposure],
+    footprints: PlaceFootprints,
+    routed: RoutedFlows,
+    patterns: StormPatterns,
+    at_spots: tuple[Array, Array],
+) -> PlaceParts:
+    """The places under the hits `at_spots`, which `felt` returns. Debris that the map cannot follow is left out."""
+    (place, share, is_road, spots, under, *_), (hits, weight) = footprints, at_spots
     people, occupancy, vulnerability, by_depth = np.array(
         [(each.people, each.occupancy, each.vulnerability, each.by_depth) for each in places]
     )[place].T
     by_building_or_road = np.where(is_road[:, None], life.IN_VEHICLE, life.IN_BUILDING)
     harm = np.where(by_depth[:, None], by_building_or_road, vulnerability[:, None])
-    routed = loads.routed
-    hits, weight = felt(footprints, routed)
-
-    def summed(group: Array, count: int, spot: Array, share: Array) -> tuple[Array, Array]:
-        """The hits on the most exposed spot of each group, and on its people as a whole. On a road they are one."""
-        own, mean = hits[spot] * share[:, None, None], (weight[spot] * share)[:, None, None]
-        mean, on_road = by_group(group, hits[spot] * mean, count), by_group(group, is_road[spots.part[spot]], count) > 0
-        return np.where(on_road[:, None, None], mean, by_group(group, own, count, np.maximum)), mean
-
-    channel_cells, labels, origins = _origins(layout)
-    paths, passing = routed.best.variant.paths, routed.best.counts.passing.whole
-    spot, origin, from_there = at_places.origins(paths.ground, spots, passing, paths.holding(channel_cells), labels)
-    pairs, pair = np.unique(spots.part[spot] * origins.name.size + origin % origins.name.size, return_inverse=True)
-    rows = Hits(*np.divmod(pairs, origins.name.size), *summed(pair, pairs.size, spot, from_there))
-
-    worst, mean = summed(spots.part, place.size, np.arange(weight.size), np.ones(weight.size))
     storms = _storms(patterns, layout.labels[under], spots.part, hits[:, :, 0].mean(axis=1) * weight, place.size)
     if routed.runoff:
         storms[:2] = with_runoff(
             storms[0], storms[1], runoff_share(footprints, routed, np.arange(place.size), place.size)
         )
+    worst, mean, no_more = *on_parts(footprints, hits, weight), np.zeros((place.size, 2, DEPTHS))
+    return PlaceParts._make([place, people * share, occupancy, harm, is_road, worst, mean, *storms, no_more])
+
+
+@stage("impact")
+def run(
+    ctx: Context, layout: ChannelLayout, footprints: PlaceFootprints, loads: StructureLoads, patterns: StormPatterns
+) -> Exposed:
+    """Every way in which debris reaches a place."""
+    routed, spots = loads.routed, footprints.spots
+    hits, weight = felt(footprints, routed)
+    parts = parts_of(layout, layout.inputs.exposures, footprints, routed, patterns, (hits, weight))
+
+    channel_cells, labels, origins = _origins(layout)
+    paths, passing = routed.best.variant.paths, routed.best.counts.passing.whole
+    channels = _with_berms(loads, paths.holding(channel_cells), labels)
+    spot, origin, from_there = at_places.origins(paths.ground, spots, passing, *channels)
+    pairs, pair = np.unique(spots.part[spot] * origins.name.size + origin % origins.name.size, return_inverse=True)
+    by_origin = _summed(footprints, hits, weight, pair, pairs.size, spot, from_there)
+    rows = Hits(*np.divmod(pairs, origins.name.size), *by_origin)
+
     round_places = unseen.hits(ctx, layout.terrain, loads, footprints.cells).astype(float)
     extra = at_places.hits_at(paths.ground, spots, footprints.cells, round_places)
-    extra = by_group(spots.part, extra * weight[:, None, None], place.size)
-    extra[:, 1] = np.maximum(extra[:, 1] - mean[:, 0], 0)  # what leaves a pit by its lowest way is counted already
-    parts = PlaceParts._make([place, people * share, occupancy, harm, is_road, worst, mean, *storms, extra])
-    return Exposed(parts, take(rows, rows.worst[:, :, 0].max(axis=1) > 0), origins)
+    extra = by_group(spots.part, extra * weight[:, None, None], parts.place.size)
+    extra[:, 1] = np.maximum(
+        extra[:, 1] - parts.mean[:, 0], 0
+    )  # what leaves a pit by its lowest way is counted already
+    return Exposed(parts._replace(unseen=extra), take(rows, rows.worst[:, :, 0].max(axis=1) > 0), origins)
+
+
+def _with_berms(loads: StructureLoads, cells: Array, labels: Array) -> tuple[Array, Array]:
+    """The channels' cells and origins, with each berm as part of the channel that brings it most of its flows."""
+    if not (loads.placed and loads.placed.berms):
+        return cells, labels
+    ground, passing = loads.routed.best.variant.paths.ground, loads.routed.best.counts.passing.whole
+    berms = {i: loads.placed.gates.berms[k] for i, k in loads.placed.berms.items()}
+    busiest = np.array([x.cells[x.entry_at[loads.at_berm(i).sum(axis=1).argmax()]] for i, x in berms.items()])
+    spots = Spots(np.arange(busiest.size), *np.divmod(busiest, ground.z_m.shape[1]), *np.zeros((2, busiest.size)))
+    for spot, origin, share in zip(*at_places.origins(ground, spots, passing, cells, labels), strict=True):
+        if origin >= 0 and share > _FROM_A_CHANNEL:
+            along = np.setdiff1d(list(berms.values())[spot].cells, cells)
+            cells, labels = np.append(cells, along), np.append(labels, np.full(along.size, origin))
+    return cells, labels
 
 
 def hits_on(footprints: PlaceFootprints, group: Array, count: int, routed: RoutedFlows) -> Array:

@@ -3,6 +3,7 @@
 It is followed from where it would enter, in amounts that are assumed. It widens only the high end of a place's band.
 """
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -67,7 +68,7 @@ def _find(window: Window, paths: Paths, terrain: Terrain) -> _Openings:
 def hits(ctx: Context, terrain: Terrain, loads: StructureLoads, cells: Array) -> Array:
     """The hits on the sorted `cells` by debris from beyond the edge and out of pits, by (cell, those two, depth).
 
-    Basins and barriers catch all of it.
+    Basins and barriers catch all of it, and berms turn it as they do any other.
     """
     best = loads.routed.best
     paths, shape = best.variant.paths, best.variant.paths.grid.whole.shape
@@ -81,9 +82,10 @@ def hits(ctx: Context, terrain: Terrain, loads: StructureLoads, cells: Array) ->
         way, on_ground = best.variant.way(), np.zeros((*shape, DEPTHS), np.float32)
         starting, row = np.unique(sources, return_inverse=True)
         by_class = by_group(row, lognormal_shares(mean_m3, LOG_SD) * number[:, None], starting.size)
-        catchers, beds = loads.gates.catchers() if loads.gates else None, best.long_run.beds.whole
+        catchers, beds = loads.gates.built() if loads.gates else None, best.long_run.beds.whole
         passes = following.from_cells(way, starting, lambda x: by_class[np.searchsorted(starting, x)], beds, catchers)
-        Counter(hits=on_ground, only_near=near).add_all(way, passes)
+        turned = loads.gates.turn(way, beds, catchers) if loads.gates and catchers else ()
+        Counter(hits=on_ground, only_near=near).add_all(way, chain(passes, turned))
         return on_ground.reshape(-1, DEPTHS)[cells]
 
     found = ctx.cached("openings", [paths, terrain.routing], build, _Found, "impact").cells.load()

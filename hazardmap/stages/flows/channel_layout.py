@@ -1,8 +1,9 @@
 """Place channels, structures and exposed places on the DEM's flow paths."""
 
+import copy
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -63,8 +64,26 @@ class ChannelLayout:
         self.radius_m = snap_radius_m(ctx.project.channels, ctx.grid)
         drawn = self._whole_lines()
         self.channels = [self._snap(line) for line in progress.counted(drawn, len(drawn))] or self._derive()
-        if inputs.structures or inputs.exposures or inputs.lines:
+        if inputs.structures or inputs.exposures or inputs.lines or inputs.deposits:
             self._attach()
+
+    def with_structures(self, structures: list[DrawnStructure]) -> "ChannelLayout":
+        """The same channels with other structures. The stream of any that stands on none of them is added."""
+        other = copy.copy(self)
+        other.inputs = replace(self.inputs, structures=structures)
+        other.channels = [replace(each, structures=[]) for each in self.channels]
+        known = {each.shape for each in self.inputs.structures}
+        new, lines = [each for each in structures if each.shape not in known], [x for x in self.channels if x.drawn]
+        if lines and new:
+            paths = shapely.multilinestrings([self.line_of(each) for each in lines if each.cells.size] or None)
+            new = [each for each in new if not shapely.dwithin(paths, each.shape, self.radius_m / self.ctx.grid.unit_m)]
+        other.channels += self._streams_of(new, self.channels)
+        other._attach()
+        return other
+
+    def line_of(self, channel: Channel) -> shapely.LineString:
+        """A channel's path, on the map."""
+        return shapely.LineString(self.ctx.grid.centres(channel.path))
 
     def __getstate__(self) -> dict[str, object]:
         """Leave the grids out of a pickled copy, since a worker maps them from disk itself."""
@@ -144,22 +163,26 @@ class ChannelLayout:
         They are the main stem of each largest watershed under the size limit, and the stream of any structure that
         stands on none of those.
         """
-        reaches, grid = self.terrain.reaches, self.ctx.grid
+        reaches = self.terrain.reaches
         small = reaches.area_m2 <= self.ctx.project.channels.largest_watershed_km2 * 1e6
         channels = [
             self._stem(reach) for reach in np.flatnonzero(small & ((reaches.down < 0) | ~small[reaches.down])).tolist()
         ]
-        for structure in (
-            sorted(self.inputs.structures, key=lambda each: pieces.place(each.shape)) if reaches.cells.size else ()
-        ):
+        return [each for each in channels if each.cells.size > 1] + self._streams_of(self.inputs.structures, channels)
+
+    def _streams_of(self, structures: list[DrawnStructure], channels: list[Channel]) -> list[Channel]:
+        """The main stem of the stream that each structure stands on, unless it is on one of `channels`."""
+        reaches, grid, streams = self.terrain.reaches, self.ctx.grid, list[Channel]()
+        standing = [each for each in structures if reaches.cells.size and not each.is_berm]
+        for structure in sorted(standing, key=lambda each: pieces.place(each.shape)):
             near = reaches.cells[
                 np.isin(reaches.cells, cells_under(structure.shape.buffer(self.radius_m / grid.unit_m), grid))
             ]
             if near.size:
                 cell = near[np.argmin(shapely.distance(shapely.points(grid.centres(near)), structure.shape))]
-                if not any(cell in channel.cells for channel in channels):
-                    channels.append(self._stem(self.reach_at(cell)))
-        return [channel for channel in channels if channel.cells.size > 1]
+                if not any(cell in channel.cells for channel in (*channels, *streams)):
+                    streams.append(self._stem(self.reach_at(cell)))
+        return [each for each in streams if each.cells.size > 1]
 
     def reach_at(self, cell: int) -> int:
         """The reach that a cell drains to, or -1 if it drains off the map."""
@@ -179,17 +202,18 @@ class ChannelLayout:
         """Extend each channel's path below its end, and put each structure on the nearest channel."""
         grid, d8, drained = self.ctx.grid, self._d8.ravel(), self._drained.ravel()
         placed = [channel for channel in self.channels if channel.cells.size]
-        for channel in placed:
+        for channel in (each for each in placed if not each.path.size):
             below = routing.trace(d8, self.offsets, channel.cells[-1], int(FAN_M / grid.cell_m) + 1)
             joins = np.flatnonzero(drained[below[1:]] > 2 * drained[below[:-1]])
             channel.path = np.append(channel.cells, below[1 : joins[0] + 1 if joins.size else None])
-        paths = np.array([shapely.linestrings(grid.centres(channel.path)) for channel in placed], object)
+        paths = np.array([self.line_of(channel) for channel in placed], object)
 
         def position(k: int, shape: shapely.Geometry) -> int:
             return int(np.argmin(shapely.distance(shapely.points(grid.centres(placed[k].path)), shape).round(3)))
 
         problems = Problems()
-        for i, structure in sorted(enumerate(self.inputs.structures), key=lambda each: _order(each[1])):
+        standing = [(i, each) for i, each in enumerate(self.inputs.structures) if not each.is_berm]
+        for i, structure in sorted(standing, key=lambda each: _order(each[1])):
             away_m = self._distances_m(structure, placed, paths)
             if away_m.min(initial=np.inf) > self.radius_m:
                 problems.add(too_far(structure, away_m.min(initial=np.inf), self.radius_m))

@@ -51,21 +51,21 @@ class FlowsInDoubt(NamedTuple):
         largest_m3 = max(each.size * VOLUMES_M3[each.number > _RAREST].max(initial=0) for each in self)
         return CURVE_M3[: np.searchsorted(CURVE_M3, 16 * largest_m3 / self.best.size) + 2] * self.best.size
 
-    def curve(self, period: Period) -> Curve:
+    def curve(self, period: Period, return_years: Array = RETURN_YEARS) -> Curve:
         """The curve of the best estimate."""
         if not period.is_yearly:
             return Curve()
         tried_m3 = self._tried_m3()
-        return Curve(volumes_at(tried_m3, _exceeded(self.best, tried_m3), RETURN_YEARS))
+        return Curve(volumes_at(tried_m3, _exceeded(self.best, tried_m3), return_years))
 
-    def banded_curve(self, period: Period, best: Curve | None = None) -> Curve:
+    def banded_curve(self, period: Period, best: Curve | None = None, return_years: Array = RETURN_YEARS) -> Curve:
         """The same with a band, which is that of the frequency of each volume. `best` is `curve`, if it is at hand."""
-        best = best or self.curve(period)
+        best = best or self.curve(period, return_years)
         if not period.is_yearly:
             return best
         tried_m3 = self._tried_m3()[::2]  # every other volume is enough for the ends of a band
         ends = np.minimum.accumulate(self.banded_chance(lambda each: _exceeded(each, tried_m3))[1:], axis=1)
-        low, high = (volumes_at(tried_m3, each, RETURN_YEARS) for each in ends)
+        low, high = (volumes_at(tried_m3, each, return_years) for each in ends)
         return Curve(best.volume_m3, np.minimum(low, best.volume_m3), np.maximum(high, best.volume_m3))
 
 

@@ -87,6 +87,11 @@ class Followed(NamedTuple):
     long_run: Counts  # it holds the beds
     counts: Counts
 
+    def hits_in(self, cells: Array) -> Array:
+        """The hits by (cell, class of depth) in some of the sorted cells round the places."""
+        kept, hits = self.variant.round_places, self.counts.hits.whole
+        return hits.reshape(-1, DEPTHS)[cells if kept is None else np.searchsorted(kept, cells)]
+
 
 @dataclass(frozen=True)
 class RoutedFlows:

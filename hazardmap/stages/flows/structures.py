@@ -1,64 +1,94 @@
 """Structures: the load that reaches each, how often it fails, and the debris that gets past."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from hazardmap.arrays import Array, share_added
+from hazardmap.climate.period import Period
 from hazardmap.climate.storms import Climate
 from hazardmap.debris import basin, following, gates, mccuen_yield
+from hazardmap.debris.design import Design
 from hazardmap.debris.following import Counter
-from hazardmap.debris.gates import Checkpoint, Gates
+from hazardmap.debris.gates import Caught, Checkpoint, Gates
 from hazardmap.debris.mccuen_yield import Watershed
+from hazardmap.debris.passes import Downhill
 from hazardmap.debris.storm_totals import Flows
 from hazardmap.engine.context import Context, stage
 from hazardmap.engine.fields import RecordField
-from hazardmap.gis.grid import Window
 from hazardmap.reliability.bands import widened_chance
 from hazardmap.reliability.years import Band, expected
+from hazardmap.stages.flows import placing
 from hazardmap.stages.flows.channel_layout import Channel, ChannelLayout
 from hazardmap.stages.flows.curves import RETURN_YEARS, Curve, FlowsInDoubt
 from hazardmap.stages.flows.flow_network import Counts, Followed, RoutedFlows, each_variant
+from hazardmap.stages.flows.placing import Placed, Scaled
 from hazardmap.stages.flows.storm_patterns import StormPatterns
 
-_BYPASS_M = (50.0, 120.0)  # how far below a structure flows that have gone round it are looked for
 
+class VariantLoads(NamedTuple):
+    """The fields of a `gates.Loading`, and its `number` given that no structure upstream has failed."""
 
-class _Loads(NamedTuple):
-    number: Array  # by (checkpoint, class): the flows that get there
-    if_all_hold: Array  # the same, given that no structure upstream has failed
-    onward: Array  # as in `gates.Loading`
+    number: Array
+    onward: Array
+    at_berms: Array
+    if_all_hold: Array
 
 
 class Defended(Counts):
     """The cache entry of the debris that passes with the structures in place, and of their loads."""
 
-    loads = RecordField(_Loads)
+    loads = RecordField(VariantLoads)
 
 
 @dataclass(frozen=True)
 class StructureLoads:
-    """The flows sent through the structures."""
+    """The flows sent through the structures. A structure is known by its number in the inputs."""
 
     routed: RoutedFlows  # with the structures in place
-    gates: Gates | None
-    place: dict[int, int]  # the index of a structure's checkpoint, by its number in the inputs
-    loads: list[_Loads]  # by variant
-    bands: Array  # by (checkpoint, band): the factors on the number of flows
+    placed: Placed | None  # None if there are none
+    loads: list[VariantLoads]
     without_runoff: "StructureLoads | None" = None  # if land has burned
 
+    @property
+    def gates(self) -> Gates | None:
+        return self.placed.gates if self.placed else None
+
+    @property
+    def numbers(self) -> list[int]:
+        return sorted(self.placed.standing) if self.placed else []
+
     def checkpoint(self, number: int) -> Checkpoint:
-        assert self.gates
-        return self.gates.checkpoints[self.place[number]]
+        assert self.placed
+        return self.placed.standing[number].checkpoint
+
+    def at_berm(self, number: int, variant: int = 0) -> Array:
+        """The flows that meet a berm, by (entry, class)."""
+        assert self.placed
+        return self.loads[variant].at_berms[self.placed.gates.berm_rows[self.placed.berms[number]]]
 
     def load(self, number: int, all_hold: bool = False) -> FlowsInDoubt:
         """The flows that get to a structure; or those that do so given that none above it has failed."""
-        k, checkpoint = self.place[number], self.checkpoint(number)
-        numbers = ((each.if_all_hold if all_hold else each.number)[k] for each in self.loads)
-        best, larger, farther = map(checkpoint.load, numbers)
-        return FlowsInDoubt.of(best, larger, farther, self.bands[k])
+        assert self.placed
+        if number in self.placed.berms:
+            numbers = [self.at_berm(number, variant).sum(axis=0) for variant in range(len(self.loads))]
+        else:
+            numbers = [(x.if_all_hold if all_hold else x.number)[self.placed.place[number]] for x in self.loads]
+        best, larger, farther = map(self.checkpoint(number).load, numbers)
+        return FlowsInDoubt.of(best, larger, farther, self.placed.standing[number].band)
+
+    def design(self, number: int) -> Design:
+        """A structure under its load."""
+        checkpoint = self.checkpoint(number)
+        assert self.placed and checkpoint.structure
+        if number not in self.placed.berms:
+            return Design(checkpoint.structure, checkpoint.gradient, self.load(number))
+        approaches = self.placed.gates.berms[self.placed.berms[number]].approaches.of_all(self.at_berm(number))
+        gradient = float(approaches.share.sum(axis=0) @ approaches.gradient)
+        return Design(checkpoint.structure, gradient, self.load(number), approaches)
 
     def runoff_share(self, number: int) -> Array:
         """By class: the share of a structure's flows of that class or a larger one that is the runoff's doing."""
@@ -91,28 +121,15 @@ class StructureRisk(NamedTuple):
     yield_pf_annual: float  # by McCuen's regression; NaN for all but a basin in a design life
 
 
-def _checkpoints(layout: ChannelLayout, routed: RoutedFlows) -> list[tuple[int, int, Checkpoint]]:
-    """Each checkpoint, after its structure's number or -1, and its cell of the DEM. Their storms are left out.
+def catch(way: Downhill, placed: Placed, followed: Followed, routed: RoutedFlows, counter: Counter) -> Caught:
+    """Take the debris that can get to a structure out of a count, and count it again as far as the first that it meets.
 
-    A channel with a volume of its own has a checkpoint where it is busiest, at which its flows take that mean volume.
-    They take it again at each of its structures, as far as the first that holds any back.
+    `followed` is without the runoff of `routed`, which is added.
     """
-    listed, paths = [], routed.best.variant.paths
-    for k, channel in enumerate(layout.channels):
-        known_m3 = channel.drawn.volume_m3 if channel.drawn and channel.cells.size else math.nan
-        along = [(at, i) for i, at in channel.structures]
-        if known_m3 > 0:
-            gauges = routed.gauges_among(channel.cells)
-            busiest = routed.best.variant.gauge_cells[gauges[routed.at_least[0, gauges, 0].argmax()]]
-            along.insert(0, (int(np.argmax(channel.path == busiest)), -1))
-        for at, i in sorted(along, key=lambda each: each[0]):
-            structure = layout.inputs.structures[i].structure if i >= 0 else None
-            if structure or known_m3 > 0:
-                cell = int(paths.in_channel(channel.path[at : at + 1])[0])
-                checkpoint = Checkpoint(cell, k, np.zeros(0), structure, layout.gradient_above(channel, at), known_m3)
-                listed.append((i, int(channel.path[at]), checkpoint))
-            known_m3 = math.nan if structure and structure.kind != "bank" else known_m3
-    return listed
+    variant, beds = followed.variant, followed.long_run.beds.whole
+    counter.add_all(way, following.from_cells(way, placed.gates.above, variant.starts, beds), -1)
+    runoff = routed.runoff.flows(variant.is_larger, placed.gates.cell) if routed.runoff else None
+    return gates.catch(way, placed.gates, variant.starts, beds, counter, runoff)
 
 
 @stage("channels")
@@ -122,61 +139,36 @@ def load(
     routed: RoutedFlows,
     patterns: StormPatterns,
     without_runoff: StructureLoads | None = None,
+    scaled: Mapping[int, Scaled] | None = None,
 ) -> StructureLoads:
-    """Send the flows through the structures, from the top of the network down."""
-    if not (listed := _checkpoints(layout, routed)):
-        return StructureLoads(routed, None, {}, [], np.zeros((0, 3)), without_runoff)
-    rows = patterns.of_catchment[layout.labels[[cell for _, cell, _ in listed]]]
-    cells = [checkpoint.cell for _, _, checkpoint in listed]
-    storms, bands = patterns.at(rows, routed.runoff_share(lambda x: x.best.counts.hits.whole[..., 0].flat[cells]))
-    checkpoints = [replace(each, storms=own) for (_, _, each), own in zip(listed, storms, strict=True)]
-    place = {i: k for k, (i, _, _) in enumerate(listed) if i >= 0}
-    laid_out = Gates.of(routed.best.variant.paths.ground, checkpoints)
+    """Send the flows through the structures, from the top of the network down. `scaled` is by channel."""
+    if not (placed := placing.place(layout, routed, patterns, scaled or {})):
+        return StructureLoads(routed, None, [], without_runoff)
 
     def defend(own: Context, followed: Followed) -> Defended:
-        variant, beds = followed.variant, followed.long_run.beds.whole
-
         def build(entry: Defended) -> None:
             def count(counter: Counter) -> None:
-                way, starts = variant.way(), variant.starts
-                counter.add_all(way, following.from_cells(way, laid_out.above, starts, beds), -1)
-                runoff = routed.runoff.flows(variant.is_larger, laid_out.cell) if routed.runoff else None
-                met = gates.load(way, laid_out, starts, beds, counter, False, runoff)
-                held = gates.load(way, laid_out, starts, beds, Counter(), True, runoff) if len(place) > 1 else met
-                number, if_all_hold = (
-                    np.array([each.load.number for each in loading.outcomes]) for loading in (met, held)
-                )
-                entry.loads.save(_Loads(number, if_all_hold, met.onward))
+                way, beds = followed.variant.way(), followed.long_run.beds.whole
+                caught = catch(way, placed, followed, routed, counter)
+                met = gates.release(way, placed.gates, caught.copy(), beds, counter)
+                held = gates.release(way, placed.gates, caught, beds, Counter(), True) if len(placed.place) > 1 else met
+                entry.loads.save(VariantLoads(*met, held.number))
 
-            variant.counting(entry, routed.gauges, count, followed.counts)
+            followed.variant.counting(entry, routed.gauges, count, followed.counts)
 
-        return own.cached("structures", [followed.counts, checkpoints, routed.runoff], build, Defended, "impact")
+        depends_on = [followed.counts, placed.gates.checkpoints, placed.gates.berms, routed.runoff]
+        return own.cached("structures", depends_on, build, Defended, "impact")
 
     defended = each_variant(ctx, defend, (routed.without_runoff or routed).followed)
-    loads = [each.loads.load() for each in defended]
     in_place = replace(routed.with_counts(defended), without_runoff=without_runoff.routed if without_runoff else None)
-    result = StructureLoads(in_place, laid_out, place, loads, bands, without_runoff)
-    _warn_of_bypass(ctx, layout, result)
-    return result
+    return StructureLoads(in_place, placed, [each.loads.load() for each in defended], without_runoff)
 
 
-def _warn_of_bypass(ctx: Context, layout: ChannelLayout, loads: StructureLoads) -> None:
-    """Warn of each basin or barrier below which debris reaches the ground more often than its failures explain."""
-    paths, hits = loads.routed.best.variant.paths, loads.routed.best.counts.hits.whole
-    grid, z_m = paths.grid, paths.ground.z_m
-    for i in sorted(loads.place):
-        checkpoint, flows = loads.checkpoint(i), loads.load(i).best
-        row, col = divmod(checkpoint.cell, grid.cols)
-        window = grid.grown(Window(row, col, row + 1, col + 1), math.ceil(_BYPASS_M[1] / grid.cell_m))
-        rows, cols = np.mgrid[window.slices]
-        away_m = np.hypot((rows - row) * grid.dy_m, (cols - col) * grid.dx_m)
-        is_below = (away_m > _BYPASS_M[0]) & (away_m <= _BYPASS_M[1]) & (z_m[window.slices] < z_m[row, col])
-        allowed = max(0.3 * flows.number.sum() + 2 * checkpoint.pf(flows), 1e-4)
-        if not checkpoint.is_bank and hits[window.slices][is_below, 0].max(initial=0) > allowed:
-            ctx.notes.warn(
-                f"'{layout.inputs.structures[i].name}' does not protect all the ground just below it: flows go round "
-                "it, or come down another path. See impact.tif."
-            )
+def of_berm(loads: StructureLoads, number: int, period: Period) -> StructureRisk:
+    """A berm's risk. It has no one watershed, and shares its chance of failing with no other structure."""
+    flows, design = loads.load(number), loads.design(number)
+    pf = float(period.chance(design.fails()))
+    return StructureRisk(math.nan, flows.best, flows.banded_curve(period), pf, pf, design.pf(), math.nan)
 
 
 def on_channel(

@@ -1,0 +1,47 @@
+"""The flows that a finished map brings to one point."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from hazardmap.commands import beside_run, spot
+from hazardmap.debris.deposits import DatedFlows
+from hazardmap.debris.structures import Structure
+from hazardmap.errors import Notes
+from hazardmap.outputs import design, structure_notices
+from hazardmap.project.cases import Load
+from hazardmap.site import Site
+from hazardmap.stages.consequences import deposits
+from hazardmap.stages.flows import bypass
+from hazardmap.stages.flows.curves import FlowsInDoubt
+
+OnMap = tuple[str, FlowsInDoubt, float, Structure | None]  # as the fields of `loading.Loaded`
+
+
+def read(load: Load, kinds: Sequence[str], record: DatedFlows | None, path: Path, notes: Notes) -> list[OnMap]:
+    """The load on a structure of each of `kinds`, which a `record` of that channel's flows updates."""
+    assert load.map
+    earlier, project, overrides = beside_run.reopened(load.map)
+    with Site._of(project, None, overrides) as site, site._plain_errors(), site._working():
+        case, loads = site.case(load.scenario), []
+        for kind in kinds:
+            at = spot.find(case, kind, load.at, load.structure, f"{path}, load")
+            trials, tried = case.trials, case.trials.of(at.structures)
+            k = spot.channel_of(tried.layout, at.number)
+            channel, recorded = tried.layout.channels[k].name, case.recorded.get(k)
+            if record:
+                flows = case.baseline.slide_flows, case.baseline.storm_patterns
+                recorded = deposits.weighed(case.ctx, tried.layout, *flows, k, record)
+                scaled = deposits.scaled(case.ctx, tried.layout, case.routed_flows, {k: recorded})
+                tried = replace(trials, scaled={**trials.scaled, **scaled}).of(at.structures)
+            source = f"the map in {load.map.name}" + f", scenario “{load.scenario}”" * bool(load.scenario)
+            source += f", on '{channel}' at {design.point(at.xy)}" + ", updated by dated deposits" * bool(recorded)
+            built, round_it = (
+                tried.loads.design(at.number),
+                bypass.of_own_flows(tried.layout, trials.routed, [at.number]),
+            )
+            notes.warn(*[structure_notices.of_record(channel, recorded)] if recorded else ())
+            notes.warn(*filter(None, [design.of_bypass(at.drawn.name, round_it.get(at.number))]))
+            loads.append((source, tried.loads.load(at.number), built.gradient, at.present))
+        notes.warn(*spot.warnings(case, earlier))
+    return loads

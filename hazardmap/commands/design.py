@@ -1,0 +1,186 @@
+"""`hazardmap design`: size a basin or barrier at one point of a map, and compare it with doing nothing."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import hazardmap
+from hazardmap.commands import beside_run, spot
+from hazardmap.commands.spot import Spot
+from hazardmap.debris.design import Design
+from hazardmap.debris.structures import Structure
+from hazardmap.errors import InputError, Notes, suggest
+from hazardmap.gis import geopackage
+from hazardmap.inputs.channels import SIZES
+from hazardmap.inputs.options import Option
+from hazardmap.outputs import design as figures
+from hazardmap.outputs import layers, record, structure_notices
+from hazardmap.outputs.options import Comparison
+from hazardmap.project.base import priced_per_m3
+from hazardmap.project.overrides import overridden
+from hazardmap.project.schema import Resize
+from hazardmap.report import design_tables
+from hazardmap.report.limits import DESIGN
+from hazardmap.report.measures import Measures
+from hazardmap.report.words import formatted, often, rough
+from hazardmap.stages.case import Case
+from hazardmap.stages.consequences import options
+from hazardmap.stages.flows import bypass
+from hazardmap.stages.flows.curves import RETURN_YEARS
+from hazardmap.units import factor
+
+_KINDS = ("basin", "barrier")
+_NO_PLACES = (
+    "The map has no places, so there is nothing to compare. Give `exposures` under [channels], and run it again."
+)
+
+
+def design(
+    run: str | Path,
+    x: float | None = None,
+    y: float | None = None,
+    *,
+    structure: str | None = None,
+    kind: str | None = None,
+    cost: float | None = None,
+    settings: dict[str, Any] | None = None,
+    lonlat: bool = False,
+    scenario: str | None = None,
+    out: str | Path | None = None,
+) -> dict[str, Any]:
+    """Write the size, loads and benefits of one structure, and return their record.
+
+    `run` is the output folder of a run, or a project file. The structure stands at a point, in the CRS of the maps
+    unless `lonlat`, or in the place of the one named `structure`. `settings` replaces keys of [design].
+    """
+    if (structure is None) == (x is None or y is None):
+        raise InputError("Give the point as X and Y, or a structure's name with --structure, and not both.")
+    if kind is not None and kind.lower() not in _KINDS:
+        raise InputError(f"--kind: '{kind}' cannot be sized at a point. {suggest(kind, _KINDS)}")
+    if cost is not None and not 0 <= cost <= 1e15:
+        raise InputError(f"--cost: {cost:g} is not possible. Give 0 to 1e15.")
+    earlier, project, overrides = beside_run.reopened(run)
+    overrides = overridden(overrides, {"design": priced_per_m3(settings or {})})
+    with beside_run.opened(project, out, overrides, "design", scenario, ["options.csv"]) as (case, folder):
+        notes, measures = Notes(), Measures.named(case.ctx.project.units)
+        named = [each.structure.kind for each in case.inputs.channels.structures if each.name == structure]
+        kind = (kind or next((each for each in named if each in _KINDS), "basin")).lower()
+        xy = None if structure else beside_run.point(case, x, y, lonlat)
+        at = spot.find(case, kind, xy, structure, str(run))
+        tried = case.trials.of(at.structures)
+        k, years = spot.channel_of(tried.layout, at.number), case.ctx.project.design.return_years
+        channel = tried.layout.channels[k].name
+        built, years = _sized(tried.loads.design(at.number), at.present, years, run, notes)
+        loads = figures.by_return_period(built, years)
+        answers = {"The flow": _the_flow(channel, at, built, loads, years), "The size": _the_size(at, built, years)}
+
+        sized = {"name": at.drawn.name, "kind": kind, **_sizes(built.structure)}
+        geopackage.write_layer(
+            folder.draft / "design.gpkg", pd.DataFrame([sized]), np.array([at.drawn.shape]), case.ctx.grid, None
+        )
+        layers.write_table(folder.draft, "structure_loads", measures.table(figures.named(at.drawn, loads)))
+        round_it = bypass.of_own_flows(tried.layout, case.routed_flows, [at.number]).get(at.number)
+        notes.warn(*filter(None, [figures.of_bypass(at.drawn.name, round_it)]), *spot.warnings(case, earlier))
+        notes.warn(*[structure_notices.of_record(channel, case.recorded[k])] if k in case.recorded else ())
+        rows = []
+        if not case.inputs.channels.exposures:
+            answers["Beside doing nothing"] = _NO_PLACES
+        elif built.structure != at.present:
+            comparison = _compared(case, _as_option(case, at, built.structure, cost))
+            answers["Beside doing nothing"] = " ".join(map(comparison.outcome, (0, 1)))
+            answers |= dict(zip(["The least cost"], comparison.least_costs, strict=False))
+            notes.warn(*comparison.warnings_of_money)
+            for stem, table in (("options", comparison.table), ("basin_costs", comparison.basin_costs)):
+                layers.write_table(folder.draft, stem, measures.table(table)) if len(table) else None
+            comparison.draw(folder.draft, measures)
+            rows = beside_run.as_rows(comparison.table)
+        notes.warn(DESIGN)
+        notes.warnings[:] = map(measures.text, notes.warnings)
+        result = {
+            "hazardmap_version": hazardmap.__version__,
+            "created": record.now(),
+            "scenario": scenario,
+            "channel": channel,
+            **dict(zip("xy", at.xy, strict=True)),
+            **sized,
+            **figures.columns(built, years),
+            **figures.banded("pf_annual{}", [max(each, figures.LEAST_PF) for each in built.pf()]),
+            "answers": measures.answers(answers),
+            "loads": beside_run.as_rows(loads),
+            "loads_as_text": design_tables.of_loads(loads.to_dict("records"), measures),
+            "options": rows,
+            "settings": case.ctx.project.model_dump(mode="json"),
+        }
+        result = folder.publish({key: None if x != x else x for key, x in result.items()}, notes, "design.json")
+    return result | {"folder": str(folder.path)}
+
+
+def _sized(
+    tried: Design, present: Structure | None, years: float, run: str | Path, notes: Notes
+) -> tuple[Design, float]:
+    """The structure that holds the design flow, and that flow's return period. One that holds it already is kept."""
+    if present and tried.pf().best * years <= 1:
+        return tried, years
+    is_barrier = tried.structure.kind == "barrier"
+    room_m3 = min(present.holds_m3, 1e9) if present and present.holds_m3 < math.inf else 1.0
+    tried = replace(tried, structure=replace(tried.structure, holds_m3=room_m3 if is_barrier else math.inf))
+    for longer in (years, *RETURN_YEARS[years < RETURN_YEARS].tolist()):
+        size, room = tried.needed(1 / longer)
+        if size.best > 0:
+            if longer != years:
+                notes.warn(
+                    f"No flow is expected there once in {formatted(years)} years, so it is sized for {longer:,}."
+                )
+            holds_m3 = room.best if room else tried.structure.holds_m3
+            return replace(tried, structure=replace(tried.structure, size=size.best, holds_m3=holds_m3)), float(longer)
+    raise InputError(
+        f"{run}: the map brings a debris flow to that point less than once in {max(years, RETURN_YEARS[-1]):,.0f} "
+        "years, so it gives no size. That does not make the ground safe. Choose a point higher up the channel."
+    )
+
+
+def _sizes(structure: Structure) -> dict[str, float]:
+    """A structure's columns, as a layer of structures has them."""
+    size = SIZES[structure.kind]
+    room = {"capacity_m3": structure.holds_m3} if structure.holds_m3 < math.inf else {}
+    return {size.column: structure.size / factor(size.unit, size.kind), **room}
+
+
+def _the_flow(channel: str, at: Spot, built: Design, loads: pd.DataFrame, years: float) -> str:
+    row = loads[loads["return_years"] == years].iloc[0]
+    volume = figures.with_band([row[f"volume{end}_m3"] for end in figures.ENDS], "m³")
+    return (
+        f"Debris comes down '{channel}' to {figures.point(at.xy)} {often(built.flows[0].frequency, None)}. Once in "
+        f"{formatted(years)} years it brings {volume}, peaks at {rough(row['discharge_m3_s'])} m³/s, runs at "
+        f"{rough(row['velocity_m_s'])} m/s, is {rough(row['depth_m'])} m deep in a channel {rough(row['width_m'])} m "
+        f"wide, and strikes with {rough(row['force_kn'])} kN."
+    )
+
+
+def _the_size(at: Spot, built: Design, years: float) -> str:
+    """With what the structure that stands there now does, if it is too small."""
+    text = figures.sentences(at.drawn.name, built, years)
+    if at.present and at.present != built.structure:
+        as_it_stands = figures.verdict(at.drawn.name, replace(built, structure=at.present), years)
+        return f"As it stands, {as_it_stands} Resized, {text}"
+    return text
+
+
+def _as_option(case: Case, at: Spot, structure: Structure, cost: float | None) -> Option:
+    """Building or enlarging the structure. A basin's cost may follow from the project's prices."""
+    settings, name, upkeep = case.ctx.project.design, at.drawn.name, 0.0
+    if cost is None and structure.kind == "basin" and settings.basin_cost_per_m3:
+        cost, upkeep = options.basin_cost(settings, structure.size - (at.present.size if at.present else 0))
+    option = Option(f"A {structure.kind} of {figures.size_of(structure)}", "design", cost, upkeep)
+    if at.present:
+        return option._replace(resized=[Resize(name=name, **_sizes(structure))])
+    replaced = [name] * (at.number < len(case.inputs.channels.structures))
+    return option._replace(added=[at.drawn._replace(structure=structure)], removed=replaced)
+
+
+def _compared(case: Case, option: Option) -> Comparison:
+    return Comparison(case, options.run(case.ctx, case.trials, case.inputs.channels, [option], of_present=False))

@@ -1,0 +1,83 @@
+"""What must be said of a case's structures and dated deposits."""
+
+import numpy as np
+
+from hazardmap.errors import Notes
+from hazardmap.outputs import design
+from hazardmap.report.words import formatted, one_in, rough
+from hazardmap.stages.case import Case
+from hazardmap.stages.consequences.deposits import Recorded
+from hazardmap.stages.consequences.options import changed_places
+
+_MUCH_DAMMED = 0.25  # the share of a berm's flows
+_MOST_RISKS = 5
+_POOR_FIT = 3.0  # a record with so many times the flows of the scaled map is beyond what scaling can mend
+
+
+def of_record(channel: str, recorded: Recorded) -> str:
+    """What dated deposits have done to a channel's flows."""
+    (volumes_m3, years), (times, size) = recorded.flows, recorded.scaled.scaling
+    text = (
+        f"'{channel}' has {volumes_m3.size:,} dated flow{'s' * (volumes_m3.size != 1)} in {formatted(years)} years, "
+        f"where the map alone expects {rough(recorded.expected_before)} of over {rough(recorded.flows.smallest_m3)} "
+        f"m³. Weighing the two makes its flows {rough(times)} times as frequent and {rough(size)} times as large."
+    )
+    if recorded.expected_after < 0.9 * recorded.expected_before:
+        text += " That lowers the hazard, so be sure that the record misses no flow: old deposits are often buried."
+    if volumes_m3.size > _POOR_FIT * recorded.expected_after + 2:
+        text += " Even so the map has far fewer flows than the record, and understates the hazard."
+    return text
+
+
+def puts_at_risk(case: Case, number: int) -> str:
+    """The warning for a berm that turns flows towards a place, or nothing."""
+    effects, given = case.berm_effects, case.inputs.channels
+    if not effects:
+        return (
+            f"'{given.structures[number].name}' turns flows onto other ground, and no places are given, so nobody "
+            "there can be named. Give `exposures` under [channels]."
+        )
+    raised = changed_places(effects, number)[1]
+    listed = [
+        f"'{given.exposures[i].name}' from 1 in {one_in(effects.without[i])} to 1 in {one_in(effects.with_berms[i])}"
+        for i in raised[:_MOST_RISKS]
+    ]
+    more = f" So it does at {raised.size - _MOST_RISKS:,} more, which structures.csv names." * (
+        raised.size > _MOST_RISKS
+    )
+    return (
+        f"The berm '{given.structures[number].name}' turns flows towards other people. It raises one person's risk of "
+        f"death in {case.period.trial_name} at {'; '.join(listed)}.{more}"
+    ) * bool(listed)
+
+
+def _dammed(case: Case, number: int) -> str:
+    """The warning for a berm that crosses a hollow, in which flows pond."""
+    berm = case.designs[number]
+    assert berm.approaches
+    dips_m, share = berm.approaches.deepest_dip_m, berm.approaches.share
+    if share[dips_m > berm.structure.size / 2].sum() < _MUCH_DAMMED:
+        return ""
+    return (
+        f"'{case.inputs.channels.structures[number].name}' crosses a hollow about "
+        f"{rough(float(np.average(dips_m, weights=share)))} m deep, where it dams flows and cannot turn them. The room "
+        "behind it gets no credit. Draw it so that it falls all the way to one end, or give it as a basin."
+    )
+
+
+def of_structure(case: Case, number: int) -> list[str]:
+    """The warnings about one structure."""
+    drawn = case.inputs.channels.structures[number]
+    if drawn.is_berm:
+        return list(filter(None, (puts_at_risk(case, number), _dammed(case, number))))
+    return list(filter(None, [design.of_bypass(drawn.name, case.bypasses.get(number))]))
+
+
+def noted(case: Case) -> Notes:
+    """The notes on a case whose flows have been sent through its structures."""
+    notes = Notes()
+    notes.warn(*(text for i in case.structure_loads.numbers for text in of_structure(case, i)))
+    notes.warn(*(of_record(case.layout.channels[k].name, each) for k, each in case.recorded.items()))
+    if case.inputs.channels.deposits and not case.period.is_yearly:
+        notes.warn("The dated deposits are not used, since they say how often flows come, and this is one named storm.")
+    return notes

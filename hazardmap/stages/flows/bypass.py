@@ -1,0 +1,87 @@
+"""The flows that go round each basin and barrier, and the place where it would catch them."""
+
+import math
+from collections.abc import Container
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from hazardmap.arrays import Array
+from hazardmap.debris import gates
+from hazardmap.engine.context import Context, stage
+from hazardmap.gis.grid import Window
+from hazardmap.stages.flows.channel_layout import Channel, ChannelLayout
+from hazardmap.stages.flows.flow_network import RoutedFlows
+from hazardmap.stages.flows.placing import busiest
+from hazardmap.stages.flows.structures import StructureLoads
+
+MUCH_ROUND, _LITTLE_ROUND = 0.1, 0.05  # shares of a channel's debris
+_APPROACH_M, _STEP_M, _FARTHEST_M = 100.0, 25.0, 1000.0
+_BELOW_M = (50.0, 120.0)  # how far below a structure debris from other paths is looked for
+
+
+class Bypass(NamedTuple):
+    """What a basin or barrier misses. Its points are on the map."""
+
+    share: float  # of the volume of its channel's flows that get as low as it is
+    better: tuple[float, float] | None = None  # if that is much, the nearest place upstream that misses little
+    upstream_m: float = math.nan  # how far away that is
+    other_path: tuple[float, float] | None = None  # where other debris often reaches the ground just below it
+
+
+def _share_round(layout: ChannelLayout, routed: RoutedFlows, channel: Channel, at: int) -> float:
+    """The share that goes round a gate at an index of a channel's path, of flows from where they are largest."""
+    variant, largest = routed.best.variant, busiest(channel, routed, by_volume=True)
+    start = max(min(largest, at - round(_APPROACH_M / layout.ctx.grid.cell_m)), 0)
+    number = routed.best.counts.gauged.whole[routed.gauges_among(channel.path[largest : largest + 1])[0]].clip(0)
+    source, gate = variant.paths.in_channel(channel.path[[start, at]]).tolist()
+    return gates.share_round(variant.way(), source, gate, number)
+
+
+def _of(layout: ChannelLayout, routed: RoutedFlows, channel: Channel, at: int) -> Bypass:
+    share_at, grid = partial(_share_round, layout, routed, channel), layout.ctx.grid
+    if (share := share_at(at)) < MUCH_ROUND:
+        return Bypass(share)
+    step, farthest = (max(round(each / grid.cell_m), 1) for each in (_STEP_M, _FARTHEST_M))
+    for higher in range(at - step, max(at - farthest, 0), -step):
+        if share_at(higher) < _LITTLE_ROUND:
+            upstream_m = layout.length_and_gradient(channel.path[higher : at + 1])[0]
+            return Bypass(share, _point(grid.centres(channel.path[higher : higher + 1])), upstream_m)
+    return Bypass(share)
+
+
+def _point(xy: Array) -> tuple[float, float]:
+    return float(xy[0, 0]), float(xy[0, 1])
+
+
+def _other_path(loads: StructureLoads, number: int) -> tuple[float, float] | None:
+    """The ground just below a structure that debris reaches most, if that is more often than its failures explain."""
+    paths, hits = loads.routed.best.variant.paths, loads.routed.best.counts.hits.whole
+    checkpoint, flows, grid, z_m = loads.checkpoint(number), loads.load(number).best, paths.grid, paths.ground.z_m
+    row, col = divmod(checkpoint.cell, grid.cols)
+    window = grid.grown(Window(row, col, row + 1, col + 1), math.ceil(_BELOW_M[1] / grid.cell_m))
+    rows, cols = np.mgrid[window.slices]
+    away_m = np.hypot((rows - row) * grid.dy_m, (cols - col) * grid.dx_m)
+    is_below = (away_m > _BELOW_M[0]) & (away_m <= _BELOW_M[1]) & (z_m[window.slices] < z_m[row, col])
+    below = np.where(is_below, hits[window.slices][..., 0], 0)
+    if below.max() <= max(0.3 * flows.number.sum() + 2 * checkpoint.pf(flows), 1e-4):
+        return None
+    return _point(grid.centres((rows * grid.cols + cols).flat[[below.argmax()]]))
+
+
+def of_own_flows(layout: ChannelLayout, routed: RoutedFlows, numbers: Container[int]) -> dict[int, Bypass]:
+    """For each basin and barrier that has one of these numbers: the flows of its own channel that go round it."""
+    return {
+        i: _of(layout, routed, channel, at)
+        for channel in layout.channels
+        for i, at in channel.structures
+        if i in numbers and layout.inputs.structures[i].structure.kind != "bank"
+    }
+
+
+@stage("channels")
+def run(ctx: Context, layout: ChannelLayout, routed: RoutedFlows, loads: StructureLoads) -> dict[int, Bypass]:
+    """The same, with any other path by which debris reaches the ground below."""
+    of_own = of_own_flows(layout, routed, set(loads.numbers))
+    return {i: each._replace(other_path=_other_path(loads, i)) for i, each in of_own.items()}
