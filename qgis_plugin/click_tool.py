@@ -11,7 +11,7 @@ from qgis.core import QgsPointXY, QgsProject
 from qgis.gui import QgsMapToolEmitPoint, QgsVertexMarker
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QColor
-from qgis.PyQt.QtWidgets import QDockWidget, QTextBrowser, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import QComboBox, QDockWidget, QTextBrowser, QVBoxLayout, QWidget
 
 from . import results
 from .explanation import paragraph
@@ -115,3 +115,35 @@ class ClickTool(QgsMapToolEmitPoint):
         self.canvas().scene().removeItem(self.marker)
         self.iface.removeDockWidget(self.dock)
         self.dock.deleteLater()
+
+
+class ScenarioTool(ClickTool):
+    """A tool whose answer may be for the land as it is, or for one of the run's scenarios."""
+
+    PROMPT = ""
+
+    def __init__(self, iface: Any) -> None:
+        super().__init__(iface)
+        self.scenario = QComboBox()
+        self.scenario.activated.connect(self.ask_again)
+        self.rows.insertWidget(0, self.scenario)
+
+    def activate(self) -> None:
+        super().activate()
+        self.offer(next(iter(results.runs(QgsProject.instance())), None))
+        if self.point is None:
+            self.panel.setHtml(paragraph(self.PROMPT))
+        self.dock.show()
+
+    def offer(self, run: Path | None) -> None:
+        """List a run's scenarios. The chosen one stays chosen if the run has it."""
+        chosen = self.scenario.currentData()
+        self.scenario.clear()
+        self.scenario.addItem("The land as it is", "")
+        for each in results.record(run, "run.json").get("scenarios", ()) if run else ():
+            self.scenario.addItem(each["name"], each["name"])
+        self.scenario.setCurrentIndex(max(self.scenario.findData(chosen), 0))
+
+    def ask_again(self, *_: object) -> None:
+        if self.point is not None:
+            self.ask(self.point)

@@ -9,6 +9,7 @@ from typing import Any
 from qgis.core import QgsApplication
 
 from . import environment, sample, setup_dialog
+from .design_tool import DesignTool
 from .explain_tool import ExplainTool
 from .provider import ALGORITHMS, Provider
 from .threats_tool import ThreatsTool
@@ -40,7 +41,7 @@ class Plugin:
         self.initProcessing()
         self.toolbar, self.tools = (
             self.iface.addToolBar("hazardmap"),
-            [ExplainTool(self.iface), ThreatsTool(self.iface)],
+            [ExplainTool(self.iface), ThreatsTool(self.iface), DesignTool(self.iface)],
         )
         self.toolbar.setObjectName("hazardmap")
         for each in ALGORITHMS:

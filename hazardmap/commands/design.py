@@ -84,7 +84,9 @@ def design(
         )
         layers.write_table(folder.draft, "structure_loads", measures.table(figures.named(at.drawn, loads)))
         round_it = bypass.of_own_flows(tried.layout, case.routed_flows, [at.number]).get(at.number)
-        notes.warn(*filter(None, [figures.of_bypass(at.drawn.name, round_it)]), *spot.warnings(case, earlier))
+        notes.warn(
+            *filter(None, [figures.of_bypass(at.drawn.name, round_it)]), *spot.warnings(case, earlier, tried, at)
+        )
         notes.warn(*[structure_notices.of_record(channel, case.recorded[k])] if k in case.recorded else ())
         rows = []
         if not case.inputs.channels.exposures:
@@ -113,6 +115,7 @@ def design(
             "loads": beside_run.as_rows(loads),
             "loads_as_text": design_tables.of_loads(loads.to_dict("records"), measures),
             "options": rows,
+            "options_as_text": design_tables.of_options(rows) if rows else [],
             "settings": case.ctx.project.model_dump(mode="json"),
         }
         result = folder.publish({key: None if x != x else x for key, x in result.items()}, notes, "design.json")
@@ -125,9 +128,8 @@ def _sized(
     """The structure that holds the design flow, and that flow's return period. One that holds it already is kept."""
     if present and tried.pf().best * years <= 1:
         return tried, years
-    is_barrier = tried.structure.kind == "barrier"
-    room_m3 = min(present.holds_m3, 1e9) if present and present.holds_m3 < math.inf else 1.0
-    tried = replace(tried, structure=replace(tried.structure, holds_m3=room_m3 if is_barrier else math.inf))
+    if tried.structure.kind == "barrier" and tried.structure.holds_m3 == math.inf:  # so that it is given its room too
+        tried = replace(tried, structure=replace(tried.structure, holds_m3=1.0))
     for longer in (years, *RETURN_YEARS[years < RETURN_YEARS].tolist()):
         size, room = tried.needed(1 / longer)
         if size.best > 0:
@@ -136,7 +138,8 @@ def _sized(
                     f"No flow is expected there once in {formatted(years)} years, so it is sized for {longer:,}."
                 )
             holds_m3 = room.best if room else tried.structure.holds_m3
-            return replace(tried, structure=replace(tried.structure, size=size.best, holds_m3=holds_m3)), float(longer)
+            enough = replace(tried.structure, size=max(size.best, present.size if present else 0), holds_m3=holds_m3)
+            return replace(tried, structure=enough), float(longer)
     raise InputError(
         f"{run}: the map brings a debris flow to that point less than once in {max(years, RETURN_YEARS[-1]):,.0f} "
         "years, so it gives no size. That does not make the ground safe. Choose a point higher up the channel."

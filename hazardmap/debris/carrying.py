@@ -13,6 +13,7 @@ import numpy as np
 
 from hazardmap.arrays import Array, kernel
 from hazardmap.debris import following, travel
+from hazardmap.debris.catchers import Catchers
 from hazardmap.debris.following import Counter
 from hazardmap.debris.gauges import Gauges
 from hazardmap.debris.passes import BATCH_CELLS, Downhill, Passed
@@ -45,7 +46,7 @@ class GullyFlows(NamedTuple):
         main = order[np.diff(gauge[order], append=-1) != 0]
         gauged[gauge[main]] += self.number[row[main]] * self.carried[row[main], None]
 
-    def follow(self, way: Downhill, counters: Sequence[Counter], catchers: following.Catchers | None = None) -> None:
+    def follow(self, way: Downhill, counters: Sequence[Counter], catchers: Catchers | None = None) -> None:
         """Count the flows that are carried, and follow those that are let go to where they stop or are caught.
 
         They scour nothing, since the volumes that were measured include what was scoured.

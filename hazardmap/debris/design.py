@@ -7,7 +7,7 @@ structure holds the 100-year flow just when it fails less often than once in 100
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -132,7 +132,12 @@ class Design:
         vars(other)["_totals"] = self._totals
         return other
 
-    def needed(self, pf: float) -> tuple[Band, Band | None]:
+    @cached_property
+    def needed(self) -> Callable[[float], tuple[Band, Band | None]]:
+        """`_needed`, which is worked out only once for each target."""
+        return cache(self._needed)
+
+    def _needed(self, pf: float) -> tuple[Band, Band | None]:
         """The size that meets a yearly `pf`; and the room that a barrier needs with it, if its own is too little.
 
         A barrier's room is too little if it is overtopped more than half as often as `pf` allows. The band of
@@ -158,12 +163,15 @@ class Design:
 
 
 def any_spills(parts: Sequence[tuple[Design, float]]) -> Array:
-    """The chance that debris gets past any of some structures that meet the same flows, by (doubt, storm, soil error).
+    """The chance that debris gets past any of some structures at one place, by (doubt, storm, soil error).
 
-    Each comes with the chance that what gets past it arrives where it matters. The flows are those of the busiest.
+    Each comes with the chance that what gets past it arrives where it matters. It is the sum of their own chances, less
+    what that counts twice because one flow gets past several.
     """
-    held = np.prod([1 - arrives * each._fragility(each.structure) for each, arrives in parts], axis=0)
-    return np.asarray(max((each for each, _ in parts), key=lambda each: each.flows[0].mean_m3)._totals @ (1 - held))
+    each = np.array([arrives * design._fragility(design.structure) for design, arrives in parts])
+    twice = parts[0][0]._totals @ (each.sum(axis=0) - 1 + np.prod(1 - each, axis=0))
+    own = np.array([design._totals @ fragility for (design, _), fragility in zip(parts, each, strict=True)])
+    return np.asarray(np.clip(own.sum(axis=0) - twice, own.max(axis=0), 1))
 
 
 def _flows_to_fill(volume_m3: float, shares: Array) -> float:

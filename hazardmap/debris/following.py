@@ -11,6 +11,7 @@ from scipy import ndimage
 from hazardmap.arrays import Array, bare_kernel
 from hazardmap.debris import coverage, passes
 from hazardmap.debris.by_class import load, store, total
+from hazardmap.debris.catchers import Catchers
 from hazardmap.debris.gauges import Gauges
 from hazardmap.debris.passes import BATCH_CELLS, Downhill, Passed
 from hazardmap.debris.sizes import CLASSES, lognormal_shares
@@ -113,31 +114,6 @@ def _sum_classes(cells: Array, passing: Array, running_on: Array, sign: float, o
         out[cells[i], 1] += sign * total(running_on[i])
 
 
-class Catchers(NamedTuple):
-    """The ways that catch all that takes them, and what has been caught. The rows are the gates', then the berms'."""
-
-    way: Array  # sorted: three times a cell, plus 0 for getting there, or 1 or 2 for leaping its bank on either side
-    row: Array  # of each
-    caught: Array  # by (row, class)
-    gates: int  # the number of rows that are gates
-
-    @staticmethod
-    def none() -> "Catchers":
-        """Nothing is caught."""
-        return Catchers(np.zeros(0, int), np.zeros(0, int), np.zeros((0, CLASSES), np.float32), 0)
-
-    def of(self, cells: Array) -> Array:
-        """By (cell, way): the row that catches there, or -1."""
-        ways = 3 * cells[:, None].astype(np.int64) + np.arange(3)
-        at = np.searchsorted(self.way, ways)
-        return np.where(np.append(self.way, -1)[at] == ways, np.append(self.row, -1)[at], -1).astype(np.int32)
-
-    def without(self, first: int, stop: int) -> "Catchers":
-        """All but the rows from `first` up to `stop`."""
-        is_kept = (self.row < first) | (self.row >= stop)
-        return self._replace(way=self.way[is_kept], row=self.row[is_kept])
-
-
 def everywhere(way: Downhill, starts: Starts, beds: Array, is_long_run: bool) -> Iterator[Passed]:
     """Follow the debris of the whole grid, and yield what passes each batch of cells.
 
@@ -164,10 +140,5 @@ def from_cells(
         starting, rows = np.zeros((cells.size, CLASSES), np.float32), np.searchsorted(ground.rank[cells], ranks[:begun])
         starting[rows] = starts(cells[rows])
         bed = np.ones(cells.size, np.float32) if beds is None else beds[cells]
-        if catchers:
-            passed = way.through(cells, starting, bed, rows := catchers.of(cells), catchers.caught)
-            passed.passing[rows[:, 0] >= catchers.gates] = 0  # what meets a berm is counted when it goes on
-        else:
-            passed = way.through(cells, starting, bed)
-        yield passed
+        yield way.through(cells, starting, bed, catchers)
         ranks, waiting = ranks[begun:], waiting[way.has_reached(waiting)]

@@ -18,10 +18,11 @@ import scipy
 
 from hazardmap.arrays import Array
 from hazardmap.debris import following
-from hazardmap.debris.berms import Berm
+from hazardmap.debris.berms import MEETINGS, Berm
 from hazardmap.debris.carrying import GullyFlows
+from hazardmap.debris.catchers import Catchers
 from hazardmap.debris.deposits import Scaling
-from hazardmap.debris.following import Catchers, Counter, Starts
+from hazardmap.debris.following import Counter, Starts
 from hazardmap.debris.gauges import Gauges
 from hazardmap.debris.passes import LAID, Downhill, Passed
 from hazardmap.debris.sizes import CLASSES, VOLUMES_M3, lognormal_shares
@@ -34,6 +35,7 @@ HALF_WIDTH_M = 50.0  # a gate spans the valley floor this far to each side; assu
 _HEIGHT_M = 5.0  # and this far above the bed; assumed
 _LOWER_M = 1.0  # debris that gets this far below the bed at a gate has gone round it
 _ROUND_CELLS = 50_000  # and it is looked for among this many cells
+_LITTLE = 0.01  # so small a share of the debris that meets a berm is not followed away from it and back
 _WITHIN_M3 = VOLUMES_M3[:, None] * 2 ** np.array([-3 / 8, -1 / 8, 1 / 8, 3 / 8])  # four volumes for each class
 
 
@@ -146,11 +148,10 @@ def share_round(way: Downhill, start: int, gate: int, number: Array) -> float:
     ground, line = way.ground, line_across(way.ground, gate)
     cells = ground.below(np.array([start]), _ROUND_CELLS)[0].astype(np.int64)
     lower = np.setdiff1d(cells[ground.z_m.flat[cells] < ground.z_m.flat[gate] - _LOWER_M], line)
-    ways, row = 3 * np.append(line, lower), np.repeat([0, 1], [line.size, lower.size])
-    catchers = Catchers(np.sort(ways), row[ways.argsort()], np.zeros((2, CLASSES), np.float32), 2)
+    catchers = Catchers.at_cells(np.append(line, lower), np.repeat([0, 1], [line.size, lower.size]))
     deque(following.from_cells(way, np.array([start]), lambda _: number / (number.sum() + 1e-30), None, catchers), 0)
-    caught_m3, round_m3 = catchers.caught @ VOLUMES_M3
-    return float(round_m3 / (caught_m3 + round_m3 + 1e-30))
+    volumes_m3 = catchers.caught @ VOLUMES_M3
+    return float(volumes_m3[1:].sum() / (volumes_m3.sum() + 1e-30))
 
 
 class Gates(NamedTuple):
@@ -174,32 +175,30 @@ class Gates(NamedTuple):
             if not checkpoints[i].is_bank or checkpoints[i].known_m3 > 0:
                 owner = dict.fromkeys(line_across(ground, checkpoints[i].cell).tolist(), len(groups)) | owner
             groups.append([i])
-        berms, rows, row_of = (
-            [x._replace(is_gate=np.isin(x.cells, list(owner))) for x in berms],
-            len(groups),
-            dict[int, int](),
-        )
-        for berm in berms:  # where two meet, the lower one catches
-            ways = np.append(3 * berm.cells, 3 * (berm.leaps // 2) + 1 + berm.leaps % 2).tolist()
-            row_of |= dict(zip(ways, range(rows, rows + len(ways)), strict=True))
-            rows += len(ways)
-        row_of |= {3 * cell: group for cell, group in owner.items()}
-        way, row = np.array(sorted(row_of.items()), np.int64).reshape(-1, 2).T
+        berms = [each._replace(is_open=each.is_open | np.isin(each.beside, list(owner))) for each in berms]
+        cells = np.concatenate([np.array(list(owner), int), *(each.entries.cell for each in berms)])
+        ways = np.concatenate([np.full(len(owner), -1), *(each.entries.way for each in berms)])
+        rows = np.append(np.array(list(owner.values()), int), len(groups) + np.arange(cells.size - len(owner)))
+        empty = Catchers.on_ways(cells, ways, rows, len(groups) + cells.size - len(owner))
         gauges = Gauges.at(ground, np.array([checkpoints[each[0]].cell for each in groups], int))
-        empty = Catchers(way, row, np.zeros((rows, CLASSES), np.float32), len(groups))
         return Gates(
-            checkpoints, groups, berms, empty, gauges, ground.above(np.append(way // 3, ground.order[gauges.rank]))
+            checkpoints, groups, berms, empty, gauges, ground.above(np.append(cells, ground.order[gauges.rank]))
         )
 
     @property
     def cell(self) -> Array:
-        """The cells that catch all that gets to them."""
-        return np.asarray(self.empty.way[self.empty.way % 3 == 0] // 3)
+        """The cells that catch any debris."""
+        return self.empty.cell
+
+    @property
+    def catching(self) -> list[int]:
+        """The groups that catch what gets to them, which are all but the banks that stand alone."""
+        return sorted({*self.empty.rows[:, 0].tolist()} - {-1})
 
     @property
     def berm_rows(self) -> list[slice]:
         """Each berm's rows among the catchers'."""
-        ends = len(self.groups) + np.cumsum([0, *(each.entry_at.size for each in self.berms)])
+        ends = len(self.groups) + np.cumsum([0, *(each.entries.cell.size for each in self.berms)])
         return [slice(*pair) for pair in pairwise(ends.tolist())]
 
     def catchers(self) -> Catchers:
@@ -217,10 +216,11 @@ class Gates(NamedTuple):
     def felt_by(self, ground: Descent, checkpoint: int) -> set[int]:
         """The groups on any channel whose loads may depend on the size of one checkpoint's structure."""
         own = self.checkpoints[checkpoint]
-        starts = np.concatenate([[own.cell], *(np.append(each.cells, each.beyond) for each in self.berms)])
+        starts = np.concatenate([[own.cell], *(each.beside.ravel() for each in self.berms)])
+        starts = np.concatenate([starts, *(each.entries.beyond for each in self.berms)])
         below = ground.below(starts, ground.order.size)[0]
         rows = {
-            *self.empty.of(below)[:, 0].tolist(),
+            *self.empty.rows[np.isin(self.cell, below), 0].tolist(),
             *self.gauges.gauge[np.isin(self.gauges.rank, ground.rank[below])].tolist(),
         }
         channels = {self.checkpoints[i].channel for g, group in enumerate(self.groups) if g in rows for i in group}
@@ -232,13 +232,23 @@ class Gates(NamedTuple):
             caught = catchers.caught[rows].astype(float)
             if not caught.any():
                 continue
-            catchers.caught[rows], turned = 0, berm.turn(way.ground, way.rules, caught)
             if met is not None:
                 met[rows] += caught
-            way.budget_m3[LAID] += turned.laid_m3
-            yield turned.along
-            lower = catchers.without(len(self.groups), rows.stop)
-            yield from following.from_cells(way, turned.cells, turned.starts, beds, lower)
+            this_and_lower, lower = (catchers.without(len(self.groups), end) for end in (rows.start, rows.stop))
+            (over, held), little_m3 = berm.meet(caught), _LITTLE * caught.sum(axis=0) @ VOLUMES_M3
+            yield from following.from_cells(way, over.cells, over.starts, beds, lower)
+            for meeting in range(1, MEETINGS + 1):
+                catchers.caught[rows], held_m3 = 0, held.sum(axis=(0, 1)) @ VOLUMES_M3
+                may_drift = bool(meeting < MEETINGS and held_m3 > little_m3)
+                along, leaving = berm.run_along(way.ground, way.rules, held, may_drift)
+                way.budget_m3[LAID] += held_m3 - leaving.number.sum(axis=0) @ VOLUMES_M3
+                yield along
+                yield from following.from_cells(
+                    way, leaving.cells, leaving.starts, beds, this_and_lower if may_drift else lower
+                )
+                if not may_drift:
+                    break
+                held = berm.meet_again(catchers.caught[rows])
 
 
 class Caught(NamedTuple):
@@ -292,7 +302,7 @@ def release(
     in `but` keep what they have caught, for a later call. `caught` is changed.
     """
     catchers, gauged = gates.empty._replace(caught=caught.by_row), caught.gauged
-    felt, over_bank = Counter(gates.gauges, gauged), dict[int, Array]()
+    felt, over_bank, catching = Counter(gates.gauges, gauged), dict[int, Array](), set(gates.catching)
     shapes = (len(gates.checkpoints), CLASSES), (len(gates.groups), CLASSES, CLASSES), catchers.caught.shape
     loading = Loading(*map(np.zeros, shapes))
 
@@ -306,7 +316,7 @@ def release(
     for g, group in enumerate(gates.groups):
         if g in but:
             continue
-        is_gate, onward = g in catchers.row, np.eye(CLASSES)
+        is_gate, onward = g in catching, np.eye(CLASSES)
         coming = (catchers.caught if is_gate else gauged)[g].astype(float)
         for i in group:
             checkpoint, loading.number[i] = gates.checkpoints[i], (coming @ onward).clip(0)

@@ -13,6 +13,7 @@ import numpy as np
 
 from hazardmap.arrays import Array, bare_kernel, inlined, int64
 from hazardmap.debris.by_class import ByClass, exceeds, from_above, from_below, lesser, load, store, total
+from hazardmap.debris.catchers import Catchers
 from hazardmap.debris.sizes import CLASSES
 from hazardmap.debris.travel import Behaviour
 from hazardmap.terrain.descent import WHOLE, Descent, receiver
@@ -63,9 +64,7 @@ class Downhill:
         self._ways = ground.steps, ground.offsets
         self.budget_m3 = np.zeros(3)  # the volume so far SCOURED, LAID down, and that has LEFT_MAP
 
-    def through(
-        self, cells: Array, starting: Array, bed: Array, gate: Array | None = None, caught: Array | None = None
-    ) -> Passed:
+    def through(self, cells: Array, starting: Array, bed: Array, catchers: Catchers | None = None) -> Passed:
         """Carry the debris through the next batch of cells.
 
         Args:
@@ -73,14 +72,12 @@ class Downhill:
             starting: The expected number that start in each, by (cell, class), as float32. It is overwritten.
             bed: By cell, as float32: the debris in its bed, as a multiple of what a full one holds. Where it is -1 it
                 receives what is left if these numbers pass every year.
-            gate: By (cell, 3): the rows of `caught` that take all that gets there, and all that leaps its bank on
-                each side; or -1.
-            caught: By (gate, class), as float32. It is added to.
+            catchers: Whatever catches debris on the way. What it has caught is added to.
         """
         self._pool, running_on = self._pool.with_room(10 * cells.size), np.zeros_like(starting)
-        if gate is None or caught is None:
-            gate, caught = _NO_GATES[: cells.size], _NOTHING
-        _downhill(*self._ways, self.rules, self._pool, cells, starting, running_on, bed, gate, caught, self.budget_m3)
+        catchers = catchers or Catchers.none()
+        catching = catchers.of(cells), catchers.rows, catchers.caught
+        _downhill(*self._ways, self.rules, self._pool, cells, starting, running_on, bed, *catching, self.budget_m3)
         return Passed(cells, starting, running_on)
 
     def has_reached(self, cells: Array) -> Array:
@@ -95,24 +92,23 @@ class Uphill:
         self.ground, self.rules, self._pool = ground, rules, _Pool.empty(ground.rank.size)
         self._ways = ground.steps, ground.offsets
 
-    def through(self, counts_for: Passed, bed: Array, gate: Array, fixed: Array, off_map: float = 0.0) -> Array:
+    def through(
+        self, counts_for: Passed, bed: Array, gate: Array, fixed: Array, off_map: float = 0.0, rows: Array | None = None
+    ) -> Array:
         """Return the worth of one slide or flow at each cell of the next batch, by (cell, class).
 
         Args:
             counts_for: The batch, and the worth of passing each cell and of running on from it. It is overwritten.
             bed: As for `Downhill.through`, with no -1.
-            gate: By cell: the row of `fixed` that is the worth of getting there, whatever lies below; or -1. Or by
-                (cell, 3), with the rows for leaping its bank on each side.
+            gate: By cell: the row of `fixed` that is the worth of getting there, whatever lies below; or -1.
             fixed: By (gate, class), as float32.
             off_map: The worth of leaving the map.
+            rows: As in `Catchers`. If it is given, `gate` is a row of this, which gives the rows of `fixed`.
         """
         self._pool = self._pool.with_room(counts_for.cells.size)
-        gate = gate if gate.ndim == 2 else np.column_stack([gate, _NO_GATES[: gate.size, 1:]])
-        _uphill(*self._ways, self.rules, self._pool, *counts_for, bed, gate, fixed, float(off_map))
+        rows = Catchers.at_cells(*[np.arange(len(fixed))] * 2).rows if rows is None else rows
+        _uphill(*self._ways, self.rules, self._pool, *counts_for, bed, gate, rows, fixed, float(off_map))
         return counts_for.passing
-
-
-_NO_GATES, _NOTHING = np.full((BATCH_CELLS, 3), -1, np.int32), np.zeros((0, CLASSES), np.float32)
 
 
 def batches(cells: Array) -> Iterator[Array]:
@@ -157,6 +153,12 @@ def _over_bank(rules: Behaviour, step: Any, side: int) -> tuple[ByClass, ByClass
 
 
 @inlined
+def _catching(gate: int, rows: Array, way: int) -> int:
+    """The row that catches what takes one way from a cell, or -1. The way -1 is the cell itself."""
+    return int64(rows[gate, 1 + way]) if gate >= 0 else -1
+
+
+@inlined
 def _add(pool: _Pool, cell: int, values: ByClass) -> None:
     """Add to a cell's row in the pool. If it had none, it is given a spare one, which holds zeros."""
     if not pool.slot[cell]:
@@ -185,6 +187,7 @@ def _downhill(
     running_on: Array,
     bed: Array,
     gate: Array,
+    rows: Array,
     caught: Array,
     budget_m3: Array,
 ) -> None:
@@ -201,8 +204,9 @@ def _downhill(
         before_m3 = total(number * rules.volume_m3)
         if not before_m3 > 0:
             continue
-        if gate[i, 0] >= 0:
-            store(caught[gate[i, 0]], number + caught[gate[i, 0]])
+        row = _catching(gate[i], rows, -1)
+        if row >= 0:
+            store(caught[row], number + caught[row])
             continue
 
         parts, halving, doubling, neither = _chances(rules, step.gradient, step.bank, step.length_m, bed[i])
@@ -222,8 +226,9 @@ def _downhill(
         for side in range(2):
             if step.over_dm[side]:
                 leaves, arrives = _over_bank(rules, step, side)
-                if gate[i, 1 + side] >= 0:
-                    store(caught[gate[i, 1 + side]], number * leaves * arrives + caught[gate[i, 1 + side]])
+                row = _catching(gate[i], rows, 8 + side)
+                if row >= 0:
+                    store(caught[row], number * leaves * arrives + caught[row])
                 else:
                     _add(pool, receiver(step, cell, 8 + side, offsets), number * leaves * arrives)
                 over_m3 += total(number * leaves * arrives * rules.volume_m3)
@@ -231,7 +236,11 @@ def _downhill(
         after_m3, per_weight, off_map = total(number * rules.volume_m3), 1 / max(step.total, 1), int64(step.total)
         for way in range(8):
             if step.weight[way]:
-                _add(pool, cell + offsets[way], number * (step.weight[way] * per_weight))
+                row = _catching(gate[i], rows, way)
+                if row >= 0:
+                    store(caught[row], number * (step.weight[way] * per_weight) + caught[row])
+                else:
+                    _add(pool, cell + offsets[way], number * (step.weight[way] * per_weight))
                 off_map -= int64(step.weight[way])
         budget_m3[SCOURED] += scoured_m3
         budget_m3[LAID] += before_m3 + scoured_m3 - after_m3 - over_m3
@@ -249,6 +258,7 @@ def _uphill(
     running_on: Array,
     bed: Array,
     gate: Array,
+    rows: Array,
     fixed: Array,
     off_map_worth: float,
 ) -> None:
@@ -261,15 +271,15 @@ def _uphill(
         worth, per_weight, off_map = load(0), 1 / max(step.total, 1), int64(step.total)
         for way in range(8):
             if step.weight[way]:
-                worth = worth + _read(pool, cell + offsets[way]) * (step.weight[way] * per_weight)
+                beyond, row = _read(pool, cell + offsets[way]), _catching(gate[i], rows, way)
+                worth = worth + (load(fixed[row]) if row >= 0 else beyond) * (step.weight[way] * per_weight)
                 off_map -= int64(step.weight[way])
         worth = worth + off_map_worth * off_map * per_weight
         for side in range(1, -1, -1):
             if step.over_dm[side]:
                 leaves, arrives = _over_bank(rules, step, side)
-                beyond = _read(pool, receiver(step, cell, 8 + side, offsets))
-                beyond = load(fixed[gate[i, 1 + side]]) if gate[i, 1 + side] >= 0 else beyond
-                worth = worth + leaves * (beyond * arrives - worth)
+                beyond, row = _read(pool, receiver(step, cell, 8 + side, offsets)), _catching(gate[i], rows, 8 + side)
+                worth = worth + leaves * ((load(fixed[row]) if row >= 0 else beyond) * arrives - worth)
 
         if step.climb_dm:
             parts, halving, _, neither = _climbing(rules, step)
@@ -281,7 +291,8 @@ def _uphill(
         for _ in range(parts):
             worth = worth * neither + from_below(worth) * halving + from_above(worth) * doubling + of_passing
 
-        worth = load(worths[i]) + fixed[gate[i, 0]] if gate[i, 0] >= 0 else worth * exceeds(worth, _LEAST)
+        row = _catching(gate[i], rows, -1)
+        worth = load(worths[i]) + fixed[row] if row >= 0 else worth * exceeds(worth, _LEAST)
         store(worths[i], worth)
         if step.donors:
             _add(pool, cell, worth)

@@ -1,12 +1,15 @@
 """The rules of travel run uphill: what a slide from each cell delivers, and how much of the harm below is its doing."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from hazardmap.arrays import Array
 from hazardmap.debris import coverage, passes
-from hazardmap.debris.following import Catchers, Vicinity
+from hazardmap.debris.berms import MEETINGS, Berm
+from hazardmap.debris.catchers import Catchers
+from hazardmap.debris.following import Vicinity
 from hazardmap.debris.gates import Gates
 from hazardmap.debris.passes import Passed, Uphill
 from hazardmap.debris.sizes import CLASSES
@@ -82,23 +85,32 @@ def harm_done(
     def uphill(listed: Array, catchers: Catchers, uncounted: int = -1) -> Iterator[tuple[Array, Array]]:
         way = Uphill(ground, rules)
         for cells in passes.batches(listed[::-1]):
-            counts_for, rows = covering(cells), catchers.of(cells)
-            counts_for.passing[(cells == uncounted) | (rows[:, 0] >= catchers.gates)] = 0
-            yield cells, way.through(counts_for, beds[cells], rows, catchers.caught)
+            counts_for = covering(cells)
+            counts_for.passing[cells == uncounted] = 0
+            yield cells, way.through(counts_for, beds[cells], catchers.of(cells), catchers.caught, rows=catchers.rows)
 
-    def going_on(cells: Array, catchers: Catchers, uncounted: int = -1) -> Array:
-        """The worth of a flow that goes on from each of some cells."""
-        below = ground.below(cells, _BELOW_A_GATE * min(cells.size, 10))[0]
+    def going_on(catchers: Catchers, cells: Array, uncounted: int = -1) -> Array:
+        """The worth of a flow that goes on from each of some cells, which may be in any shape."""
+        below = ground.below(cells.ravel(), _BELOW_A_GATE * min(cells.size, 10))[0]
         worths = np.concatenate([each for _, each in uphill(below, catchers, uncounted)])[::-1]
         return worths[np.searchsorted(ground.rank[below], ground.rank[cells]).clip(0, below.size - 1)]
+
+    def meeting(berm: Berm, rows: slice, first: int) -> Array:
+        """The worth of meeting a berm, which is `Gates.turn` with the last thing first."""
+        this_and_lower, lower = (fixed.without(first, end) for end in (rows.start, rows.stop))
+        of_passing = covering(berm.beside.ravel().astype(np.int32)).passing.reshape(2, -1, CLASSES)
+        for may_drift in np.arange(MEETINGS) > 0:
+            of_leaving = going_on(this_and_lower if may_drift else lower, berm.beside)
+            of_held = berm.worth_held(ground, rules, of_leaving, of_passing, may_drift)
+            fixed.caught[rows] = berm.meet_again(of_held).sum(axis=0)
+        return berm.worth_met(partial(going_on, lower), of_held)
 
     # A berm may lie above a gate or below it, so with berms both are worked out twice.
     for _ in range(1 + bool(gates.berms) if gates else 0):
         assert gates
-        for g in reversed(np.unique(fixed.row[fixed.row < fixed.gates]).tolist()):
+        for g in reversed(gates.catching):
             cell = gates.checkpoints[gates.groups[g][0]].cell
-            fixed.caught[g] = onward[g] @ going_on(np.array([cell]), fixed.without(0, g + 1), cell)[0]
+            fixed.caught[g] = onward[g] @ going_on(fixed.without(0, g + 1), np.array([cell]), cell)[0]
         for berm, rows in reversed(list(zip(gates.berms, gates.berm_rows, strict=True))):
-            leaving = going_on(np.append(berm.cells, berm.beyond), fixed.without(fixed.gates, rows.stop))
-            fixed.caught[rows] = berm.worth(ground, rules, leaving, covering(berm.cells.astype(np.int32)).passing)
-    yield from uphill(ground.above(np.append(ground.order[near.holds(ground.order)], fixed.way // 3)), fixed)
+            fixed.caught[rows] = meeting(berm, rows, len(gates.groups)) if rows.stop > rows.start else 0
+    yield from uphill(ground.above(np.append(ground.order[near.holds(ground.order)], fixed.cell)), fixed)

@@ -133,7 +133,9 @@ def _layer(layer: gpd.GeoDataFrame | gpd.GeoSeries, store: Callable[[], Store], 
         if column.dtype.kind not in "biufM":
             is_numeric = pd.api.types.infer_dtype(column) in ("integer", "floating", "mixed-integer-float")
             table[heading] = column.astype(float) if is_numeric else column.astype(object).map(str, na_action="ignore")
-    crs, shapes = frame.crs and frame.crs.to_wkt(), np.asarray(frame.geometry.values, object)
+    crs, shapes = frame.crs and frame.crs.to_wkt(), np.array(frame.geometry.values, object)
+    for i in np.flatnonzero(shapely.get_type_id(shapes) == shapely.GeometryType.LINEARRING):  # GDAL crashes on a ring
+        shapes[i] = shapely.LineString(shapes[i])
 
     def write(path: Path) -> None:
         with warnings.catch_warnings(), writable_name(path) as target:

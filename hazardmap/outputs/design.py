@@ -84,7 +84,7 @@ def columns(design: Design, design_years: float) -> dict[str, Any]:
     for column, band in needed(design, design_years).items():
         row |= banded("needed_{}{{}}_{}".format(*column.rsplit("_", 1)), band)
     if design.structure.kind != "bank":
-        row |= banded("emptied_every{}_years", np.minimum(design.years_between_emptyings(), 1 / LEAST_PF).tolist())
+        row |= banded("emptied_every_years{}", np.minimum(design.years_between_emptyings(), 1 / LEAST_PF).tolist())
     return row
 
 
@@ -92,8 +92,10 @@ def verdict(name: str, design: Design, design_years: float) -> str:
     """Whether a structure holds the design flow, and how sure that is."""
     pf, structure = design.pf(), design.structure
     holds, fails = pf.best * design_years <= 1, "is overtopped" if structure.kind in ("bank", BERM) else "fails"
-    text = f"'{name}', a {structure.kind} of {size_of(structure)}, {HOLDS if holds else DOES_NOT_HOLD} the "
-    text += f"{formatted(design_years)}-year flow: it {fails} {often(pf.best, None)}."
+    what = f"{structure.kind} of {size_of(structure)}"
+    text = f"'{name}', a {what}," if name else f"A {what}"
+    text += f" {HOLDS if holds else DOES_NOT_HOLD} the {formatted(design_years)}-year flow:"
+    text += f" it {fails} {often(pf.best, None)}."
     if holds and pf.high * design_years > 1:
         text += f" At the high end of the band it does not, and {fails} once in {one_in(pf.high)} years."
     if holds and structure.kind == "barrier" and structure.holds_m3 == math.inf:
@@ -125,6 +127,14 @@ def emptying(design: Design) -> str:
     return (
         f"It must be cleared {when}, which is once in {best} years ({low} to {high}). Floods bring sediment far more "
         "often, so look at it every year."
+    )
+
+
+def of_cut_off(name: str) -> str:
+    """The warning for a structure whose watershed is not all on the DEM."""
+    return (
+        f"The loads on '{name}' may be far too low: a creek comes to it from beyond the edge of the DEM, or from a "
+        "void in it. Extend the DEM to the ridges."
     )
 
 

@@ -137,15 +137,17 @@ class Comparison:
     def _least_cost(self, option: str, built: Built) -> str:
         assert built.costs
         costs, least = built.costs, int(built.costs.total[:, 0].argmin())
-        name = f"'{built.drawn.name}'" + f", in “{option}”," * (option != self.weighed[0].option.name)
+        is_standing = built.drawn.shape in (each.shape for each in self.case.inputs.channels.structures)
+        name = f"'{built.drawn.name}'" + ", if it were built anew" * is_standing
+        name += f", in “{option}”" * (option != self.weighed[0].option.name and len(self.weighed) > 2)
         counted = "" if self.settings.value_of_life else " That counts damage alone, and no lives."
         if not least:
             high_m3 = costs.least_m3.high
             doubt = f" At the high end of the band, {rough(high_m3)} m³ costs least." * bool(high_m3)
-            return f"If {name} were built anew, no size of it would save as much as it costs.{doubt}{counted}"
+            return f"For {name}, no size would save as much as it costs.{doubt}{counted}"
         return (
-            f"If {name} were built anew, {with_band(costs.least_m3, 'm³')} would cost least in all: "
-            f"{rough(costs.total[least, 0])} a year with the losses, against {rough(costs.total[0, 0])} with no "
+            f"For {name}, {with_band(costs.least_m3, 'm³')} would cost least in all: "
+            f"{rough(costs.total[least, 0])} a year with the losses below, against {rough(costs.total[0, 0])} with no "
             f"basin. At that size it overflows {often(costs.pf[least], None)}. The least cost is no standard of "
             f"safety.{counted}"
         )

@@ -9,7 +9,7 @@ from hazardmap.stages.case import Case
 from hazardmap.stages.consequences.deposits import Recorded
 from hazardmap.stages.consequences.options import changed_places
 
-_MUCH_DAMMED = 0.25  # the share of a berm's flows
+_MUCH = 0.25  # the share of a berm's flows
 _MOST_RISKS = 5
 _POOR_FIT = 3.0  # a record with so many times the flows of the scaled map is beyond what scaling can mend
 
@@ -56,7 +56,7 @@ def _dammed(case: Case, number: int) -> str:
     berm = case.designs[number]
     assert berm.approaches
     dips_m, share = berm.approaches.deepest_dip_m, berm.approaches.share
-    if share[dips_m > berm.structure.size / 2].sum() < _MUCH_DAMMED:
+    if not share.size or share[dips_m > berm.structure.size / 2].sum() < _MUCH:
         return ""
     return (
         f"'{case.inputs.channels.structures[number].name}' crosses a hollow about "
@@ -65,12 +65,30 @@ def _dammed(case: Case, number: int) -> str:
     )
 
 
+def _outflanked(case: Case, number: int) -> str:
+    """The warning for a berm whose upper end stands in the flows, which a few metres would send behind it."""
+    loads, ground = case.structure_loads, case.paths.ground
+    assert loads.placed
+    berm, met = loads.placed.gates.berms[loads.placed.berms[number]], loads.at_berm(number).sum()
+    ends = berm.beside[:, [0, -1]].T
+    passing = case.routed_flows.best.counts.passing.whole[ends[ground.z_m.flat[ends].sum(axis=1).argmax()], 0].max()
+    return (
+        f"The upper end of '{case.inputs.channels.structures[number].name}' stands in the way of the flows, so many "
+        "may go behind it. The map cannot tell within a few metres which side they take. Tie it into high ground."
+    ) * bool(passing > _MUCH * met > 0)
+
+
 def of_structure(case: Case, number: int) -> list[str]:
     """The warnings about one structure."""
     drawn = case.inputs.channels.structures[number]
     if drawn.is_berm:
-        return list(filter(None, (puts_at_risk(case, number), _dammed(case, number))))
-    return list(filter(None, [design.of_bypass(drawn.name, case.bypasses.get(number))]))
+        return list(filter(None, (puts_at_risk(case, number), _dammed(case, number), _outflanked(case, number))))
+    is_cut_off = case.structure_loads.checkpoint(number).cell in case.below_cut_creeks
+    return list(
+        filter(
+            None, (design.of_bypass(drawn.name, case.bypasses.get(number)), design.of_cut_off(drawn.name) * is_cut_off)
+        )
+    )
 
 
 def noted(case: Case) -> Notes:

@@ -26,6 +26,7 @@ Sentence = list[str | Row]  # a row stands for its name, which leads to its plac
 _GOVERNING = (
     "The risk may be far too low",
     "The berm ",
+    "The loads on ",
     "The rates are not anchored",
     "The yearly figures",
     "The slides are out",
@@ -63,9 +64,14 @@ def is_governing(warning: str) -> bool:
     return warning.startswith((*_GOVERNING, "No soils were given")) or "are those of western Washington" in warning
 
 
+def governs(warning: str) -> bool:
+    """Whether a warning decides the result, and so belongs at the top."""
+    return warning.startswith(_GOVERNING)
+
+
 def governing(record: dict[str, Any]) -> list[str]:
     """The notices of what decides the result: that it is a changed case, the defaults, and slides unlike nature's."""
-    supply = [text for text in record["warnings"] if text.startswith(_GOVERNING)]
+    supply = list(filter(governs, record["warnings"]))
     return [*_changed_or_default(record), *supply]
 
 

@@ -34,10 +34,11 @@ from hazardmap.stages.consequences import (
     options,
     places,
     runoff_thresholds,
+    unseen,
 )
 from hazardmap.stages.consequences.footprints import PlaceFootprints
 from hazardmap.stages.consequences.runoff_thresholds import RunoffThresholds
-from hazardmap.stages.consequences.trials import Trials
+from hazardmap.stages.consequences.trials import StructureTrials
 from hazardmap.stages.flows import (
     bypass,
     channel_layout,
@@ -567,11 +568,16 @@ class Case:
         """The flows that go round each basin and barrier, and where it would catch them."""
         return bypass.run(self.ctx, self.layout, self.routed_flows, self.structure_loads)
 
+    @from_baseline
+    def below_cut_creeks(self) -> Array:
+        """The cells of the paths whose watersheds are not all on the DEM."""
+        return unseen.below_creeks(self.ctx, self.terrain, self.paths)
+
     @cached_property
-    def trials(self) -> Trials:
+    def trials(self) -> StructureTrials:
         """Tries other structures on the same flows."""
         flows = self.routed_flows, self.structure_loads, self.storm_patterns, self.scaled
-        return Trials(self.ctx, self.layout, *flows, self.sites, self.site_footprints, self.period.trial)
+        return StructureTrials(self.ctx, self.layout, *flows, self.sites, self.site_footprints, self.period.trial)
 
     @cached_property
     def berm_effects(self) -> options.BermEffects | None:

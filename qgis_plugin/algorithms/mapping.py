@@ -16,7 +16,7 @@ from .base import Algorithm
 PRODUCTS = (
     "pf", "water", "inputs", "rate", "runout", "impact", "screening", "channels", "risk", "harm", "thresholds",
     "catchments", "summaries", "scenarios", "charts", "explain", "sheet", "report",
-    "landforms", "targets", "leave", "roads", "level1",
+    "landforms", "targets", "leave", "roads", "level1", "options",
 )  # fmt: skip
 UNITS = {"metric": "Metric", "us": "US: acres, feet, inches and percent slope"}
 ONLY_HELP = (

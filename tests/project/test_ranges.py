@@ -60,7 +60,8 @@ def manual_rows(heading):
 def test_the_manual_gives_every_range(heading):
     ranges = {place: stated(annotation, place[-1]) for place, annotation in fields(MODELS[heading])}
     listed = set()
-    for places, cell in manual_rows(heading):
+    has_load = issubclass(MODELS[heading], cases.LoadedCase)
+    for places, cell in (*manual_rows(heading), *(manual_rows("Load") if has_load else ())):
         wanted = [ranges[place] for place in places if ranges[place]]
         if wanted or not ANY_NUMBER & {place[-1] for place in places}:
             assert cell == "; ".join(wanted[:1] if len(set(wanted)) == 1 else wanted), places

@@ -26,12 +26,14 @@ def runs(clean, tmp_path_factory):
     line, point = shapely.LineString([at(390, 100), at(390, 600)]), shapely.Point(at(390, 500))
     sizes = {"basin": {"capacity_m3": 9e3}, "barrier": {"resistance_kn": 900}, "bank": {"height_m": 2}}
     works = [{"kind": kind, "width_m": 8, **size} for kind, size in sizes.items()]
+    works.append({"kind": "berm", "height_m": 2})
+    berm = shapely.LineString([at(200, 400), at(300, 450)])
     own = [{"owner": "A", "mean_pf_1990": 0.1, "rank": 7}] * 3
     settings = {
         "soils": {"path": write_soils(folder / "soils.gpkg", refill_years=500, diffusivity_m2_s=0.01, kf=0.2)},
         "channels": {
             "lines": write_features(folder / "line.gpkg", [{}], [line]),
-            "structures": write_features(folder / "works.gpkg", works, [point] * 3),
+            "structures": write_features(folder / "works.gpkg", works, [point] * 3 + [berm]),
             "exposures": write_features(folder / "places.gpkg", [{"people": 2}], [point]),
         },
         "land": {"burns": {"severity_class": "low", "years_since": 1}},
@@ -39,7 +41,8 @@ def runs(clean, tmp_path_factory):
         "scenarios": [{"name": "Heavy <b>trees</b>", "surcharge_kpa": 1, "channels": {"flow_share": 0.2}}],
     }
     with mock.patch("hazardmap.report.sheet.write"), mock.patch("hazardmap.report.figures.thresholds"):  # for speed
-        rerun(clean, folder / "yearly", **settings)
+        prices = {"value_of_life": 1e7, "basin_cost_per_m3": 30}
+        rerun(clean, folder / "yearly", **settings, design=prices, options=[{"name": "Go", "move": 1}])
         rerun(clean, folder / "storm", **settings, storm={"event": {"name": "x", "depth_mm": 200}})
         inventory = {"path": write_features(folder / "slides.gpkg", [{}], [point]), "years": 50}
         land = {

@@ -92,7 +92,7 @@ def _under_load(case: cases.BarrierCase, path: Path, notes: Notes) -> dict[str, 
     (loaded,) = loading.read(case.load, ["barrier"], years, path, notes)
     resistance_n = case.resistance_kn and case.resistance_kn * 1e3
     built = loaded.design("barrier", size=resistance_n, holds_m3=case.capacity_m3, width_m=case.width_m)
-    built = loading.sized(built, target, path)
+    built = loading.sized(built, target, path, notes)
     if built.structure.holds_m3 == math.inf:
         notes.warn(
             "No capacity_m3 is given, so the barrier is taken to hold any volume. A real one fills and is overtopped."

@@ -34,7 +34,7 @@ def _under_load(case: cases.BasinCase, path: Path, notes: Notes) -> dict[str, An
     (loaded,) = loading.read(case.load, ["basin"], years, path, notes)
     dredging = case.dredging if "dredging" in case.model_fields_set else None
     built = loaded.design("basin", size=case.capacity_m3, size_cov=case.construction_cov, dredging=dredging)
-    built = loading.sized(built, target, path)
+    built = loading.sized(built, target, path, notes)
     result = {
         "name": case.name,
         "load": loaded.source,

@@ -85,7 +85,7 @@ def read(
     return loads
 
 
-def sized(unsized: Design, target_annual_pf: float, path: Path) -> Design:
+def sized(unsized: Design, target_annual_pf: float, path: Path, notes: Notes) -> Design:
     """A structure of the size that meets the target, unless it has a size."""
     if not math.isnan(unsized.structure.size):
         return unsized
@@ -95,6 +95,8 @@ def sized(unsized: Design, target_annual_pf: float, path: Path) -> Design:
             f"{path}, target_annual_pf: no flow is expected there with a yearly chance of {target_annual_pf:g}, so no "
             "size follows from it. Give a lower target, or the structure's size."
         )
+    if room:
+        notes.warn(f"There is too little room behind it to meet the target, so it is given {rough(room.best)} m³.")
     holds_m3 = room.best if room else unsized.structure.holds_m3
     return replace(unsized, structure=replace(unsized.structure, size=size.best, holds_m3=holds_m3))
 
@@ -113,7 +115,7 @@ def described(name: str, built: Design, design_years: float, life_years: float) 
     if math.isnan(built.gradient):  # deposits alone, with no gradient, give only volumes
         loads[[each for each in loads if each.startswith(("velocity", "depth", "force"))]] = None
     return {
-        "answer": design.sentences(name or "This one", built, design_years),
+        "answer": design.sentences(name, built, design_years),
         "design_return_years": design_years,
         "design_verdict": columns["design_verdict"],
         **design.banded("annual_pf{}", built.pf()),

@@ -31,7 +31,9 @@ def read(load: Load, kinds: Sequence[str], record: DatedFlows | None, path: Path
             channel, recorded = tried.layout.channels[k].name, case.recorded.get(k)
             if record:
                 flows = case.baseline.slide_flows, case.baseline.storm_patterns
-                recorded = deposits.weighed(case.ctx, tried.layout, *flows, k, record)
+                recorded = deposits.weighed(
+                    tried.layout, *flows, k, record, dict(tried.layout.channels[k].structures)[at.number]
+                )
                 scaled = deposits.scaled(case.ctx, tried.layout, case.routed_flows, {k: recorded})
                 tried = replace(trials, scaled={**trials.scaled, **scaled}).of(at.structures)
             source = f"the map in {load.map.name}" + f", scenario “{load.scenario}”" * bool(load.scenario)
@@ -42,6 +44,6 @@ def read(load: Load, kinds: Sequence[str], record: DatedFlows | None, path: Path
             )
             notes.warn(*[structure_notices.of_record(channel, recorded)] if recorded else ())
             notes.warn(*filter(None, [design.of_bypass(at.drawn.name, round_it.get(at.number))]))
+            notes.warn(*spot.warnings(case, earlier, tried, at))
             loads.append((source, tried.loads.load(at.number), built.gradient, at.present))
-        notes.warn(*spot.warnings(case, earlier))
     return loads

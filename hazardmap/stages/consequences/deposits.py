@@ -1,6 +1,5 @@
 """Dated deposits: give each to its channel, and weigh that channel's flows against them."""
 
-import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -9,16 +8,20 @@ import shapely
 
 from hazardmap.climate.period import Period
 from hazardmap.debris.deposits import DatedFlows, Scaling
+from hazardmap.debris.sizes import VOLUMES_M3
+from hazardmap.debris.storm_totals import Flows
 from hazardmap.engine.context import Context, stage
 from hazardmap.errors import InputError, Problems, suggest
 from hazardmap.inputs.deposits import Deposit, record_of
 from hazardmap.stages.consequences import channels
-from hazardmap.stages.flows.channel_layout import ChannelLayout
+from hazardmap.stages.flows import bypass
+from hazardmap.stages.flows.channel_layout import Channel, ChannelLayout
 from hazardmap.stages.flows.flow_network import RoutedFlows
 from hazardmap.stages.flows.placing import Scaled, busiest
 from hazardmap.stages.flows.storm_patterns import StormPatterns
 
 _FARTHEST_M = 500.0  # from a deposit to its channel
+_STILL_PASSING = 0.25  # the share of the most debris that passes any point of a channel; assumed
 
 
 class Recorded(NamedTuple):
@@ -54,14 +57,33 @@ def _by_channel(layout: ChannelLayout) -> dict[int, list[Deposit]]:
     return by_channel
 
 
+def _found_at(layout: ChannelLayout, routed: RoutedFlows, channel: Channel, deposits: list[Deposit]) -> int:
+    """The index in a channel's path of its highest deposit.
+
+    If they have no place on the map, it is the lowest point that much of the channel's debris still passes.
+    """
+    if shapes := [each.shape for each in deposits if each.shape]:
+        points = shapely.points(layout.ctx.grid.centres(channel.path))
+        return int(shapely.STRtree(points).nearest(shapes).min())
+    gauges = channels.clear_of_mouth(layout.ctx, routed, channel.cells)
+    passing_m3 = routed.best.counts.gauged.whole[gauges] @ VOLUMES_M3
+    is_much = passing_m3 >= _STILL_PASSING * passing_m3.max()
+    return int(np.flatnonzero(np.isin(channel.path, routed.best.variant.gauge_cells[gauges[is_much]]))[-1])
+
+
 def weighed(
-    ctx: Context, layout: ChannelLayout, routed: RoutedFlows, patterns: StormPatterns, k: int, record: DatedFlows
+    layout: ChannelLayout, routed: RoutedFlows, patterns: StormPatterns, k: int, record: DatedFlows, found_at: int
 ) -> Recorded:
-    """Weigh the flows of the channel numbered `k` against a record of them."""
+    """Weigh a record of the channel numbered `k` against the flows that get to where it was found.
+
+    Those are the flows at the head of the fan: the nearest point above `found_at` where they have not yet spread.
+    """
     channel = layout.channels[k]
-    flows = channels.along(ctx, layout, routed, patterns, channel.cells, math.nan).best
+    at = bypass.confined_at(layout, routed, channel, found_at) or busiest(channel, routed, by_volume=True)
+    gauge = routed.gauges_among(channel.path[: at + 1])[-1:]
+    storms = patterns.storms[patterns.of_catchment[layout.labels[channel.path[at]]]]
+    flows = Flows(routed.best.counts.gauged.whole[gauge].sum(axis=0, dtype=float).clip(0), storms)
     scaling = record.scaling(flows)
-    at = busiest(channel, routed, by_volume=True)
     return Recorded(record, Scaled(at, scaling), record.expected_of(flows), record.expected_of(scaling.of(flows)))
 
 
@@ -78,7 +100,7 @@ def run(
                 f"{deposits[0].where}: '{channel.name}' has a volume_m3 too. Remove that, or its deposits."
             )
         if period.is_yearly:
-            recorded[k] = weighed(ctx, layout, routed, patterns, k, record)
+            recorded[k] = weighed(layout, routed, patterns, k, record, _found_at(layout, routed, channel, deposits))
     return recorded
 
 

@@ -21,14 +21,14 @@ from hazardmap.reliability.bands import widened
 from hazardmap.reliability.years import Band
 from hazardmap.risk import benefits
 from hazardmap.risk.benefits import PlaceLosses
-from hazardmap.stages.consequences.trials import Trials, Tried
+from hazardmap.stages.consequences.trials import StructureTrials, Tried
 from hazardmap.stages.flows import bypass
 from hazardmap.stages.flows.bypass import Bypass
 
 _BOUNDLESS_M3 = 1e9
 
 
-class BasinCosts(NamedTuple):
+class CostCurve(NamedTuple):
     """The yearly costs of one basin, if it were built to each of several capacities. The first, 0, is no basin."""
 
     capacity_m3: Array
@@ -48,7 +48,7 @@ class Built(NamedTuple):
     drawn: DrawnStructure
     design: Design
     bypass: Bypass | None
-    costs: BasinCosts | None
+    costs: CostCurve | None
 
 
 class Weighed(NamedTuple):
@@ -68,7 +68,7 @@ class BermEffects(NamedTuple):
 
 
 @stage("options")
-def of_berms(ctx: Context, trials: Trials, given: ChannelInputs) -> BermEffects:
+def of_berms(ctx: Context, trials: StructureTrials, given: ChannelInputs) -> BermEffects:
     """Assess the places again without any berm."""
     count, berms = len(given.exposures), [i for i, each in enumerate(given.structures) if each.is_berm]
     others = [each for each in given.structures if not each.is_berm]
@@ -97,13 +97,13 @@ def annual_cost(settings: DesignSettings, cost: float, upkeep: float) -> float:
 class _Weigher(NamedTuple):
     """Tries the structures of one option on its places."""
 
-    trials: Trials
+    trials: StructureTrials
     site: Array  # by place: the number of its site, or -1 if it has been moved out of all harm
 
     def losses(self, at_sites: PlaceLosses) -> PlaceLosses:
         return PlaceLosses(*(each[:, self.site] * (self.site >= 0) for each in at_sites))
 
-    def basin_costs(self, tried: Tried, number: int, values: Array) -> BasinCosts:
+    def basin_costs(self, tried: Tried, number: int, values: Array) -> CostCurve:
         """Try a basin at other capacities, with every other structure as it is."""
         settings, drawn, own = (
             self.trials.ctx.project.design,
@@ -123,14 +123,12 @@ class _Weigher(NamedTuple):
         per_m3 = annual_cost(settings, settings.basin_cost_per_m3 or 0, settings.basin_upkeep_per_m3)
         sizes_m3, totals = design.least_cost_m3(total, total(0)[2] / per_m3, own.needed(design.RAREST_PF)[0].high)
         building = np.array([annual_cost(settings, *basin_cost(settings, each)) for each in sizes_m3])
-        return BasinCosts(
-            sizes_m3, building, totals, np.array([own.pf(size=max(each, 1e-3)).best for each in sizes_m3])
-        )
+        return CostCurve(sizes_m3, building, totals, np.array([own.pf(size=max(each, 1e-3)).best for each in sizes_m3]))
 
 
 @stage("options")
 def run(
-    ctx: Context, trials: Trials, given: ChannelInputs, options: Sequence[Option], of_present: bool = True
+    ctx: Context, trials: StructureTrials, given: ChannelInputs, options: Sequence[Option], of_present: bool = True
 ) -> list[Weighed]:
     """Weigh doing nothing, and then each option. The present structures are assessed too, if `of_present`."""
     settings, values = ctx.project.design, values_of(given.exposures, ctx.project.design)
@@ -138,7 +136,7 @@ def run(
         raise InputError(given.value_problem)
     site_of = {(each.name, each.shape): i for i, each in enumerate(trials.sites)}
     is_priced = bool(settings.basin_cost_per_m3 and (values.any() or settings.value_of_life))
-    swept: dict[object, BasinCosts] = {}  # options that differ only in one basin's size share its costs
+    swept: dict[object, CostCurve] = {}  # options that differ only in one basin's size share its costs
 
     def weigh(option: Option) -> Weighed:
         drawn, site = option.structures(given.structures), np.arange(len(given.exposures))

@@ -125,12 +125,12 @@ def _with_berms(loads: StructureLoads, cells: Array, labels: Array) -> tuple[Arr
     if not (loads.placed and loads.placed.berms):
         return cells, labels
     ground, passing = loads.routed.best.variant.paths.ground, loads.routed.best.counts.passing.whole
-    berms = {i: loads.placed.gates.berms[k] for i, k in loads.placed.berms.items()}
-    busiest = np.array([x.cells[x.entry_at[loads.at_berm(i).sum(axis=1).argmax()]] for i, x in berms.items()])
+    berms = {i: loads.placed.gates.berms[k] for i, k in loads.placed.berms.items() if loads.at_berm(i).any()}
+    busiest = np.array([x.entries.cell[loads.at_berm(i).sum(axis=1).argmax()] for i, x in berms.items()], int)
     spots = Spots(np.arange(busiest.size), *np.divmod(busiest, ground.z_m.shape[1]), *np.zeros((2, busiest.size)))
     for spot, origin, share in zip(*at_places.origins(ground, spots, passing, cells, labels), strict=True):
         if origin >= 0 and share > _FROM_A_CHANNEL:
-            along = np.setdiff1d(list(berms.values())[spot].cells, cells)
+            along = np.setdiff1d(list(berms.values())[spot].beside, cells)
             cells, labels = np.append(cells, along), np.append(labels, np.full(along.size, origin))
     return cells, labels
 

@@ -47,7 +47,7 @@ class _Held(NamedTuple):
 
 
 @dataclass
-class Trials:
+class StructureTrials:
     """`routed` is without any structures, and `present` is with the case's own. `sites` are the places to assess."""
 
     ctx: Context

@@ -65,6 +65,19 @@ def _find(window: Window, paths: Paths, terrain: Terrain) -> _Openings:
     return _Openings._make([cell[creeks & is_own], cell[slopes & is_own], *of_pits])
 
 
+def _openings(ctx: Context, paths: Paths, terrain: Terrain) -> _Openings:
+    def build(entry: _Found) -> None:
+        by_tile = ctx.each(_find, paths.grid.pieces(512), paths, terrain)
+        entry.cells.save(_Openings(*map(np.concatenate, zip(*by_tile, strict=True))))
+
+    return ctx.cached("openings", [paths, terrain.routing], build, _Found, "impact").cells.load()
+
+
+def below_creeks(ctx: Context, terrain: Terrain, paths: Paths) -> Array:
+    """The cells of the paths that lie below a creek which comes in over the edge."""
+    return paths.ground.below(_openings(ctx, paths, terrain).creeks, paths.ground.order.size)[0]
+
+
 def hits(ctx: Context, terrain: Terrain, loads: StructureLoads, cells: Array) -> Array:
     """The hits on the sorted `cells` by debris from beyond the edge and out of pits, by (cell, those two, depth).
 
@@ -73,10 +86,6 @@ def hits(ctx: Context, terrain: Terrain, loads: StructureLoads, cells: Array) ->
     best = loads.routed.best
     paths, shape = best.variant.paths, best.variant.paths.grid.whole.shape
     near = Vicinity.of(cells, shape)
-
-    def build(entry: _Found) -> None:
-        by_tile = ctx.each(_find, paths.grid.pieces(512), paths, terrain)
-        entry.cells.save(_Openings(*map(np.concatenate, zip(*by_tile, strict=True))))
 
     def followed(sources: Array, number: Array, mean_m3: Array) -> Array:
         way, on_ground = best.variant.way(), np.zeros((*shape, DEPTHS), np.float32)
@@ -88,7 +97,7 @@ def hits(ctx: Context, terrain: Terrain, loads: StructureLoads, cells: Array) ->
         Counter(hits=on_ground, only_near=near).add_all(way, chain(passes, turned))
         return on_ground.reshape(-1, DEPTHS)[cells]
 
-    found = ctx.cached("openings", [paths, terrain.routing], build, _Found, "impact").cells.load()
+    found = _openings(ctx, paths, terrain)
     per_m2 = sum(float(each.number.sum()) for each in best.variant.debris) / terrain.catchments.area_m2.sum()
     counts = found.creeks.size, found.slopes.size
     number = np.repeat([_CREEK_M2, _SLOPE_M * paths.grid.cell_m], counts) * max(per_m2, _LEAST_SLIDES_PER_M2)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Container
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -39,16 +38,19 @@ def _share_round(layout: ChannelLayout, routed: RoutedFlows, channel: Channel, a
     return gates.share_round(variant.way(), source, gate, number)
 
 
+def confined_at(layout: ChannelLayout, routed: RoutedFlows, channel: Channel, at: int) -> int | None:
+    """The nearest index of a channel's path, from `at` upstream, at which little would go round a gate."""
+    step, farthest = (max(round(each / layout.ctx.grid.cell_m), 1) for each in (_STEP_M, _FARTHEST_M))
+    tried = range(at, max(at - farthest, 0), -step)
+    return next((each for each in tried if _share_round(layout, routed, channel, each) < _LITTLE_ROUND), None)
+
+
 def _of(layout: ChannelLayout, routed: RoutedFlows, channel: Channel, at: int) -> Bypass:
-    share_at, grid = partial(_share_round, layout, routed, channel), layout.ctx.grid
-    if (share := share_at(at)) < MUCH_ROUND:
+    share = _share_round(layout, routed, channel, at)
+    if share < MUCH_ROUND or (higher := confined_at(layout, routed, channel, at)) is None:
         return Bypass(share)
-    step, farthest = (max(round(each / grid.cell_m), 1) for each in (_STEP_M, _FARTHEST_M))
-    for higher in range(at - step, max(at - farthest, 0), -step):
-        if share_at(higher) < _LITTLE_ROUND:
-            upstream_m = layout.length_and_gradient(channel.path[higher : at + 1])[0]
-            return Bypass(share, _point(grid.centres(channel.path[higher : higher + 1])), upstream_m)
-    return Bypass(share)
+    upstream_m = layout.length_and_gradient(channel.path[higher : at + 1])[0]
+    return Bypass(share, _point(layout.ctx.grid.centres(channel.path[higher : higher + 1])), upstream_m)
 
 
 def _point(xy: Array) -> tuple[float, float]:

@@ -100,11 +100,11 @@ def _berms(layout: ChannelLayout, paths: Paths) -> dict[int, Berm]:
             laid_out[i] = berm
         else:
             problems.add(
-                f"{drawn.where}, geometry: the berm is off the DEM's ground, or within one cell of "
+                f"{drawn.where}, geometry: the berm is off the DEM's ground, or shorter than one cell of "
                 f"{ground.cell_m:.0f} m. Check its CRS, or draw it longer."
             )
     problems.raise_any()
-    return dict(sorted(laid_out.items(), key=lambda x: (-ground.z_m.flat[x[1].cells].min(), x[1].cells.min())))
+    return dict(sorted(laid_out.items(), key=lambda x: (-ground.z_m.flat[x[1].beside].min(), x[1].beside.min())))
 
 
 def place(
@@ -115,7 +115,7 @@ def place(
     listed = [each for k in range(len(layout.channels)) for each in _on_channel(layout, routed, k, scaled.get(k))]
     on_channels, lines = len(listed), _berms(layout, paths)
     for i, berm in lines.items():
-        cell = berm.cells[routed.best.counts.passing.whole[berm.cells, 0].argmax(keepdims=True)]
+        cell = berm.beside.flat[[routed.best.counts.passing.whole[berm.beside, 0].argmax()]]
         checkpoint = Checkpoint(int(cell[0]), -1, np.zeros(0), layout.inputs.structures[i].structure)
         listed.append(_Listed(i, int(paths.middles(cell)[0]), checkpoint))
     if not listed:
