@@ -9,10 +9,11 @@ from hazardmap.commands import beside_run
 from hazardmap.debris.structures import Structure
 from hazardmap.errors import InputError, suggest
 from hazardmap.inputs.channels import DrawnStructure
-from hazardmap.outputs import design, notices, plausibility, record
+from hazardmap.outputs import notices, plausibility, record, structure_notices
 from hazardmap.report.answers import governs
 from hazardmap.stages.case import Case
 from hazardmap.stages.consequences.trials import Tried
+from hazardmap.stages.flows import bypass
 from hazardmap.stages.flows.channel_layout import ChannelLayout
 
 _SAME_PLACE_M = 30.0  # a point this near to a structure of the same kind means that structure
@@ -89,9 +90,7 @@ def _new(case: Case, drawn: DrawnStructure, given: list[DrawnStructure]) -> Spot
 def warnings(case: Case, earlier: dict[str, Any], tried: Tried, at: Spot) -> list[str]:
     """What bears on a size that is taken from this case. `earlier` is the record of its run, if it has one."""
     storm, of_supply = record.storm_notice(case), (x for x in case.baseline.ctx.notes.warnings if governs(x))
-    is_cut_off = tried.loads.checkpoint(at.number).cell in case.below_cut_creeks
-    doubts = *notices.understated(case), storm, *of_supply, *plausibility.warnings(case)
-    return [
-        *filter(None, (*doubts, design.of_cut_off(at.drawn.name) * is_cut_off)),
-        *beside_run.changed_since(earlier, case),
-    ]
+    round_it = bypass.of_own_flows(tried.layout, case.routed_flows, [at.number]).get(at.number)
+    of_site = structure_notices.of_site(case, at.drawn, tried.loads, at.number, round_it)
+    doubts = *notices.understated(case), *of_site, storm, *of_supply, *plausibility.warnings(case)
+    return [*filter(None, doubts), *beside_run.changed_since(earlier, case)]

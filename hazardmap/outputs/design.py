@@ -130,14 +130,6 @@ def emptying(design: Design) -> str:
     )
 
 
-def of_cut_off(name: str) -> str:
-    """The warning for a structure whose watershed is not all on the DEM."""
-    return (
-        f"The loads on '{name}' may be far too low: a creek comes to it from beyond the edge of the DEM, or from a "
-        "void in it. Extend the DEM to the ridges."
-    )
-
-
 def of_bypass(name: str, bypass: Bypass | None) -> str:
     """The warning for a basin or barrier that debris goes round, or nothing."""
     start = f"'{name}' does not protect all the ground just below it:"

@@ -11,7 +11,7 @@ import pandas as pd
 
 from hazardmap.errors import InputError
 from hazardmap.inputs.options import Option
-from hazardmap.outputs import design
+from hazardmap.outputs import design, structure_notices
 from hazardmap.outputs.design import banded, names, with_band
 from hazardmap.reliability.years import Band
 from hazardmap.report.measures import Measures
@@ -46,11 +46,11 @@ def require_inputs(case: Case) -> None:
 
 
 def _changes(weighed: Weighed) -> str:
-    option, added = weighed.option, {each.shape for each in weighed.option.added}
+    option, added = weighed.option, {each.where for each in weighed.option.added}
     parts = [f"remove '{name}'" for name in option.removed]
     for each in weighed.built if option.where else ():
         kind, size = each.drawn.structure.kind, design.size_of(each.drawn.structure)
-        is_new = each.drawn.shape in added
+        is_new = each.drawn.where in added
         parts.append(f"add '{each.drawn.name}', a {kind} of {size}" if is_new else f"make '{each.drawn.name}' {size}")
     parts += [f"move '{name}' to a new site" for name, _ in option.new_sites]
     parts += [f"move '{name}' away" for name in option.moved]
@@ -81,7 +81,10 @@ class Comparison:
         )
         damage, benefit = damage if self.values.any() else _NO_BAND, benefit if self.values.any() or life else _NO_BAND
         risk, basins = after.individual[0], [each.costs for each in weighed.built if each.costs]
-        structures = (design.verdict(x.drawn.name, x.design, self.settings.return_years) for x in weighed.built)
+        structures = (
+            design.verdict(x.drawn.name, weighed.loads.design(x.number), self.settings.return_years)
+            for x in weighed.built
+        )
         return {
             "name": option.name,
             "changes": _changes(weighed),
@@ -137,7 +140,7 @@ class Comparison:
     def _least_cost(self, option: str, built: Built) -> str:
         assert built.costs
         costs, least = built.costs, int(built.costs.total[:, 0].argmin())
-        is_standing = built.drawn.shape in (each.shape for each in self.case.inputs.channels.structures)
+        is_standing = built.drawn.where in (each.where for each in self.case.inputs.channels.structures)
         name = f"'{built.drawn.name}'" + ", if it were built anew" * is_standing
         name += f", in “{option}”" * (option != self.weighed[0].option.name and len(self.weighed) > 2)
         counted = "" if self.settings.value_of_life else " That counts damage alone, and no lives."
@@ -209,8 +212,9 @@ class Comparison:
         """Those, and what is wrong with any option."""
         texts = self.warnings_of_money
         for weighed, row in zip(self.weighed[1:], self.table[1:].itertuples(), strict=True):
-            bypassed = (design.of_bypass(each.drawn.name, each.bypass) for each in weighed.built)
-            texts += [f"In the option “{row.name}”: {text}" for text in bypassed if text]
+            for each in weighed.built:
+                of_site = structure_notices.of_site(self.case, each.drawn, weighed.loads, each.number, each.bypass)
+                texts += [f"In the option “{row.name}”: {text}" for text in of_site]
             if raised := str(row.puts_at_risk):
                 texts.append(f"The option “{row.name}” puts at more risk: {names(raised.split('; '))}.")
         return texts

@@ -2,12 +2,17 @@
 
 import numpy as np
 
+from hazardmap.debris.coverage import HEIGHT_ERROR_M
+from hazardmap.debris.design import Design
 from hazardmap.errors import Notes
+from hazardmap.inputs.channels import DrawnStructure
 from hazardmap.outputs import design
 from hazardmap.report.words import formatted, one_in, rough
 from hazardmap.stages.case import Case
 from hazardmap.stages.consequences.deposits import Recorded
 from hazardmap.stages.consequences.options import changed_places
+from hazardmap.stages.flows.bypass import Bypass
+from hazardmap.stages.flows.structures import StructureLoads
 
 _MUCH = 0.25  # the share of a berm's flows
 _MOST_RISKS = 5
@@ -51,44 +56,50 @@ def puts_at_risk(case: Case, number: int) -> str:
     ) * bool(listed)
 
 
-def _dammed(case: Case, number: int) -> str:
+def _dammed(name: str, berm: Design) -> str:
     """The warning for a berm that crosses a hollow, in which flows pond."""
-    berm = case.designs[number]
     assert berm.approaches
     dips_m, share = berm.approaches.deepest_dip_m, berm.approaches.share
-    if not share.size or share[dips_m > berm.structure.size / 2].sum() < _MUCH:
+    if share[dips_m > max(berm.structure.size / 2, HEIGHT_ERROR_M)].sum() < _MUCH:
         return ""
     return (
-        f"'{case.inputs.channels.structures[number].name}' crosses a hollow about "
-        f"{rough(float(np.average(dips_m, weights=share)))} m deep, where it dams flows and cannot turn them. The room "
-        "behind it gets no credit. Draw it so that it falls all the way to one end, or give it as a basin."
+        f"'{name}' crosses a hollow about {rough(float(np.average(dips_m, weights=share)))} m deep, where it dams "
+        "flows and cannot turn them. The room behind it gets no credit. Draw it so that it falls all the way to one "
+        "end, or give it as a basin."
     )
 
 
-def _outflanked(case: Case, number: int) -> str:
+def _outflanked(case: Case, name: str, loads: StructureLoads, number: int) -> str:
     """The warning for a berm whose upper end stands in the flows, which a few metres would send behind it."""
-    loads, ground = case.structure_loads, case.paths.ground
     assert loads.placed
     berm, met = loads.placed.gates.berms[loads.placed.berms[number]], loads.at_berm(number).sum()
     ends = berm.beside[:, [0, -1]].T
-    passing = case.routed_flows.best.counts.passing.whole[ends[ground.z_m.flat[ends].sum(axis=1).argmax()], 0].max()
+    upper = ends[case.paths.ground.z_m.flat[ends].sum(axis=1).argmax()]
     return (
-        f"The upper end of '{case.inputs.channels.structures[number].name}' stands in the way of the flows, so many "
-        "may go behind it. The map cannot tell within a few metres which side they take. Tie it into high ground."
-    ) * bool(passing > _MUCH * met > 0)
+        f"The upper end of '{name}' stands in the way of the flows, so many may go behind it. The map cannot tell "
+        "within a few metres which side they take. Tie it into high ground."
+    ) * bool(case.routed_flows.best.counts.passing.whole[upper, 0].max() > _MUCH * met > 0)
+
+
+def of_site(case: Case, drawn: DrawnStructure, loads: StructureLoads, number: int, bypass: Bypass | None) -> list[str]:
+    """The warnings about where a structure stands. It may be one that is only tried on the case, under `loads`."""
+    if drawn.is_berm:
+        texts = [_dammed(drawn.name, loads.design(number)), _outflanked(case, drawn.name, loads, number)]
+    else:
+        texts = [design.of_bypass(drawn.name, bypass)]
+    if loads.checkpoint(number).cell in case.below_cut_creeks:
+        texts.append(
+            f"The loads on '{drawn.name}' may be far too low: a creek comes to it from beyond the edge of the DEM, or "
+            "from a void in it. Extend the DEM to the ridges."
+        )
+    return list(filter(None, texts))
 
 
 def of_structure(case: Case, number: int) -> list[str]:
-    """The warnings about one structure."""
+    """The warnings about one of a case's own structures."""
     drawn = case.inputs.channels.structures[number]
-    if drawn.is_berm:
-        return list(filter(None, (puts_at_risk(case, number), _dammed(case, number), _outflanked(case, number))))
-    is_cut_off = case.structure_loads.checkpoint(number).cell in case.below_cut_creeks
-    return list(
-        filter(
-            None, (design.of_bypass(drawn.name, case.bypasses.get(number)), design.of_cut_off(drawn.name) * is_cut_off)
-        )
-    )
+    harm = puts_at_risk(case, number) if drawn.is_berm else ""
+    return [harm] * bool(harm) + of_site(case, drawn, case.structure_loads, number, case.bypasses.get(number))
 
 
 def noted(case: Case) -> Notes:

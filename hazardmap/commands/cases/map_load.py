@@ -12,7 +12,6 @@ from hazardmap.outputs import design, structure_notices
 from hazardmap.project.cases import Load
 from hazardmap.site import Site
 from hazardmap.stages.consequences import deposits
-from hazardmap.stages.flows import bypass
 from hazardmap.stages.flows.curves import FlowsInDoubt
 
 OnMap = tuple[str, FlowsInDoubt, float, Structure | None]  # as the fields of `loading.Loaded`
@@ -26,24 +25,17 @@ def read(load: Load, kinds: Sequence[str], record: DatedFlows | None, path: Path
         case, loads = site.case(load.scenario), []
         for kind in kinds:
             at = spot.find(case, kind, load.at, load.structure, f"{path}, load")
-            trials, tried = case.trials, case.trials.of(at.structures)
+            tried = case.trials.of(at.structures)
             k = spot.channel_of(tried.layout, at.number)
-            channel, recorded = tried.layout.channels[k].name, case.recorded.get(k)
+            channel, recorded = tried.layout.channels[k], case.recorded.get(k)
             if record:
-                flows = case.baseline.slide_flows, case.baseline.storm_patterns
-                recorded = deposits.weighed(
-                    tried.layout, *flows, k, record, dict(tried.layout.channels[k].structures)[at.number]
-                )
-                scaled = deposits.scaled(case.ctx, tried.layout, case.routed_flows, {k: recorded})
-                tried = replace(trials, scaled={**trials.scaled, **scaled}).of(at.structures)
+                flows, found_at = (case.baseline.slide_flows, case.baseline.storm_patterns), dict(channel.structures)
+                recorded = deposits.weighed(tried.layout, *flows, k, record, found_at[at.number])
+                scaled = case.scaled | deposits.scaled(case.ctx, tried.layout, case.routed_flows, {k: recorded})
+                tried = replace(case.trials, scaled=scaled).of(at.structures)
             source = f"the map in {load.map.name}" + f", scenario “{load.scenario}”" * bool(load.scenario)
-            source += f", on '{channel}' at {design.point(at.xy)}" + ", updated by dated deposits" * bool(recorded)
-            built, round_it = (
-                tried.loads.design(at.number),
-                bypass.of_own_flows(tried.layout, trials.routed, [at.number]),
-            )
-            notes.warn(*[structure_notices.of_record(channel, recorded)] if recorded else ())
-            notes.warn(*filter(None, [design.of_bypass(at.drawn.name, round_it.get(at.number))]))
+            source += f", on '{channel.name}' at {design.point(at.xy)}" + ", updated by dated deposits" * bool(recorded)
             notes.warn(*spot.warnings(case, earlier, tried, at))
-            loads.append((source, tried.loads.load(at.number), built.gradient, at.present))
+            notes.warn(*[structure_notices.of_record(channel.name, recorded)] if recorded else ())
+            loads.append((source, tried.loads.load(at.number), tried.loads.checkpoint(at.number).gradient, at.present))
     return loads

@@ -11,7 +11,6 @@ from hazardmap import progress
 from hazardmap.arrays import Array
 from hazardmap.debris import design
 from hazardmap.debris.basin import capital_recovery
-from hazardmap.debris.design import Design
 from hazardmap.engine.context import Context, stage
 from hazardmap.errors import InputError
 from hazardmap.inputs.channels import ChannelInputs, DrawnStructure, Exposure
@@ -24,6 +23,7 @@ from hazardmap.risk.benefits import PlaceLosses
 from hazardmap.stages.consequences.trials import StructureTrials, Tried
 from hazardmap.stages.flows import bypass
 from hazardmap.stages.flows.bypass import Bypass
+from hazardmap.stages.flows.structures import StructureLoads
 
 _BOUNDLESS_M3 = 1e9
 
@@ -46,7 +46,7 @@ class Built(NamedTuple):
     """One structure of an option."""
 
     drawn: DrawnStructure
-    design: Design
+    number: int  # in `Weighed.loads`
     bypass: Bypass | None
     costs: CostCurve | None
 
@@ -56,6 +56,7 @@ class Weighed(NamedTuple):
 
     option: Option
     losses: PlaceLosses  # by the case's own places, wherever they would stand
+    loads: StructureLoads
     built: list[Built]  # the structures that it adds or resizes; for doing nothing, all that there are
 
 
@@ -149,8 +150,8 @@ def run(
             key = (*drawn[:i], *drawn[i + 1 :], drawn[i].shape, replace(drawn[i].structure, size=0), site.tobytes())
             if is_priced and drawn[i].structure.kind == "basin" and key not in swept:
                 swept[key] = weigher.basin_costs(tried, i, values)
-            built.append(Built(drawn[i], tried.loads.design(i), bypasses.get(i), swept.get(key)))
-        return Weighed(option, weigher.losses(tried.losses), built)
+            built.append(Built(drawn[i], i, bypasses.get(i), swept.get(key)))
+        return Weighed(option, weigher.losses(tried.losses), tried.loads, built)
 
     return list(map(weigh, progress.counted([Option(NOTHING), *options], len(options) + 1)))
 
