@@ -62,6 +62,49 @@ def whole(program, work):
     }
 
 
+def settled(options, work):
+    """Write houses.gpkg, with a house on each of 200 creeks. Returns those creeks, and a basin for each."""
+    NOW.run([*options, "--only", "channels"], work / "out")
+    creeks = gpd.read_file(work / "out/streams.gpkg").query("60 < watershed_ha < 200 and length_m > 100")
+    lines = creeks.sample(200, random_state=0).geometry.reset_index(drop=True)
+    gpd.GeoDataFrame(geometry=lines.interpolate(0.8, True).buffer(8)).assign(people=3).to_file(work / "houses.gpkg")
+    return lines, gpd.GeoDataFrame(geometry=lines.interpolate(0.2, True)).assign(kind="basin", capacity_m3=3000)
+
+
+def design(program, work):
+    """A full run with 200 houses and 3 basins, against the same with ten options of every kind and each basin's costs."""
+    if program is not NOW:
+        return {}
+    options, out = landscape.write(work, 2000), work / "out"
+    lines, basins = settled(options, work)
+    basins[:3].to_file(work / "basins.gpkg")
+    changes = [f'resize = {{ name = "{k}", capacity_m3 = 9000 }}' for k in (1, 2, 3)] + [
+        'remove = "1"',
+        "move = [4, 5]",
+    ]
+    berms = gpd.GeoDataFrame(geometry=lines.offset_curve(15).simplify(10)).assign(kind="berm", height_m=3)
+    barriers, sites = (
+        basins.assign(kind="barrier", resistance_kn=2000),
+        basins.assign(name="10").set_geometry(basins.translate(60)),
+    )
+    for k, (key, layer) in enumerate([("add", x) for x in (basins, basins, barriers, berms)] + [("move_to", sites)], 5):
+        layer[k : k + 1].to_file(work / f"{k}.gpkg")
+        changes.append(f'{key} = "{k}.gpkg"')
+    plain = '[channels]\nexposures = "houses.gpkg"\nstructures = "basins.gpkg"\n'
+    listed = "".join(f'[[options]]\nname = "Option {k}"\ncost = 1e5\n{each}\n' for k, each in enumerate(changes))
+    (work / "plain.toml").write_text(plain)
+    (work / "options.toml").write_text(f"{plain}[design]\nvalue_of_life = 1e7\nbasin_cost_per_m3 = 30\n{listed}")
+    one, ten = (program.best([work / f"{name}.toml", *options], out) for name in ("plain", "options"))
+    clicked = [out, *shapely.get_coordinates(basins.geometry[20])[0]]
+    click_s = timed(
+        lambda: program.start(["-m", "hazardmap", "design", *map(str, clicked)], subprocess.DEVNULL).wait()
+    )[1]
+    print(
+        f"One run: {one.seconds:.1f} s. With ten options: {ten.seconds:.1f} s; {ten.stages_s}. A click: {click_s:.1f} s"
+    )
+    return {"options": ten.seconds / one.seconds}
+
+
 def cases(program, work):
     """The risk on a site that has 200 houses and 3 basins and is already computed, when one thing is added.
 
@@ -73,15 +116,7 @@ def cases(program, work):
 
     warnings.simplefilter("ignore", hazardmap.HazardWarning)
     options, out = landscape.write(work, 2000), work / "out"
-    program.run([*options, "--only", "channels"], out)
-    creeks = gpd.read_file(out / "streams.gpkg").query("60 < watershed_ha < 200 and length_m > 100")
-    lines = creeks.sample(200, random_state=0).geometry.reset_index(drop=True)
-    gpd.GeoDataFrame({"people": 3}, geometry=lines.interpolate(0.8, True).buffer(8), index=lines.index).to_file(
-        work / "houses.gpkg"
-    )
-    basins = gpd.GeoDataFrame(
-        {"kind": "basin", "capacity_m3": 3000}, geometry=lines.interpolate(0.2, True), index=lines.index
-    )
+    _, basins = settled(options, work)
 
     def project(basins, harvest=None):
         basins.to_file(work / "basins.gpkg")
@@ -267,6 +302,7 @@ ROWS = {
     "basin_command": ("The same by `--only risk`", "{:.2f}", operator.le, 0.15),
     "harvest": ("The risk with a 50 ha harvest, from Python, against a full run", "{:.2f}", operator.le, 0.15),
     "harvest_command": ("The same by `--only risk`", "{:.2f}", operator.le, 0.15),
+    "options": ("A run with ten options, against one with none", "{:.2f}", operator.le, 1.5),
     "forecast": ("A new forecast of 30 members and 5 days, against a full run", "{:.2f}", operator.le, 0.15),
     "replay": ("A replay of 30 years by the hour, against a full run", "{:.2f}", operator.le, 0.5),
     "fire": ("`fire` on a burn of 500 km², against a default run of that size", "{:.2f}", operator.le, 1),
@@ -297,7 +333,7 @@ def table(before, now):
 
 
 def main(names):
-    compared = {each.__name__: each for each in (first, whole, cases, burn, threads, region, channels, landlab)}
+    compared = {each.__name__: each for each in (first, whole, cases, design, burn, threads, region, channels, landlab)}
     others, before, now = {each.__name__: each for each in (form, rain, cells, sale, county)}, {}, {}
     if not set(names) <= {*compared, *others}:
         sys.exit(f"The parts are {', '.join([*compared, *others])}.")

@@ -5,7 +5,19 @@ os.environ.update(OPENBLAS_NUM_THREADS="1")
 
 import pytest
 import shapely
-from helpers import HOSTILE, ROOT, at, rerun, rough_terrain, write_dem, write_features, write_soils
+from helpers import (
+    HOSTILE,
+    ROOT,
+    at,
+    canyon_and_fan,
+    features,
+    line,
+    rerun,
+    rough_terrain,
+    write_dem,
+    write_features,
+    write_soils,
+)
 
 import hazardmap
 
@@ -43,13 +55,15 @@ def clean(tmp_path_factory):
 def hostile(clean, tmp_path_factory):
     """A run in which every name is markup."""
     folder = tmp_path_factory.mktemp("hostile")
-    line = write_features(folder / "line.gpkg", [{"name": HOSTILE}], [shapely.LineString([at(390, 100), at(390, 600)])])
+    creek = write_features(
+        folder / "line.gpkg", [{"name": HOSTILE}], [shapely.LineString([at(390, 100), at(390, 600)])]
+    )
     place = write_features(
         folder / "place.gpkg",
         [{"name": HOSTILE, "people": 1, "kind": "basin", "capacity_m3": 9e3}],
         [shapely.Point(at(390, 500))],
     )
-    channels = {"lines": line, "structures": place, "exposures": place}
+    channels = {"lines": creek, "structures": place, "exposures": place}
     soils = {"path": write_soils(folder / "soils.gpkg", name=HOSTILE)}
     rerun(
         clean,
@@ -57,7 +71,26 @@ def hostile(clean, tmp_path_factory):
         title=HOSTILE,
         soils=soils,
         channels=channels,
-        summaries=[line],
+        summaries=[creek],
         scenarios=[{"name": HOSTILE, "surcharge_kpa": 1}],
     )
     return folder / "out"
+
+
+@pytest.fixture(scope="session")
+def fan_run(clean, tmp_path_factory):
+    """A folder with project.toml and its results in out/: a canyon, a basin and a bank, and three houses on its fan."""
+    folder = tmp_path_factory.mktemp("fan")
+    write_dem(folder / "dem.tif", canyon_and_fan())
+    houses = [shapely.Point(at(*each)) for each in ((340, 840), (490, 830), (405, 850))]
+    features(houses, name=["West", "East", "Axis"], people=4, value=3e5).to_file(folder / "houses.gpkg")
+    features([line((405, 100), (405, 700))], name=["Creek"]).to_file(folder / "creek.gpkg")
+    sizes = {"capacity_m3": [1500, None], "height_m": [None, 2], "width_m": [None, 10]}
+    points = [shapely.Point(at(405, y)) for y in (655, 505)]
+    features(points, name=["Pit", "Bank"], kind=["basin", "bank"], **sizes).to_file(folder / "works.gpkg")
+    (folder / "project.toml").write_text(
+        f'dem = "dem.tif"\nsoils = \'{clean / "soils.gpkg"}\'\nout = "out"\n'
+        '[channels]\nlines = "creek.gpkg"\nstructures = "works.gpkg"\nexposures = "houses.gpkg"\n'
+    )
+    hazardmap.run(folder / "project.toml", only=["risk", "channels"])
+    return folder

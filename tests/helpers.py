@@ -130,3 +130,11 @@ def canyon_and_fan(cell=10.0):
     valley += 6 * np.sin(y / 25) * np.clip(np.abs(x - 405) / 100, 0, 1) * np.clip((650 - y) / 100, 0, 1)
     away_m = np.hypot(x - 405, y - 700)
     return np.where(y < 700, valley, 200 - 60 * -np.expm1(-away_m / 500)).astype(np.float32)
+
+
+def features(shapes, **columns):
+    return gpd.GeoDataFrame(columns, geometry=list(shapes), crs=CRS)
+
+
+def line(*points):
+    return shapely.LineString([at(*each) for each in points])

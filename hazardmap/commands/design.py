@@ -29,7 +29,6 @@ from hazardmap.report.measures import Measures
 from hazardmap.report.words import formatted, often, rough
 from hazardmap.stages.case import Case
 from hazardmap.stages.consequences import options
-from hazardmap.stages.flows import bypass
 from hazardmap.stages.flows.curves import RETURN_YEARS
 from hazardmap.units import factor
 
@@ -67,41 +66,23 @@ def design(
     overrides = overridden(overrides, {"design": priced_per_m3(settings or {})})
     with beside_run.opened(project, out, overrides, "design", scenario, ["options.csv"]) as (case, folder):
         notes, measures = Notes(), Measures.named(case.ctx.project.units)
-        named = [each.structure.kind for each in case.inputs.channels.structures if each.name == structure]
-        kind = (kind or next((each for each in named if each in _KINDS), "basin")).lower()
         xy = None if structure else beside_run.point(case, x, y, lonlat)
-        at = spot.find(case, kind, xy, structure, str(run))
+        at = spot.find(case, kind.lower() if kind else _kind_of(case, structure), xy, structure, str(run))
         tried = case.trials.of(at.structures)
-        k, years = spot.channel_of(tried.layout, at.number), case.ctx.project.design.return_years
-        channel = tried.layout.channels[k].name
+        k = spot.channel_of(tried.layout, at.number)
+        channel, years = tried.layout.channels[k].name, case.ctx.project.design.return_years
+        notes.warn(*spot.warnings(case, earlier, tried, at))
+        notes.warn(*[structure_notices.of_record(channel, case.recorded[k])] if k in case.recorded else ())
         built, years = _sized(tried.loads.design(at.number), at.present, years, run, notes)
         loads = figures.by_return_period(built, years)
-        answers = {"The flow": _the_flow(channel, at, built, loads, years), "The size": _the_size(at, built, years)}
-
-        sized = {"name": at.drawn.name, "kind": kind, **_sizes(built.structure)}
-        geopackage.write_layer(
-            folder.draft / "design.gpkg", pd.DataFrame([sized]), np.array([at.drawn.shape]), case.ctx.grid, None
-        )
+        sized = {"name": at.drawn.name, "kind": built.structure.kind, **_sizes(built.structure)}
+        shapes = np.array([at.drawn.shape])
+        geopackage.write_layer(folder.draft / "design.gpkg", pd.DataFrame([sized]), shapes, case.ctx.grid, None)
         layers.write_table(folder.draft, "structure_loads", measures.table(figures.named(at.drawn, loads)))
-        round_it = bypass.of_own_flows(tried.layout, case.routed_flows, [at.number]).get(at.number)
-        notes.warn(
-            *filter(None, [figures.of_bypass(at.drawn.name, round_it)]), *spot.warnings(case, earlier, tried, at)
-        )
-        notes.warn(*[structure_notices.of_record(channel, case.recorded[k])] if k in case.recorded else ())
-        rows = []
-        if not case.inputs.channels.exposures:
-            answers["Beside doing nothing"] = _NO_PLACES
-        elif built.structure != at.present:
-            comparison = _compared(case, _as_option(case, at, built.structure, cost))
-            answers["Beside doing nothing"] = " ".join(map(comparison.outcome, (0, 1)))
-            answers |= dict(zip(["The least cost"], comparison.least_costs, strict=False))
-            notes.warn(*comparison.warnings_of_money)
-            for stem, table in (("options", comparison.table), ("basin_costs", comparison.basin_costs)):
-                layers.write_table(folder.draft, stem, measures.table(table)) if len(table) else None
-            comparison.draw(folder.draft, measures)
-            rows = beside_run.as_rows(comparison.table)
-        notes.warn(DESIGN)
-        notes.warnings[:] = map(measures.text, notes.warnings)
+        answers = {"The flow": _the_flow(channel, at, built, loads, years), "The size": _the_size(at, built, years)}
+        option = None if built.structure == at.present else _as_option(case, at, built.structure, cost)
+        compared, rows = _compare(case, option, folder.draft, notes)
+        notes.warnings[:] = map(measures.text, [*notes.warnings, DESIGN])
         result = {
             "hazardmap_version": hazardmap.__version__,
             "created": record.now(),
@@ -109,17 +90,23 @@ def design(
             "channel": channel,
             **dict(zip("xy", at.xy, strict=True)),
             **sized,
-            **figures.columns(built, years),
+            **beside_run.as_rows(pd.DataFrame([figures.columns(built, years)]))[0],
             **figures.banded("pf_annual{}", [max(each, figures.LEAST_PF) for each in built.pf()]),
-            "answers": measures.answers(answers),
+            "answers": measures.answers(answers | compared),
             "loads": beside_run.as_rows(loads),
-            "loads_as_text": design_tables.of_loads(loads.to_dict("records"), measures),
+            "loads_as_text": design_tables.of_loads(beside_run.as_rows(loads), measures),
             "options": rows,
             "options_as_text": design_tables.of_options(rows) if rows else [],
             "settings": case.ctx.project.model_dump(mode="json"),
         }
-        result = folder.publish({key: None if x != x else x for key, x in result.items()}, notes, "design.json")
+        result = folder.publish(result, notes, "design.json")
     return result | {"folder": str(folder.path)}
+
+
+def _kind_of(case: Case, name: str | None) -> str:
+    """The kind of the structure that has this name, if that is one that can be sized; or else a basin."""
+    named = (x.structure.kind for x in case.inputs.channels.structures if x.name.casefold() == (name or "").casefold())
+    return next((each for each in named if each in _KINDS), "basin")
 
 
 def _sized(
@@ -185,5 +172,20 @@ def _as_option(case: Case, at: Spot, structure: Structure, cost: float | None) -
     return option._replace(added=[at.drawn._replace(structure=structure)], removed=replaced)
 
 
-def _compared(case: Case, option: Option) -> Comparison:
-    return Comparison(case, options.run(case.ctx, case.trials, case.inputs.channels, [option], of_present=False))
+def _compare(
+    case: Case, option: Option | None, draft: Path, notes: Notes
+) -> tuple[dict[str, str], list[dict[str, Any]]]:
+    """Write the comparison of an option with doing nothing, and return it in words and as rows."""
+    if not (option and case.inputs.channels.exposures):
+        return {"Beside doing nothing": _NO_PLACES} if option else {}, []
+    weighed = options.run(case.ctx, case.trials, case.inputs.channels, [option], of_present=False)
+    comparison, measures = Comparison(case, weighed), Measures.named(case.ctx.project.units)
+    notes.warn(*comparison.warnings_of_money)
+    for stem, table in (("options", comparison.table), ("basin_costs", comparison.basin_costs)):
+        if len(table):
+            layers.write_table(draft, stem, measures.table(table))
+    comparison.draw(draft, measures)
+    answers = {"Beside doing nothing": " ".join(map(comparison.outcome, (0, 1)))}
+    return answers | dict(zip(["The least cost"], comparison.least_costs, strict=False)), beside_run.as_rows(
+        comparison.table
+    )

@@ -90,7 +90,7 @@ def _new(case: Case, drawn: DrawnStructure, given: list[DrawnStructure]) -> Spot
 def warnings(case: Case, earlier: dict[str, Any], tried: Tried, at: Spot) -> list[str]:
     """What bears on a size that is taken from this case. `earlier` is the record of its run, if it has one."""
     storm, of_supply = record.storm_notice(case), (x for x in case.baseline.ctx.notes.warnings if governs(x))
-    round_it = bypass.of_own_flows(tried.layout, case.routed_flows, [at.number]).get(at.number)
+    round_it = bypass.of_own_flows(tried.layout, case.routed_flows, tried.loads, [at.number]).get(at.number)
     of_site = structure_notices.of_site(case, at.drawn, tried.loads, at.number, round_it)
     doubts = *notices.understated(case), *of_site, storm, *of_supply, *plausibility.warnings(case)
     return [*filter(None, doubts), *beside_run.changed_since(earlier, case)]

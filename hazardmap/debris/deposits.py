@@ -1,7 +1,7 @@
 """A record of dated debris flows: as a load by itself, or as evidence that scales the map's flows.
 
 A record has a volume for each year in which a flow came, or NaN if that was not measured. It is taken to hold every
-flow that was larger than its `smallest_m3`.
+flow that was as large as its `smallest_m3`.
 """
 
 import math
@@ -51,8 +51,8 @@ class DatedFlows(NamedTuple):
 
     @property
     def smallest_m3(self) -> float:
-        """The volume above which the record misses no flow."""
-        return float(self.measured_m3.min() / _MEASURED_TO) if self.measured_m3.size else UNMEASURED_M3
+        """The volume from which the record misses no flow."""
+        return float(self.measured_m3.min()) if self.measured_m3.size else UNMEASURED_M3
 
     def expected_of(self, flows: Flows) -> float:
         """How many flows a record like this one would hold, if they came as `flows` do in a year."""
@@ -95,7 +95,9 @@ class DatedFlows(NamedTuple):
         sd = math.sqrt(squares / (logs.size - 1 + _USUAL_FLOWS))
         middle = CLASSES // 2 - 1
         edges = (np.arange(CLASSES - 1) - middle + 0.5) * math.log(2)
-        shares = np.diff(ndtr(edges / (sd * math.sqrt(1 + 1 / logs.size))), prepend=0, append=1)
+        of_classes = math.log(2) ** 2 / 6  # the variance that rounding to classes, and spreading within them, adds
+        spread = math.sqrt(max(sd**2 * (1 + 1 / logs.size) - of_classes, 1e-4))
+        shares = np.diff(ndtr(edges / spread), prepend=0, append=1)
         number = -math.log1p(-count / (self.years + 1))
         flows = Flows(number * shares, np.ones(WEIGHTS.shape), math.exp(logs.mean()) / VOLUMES_M3[middle])
         larger = flows._replace(size=flows.size * math.exp(Z_90 * sd / math.sqrt(logs.size)))

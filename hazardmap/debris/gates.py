@@ -1,34 +1,27 @@
-"""Structures in the way of the flows: how often each fails, and what gets past it.
+"""Structures in the way of the flows: where each catches them, and the passes that send them on.
 
-A basin or barrier is a gate, which catches all that gets to a line across its valley. A bank only feels what passes.
-Each is loaded by all the flows of one storm together. A berm turns each flow by itself.
-Chances are by (storm, soil error).
+A basin or barrier is a gate, which catches all that gets to a line across its valley. A bank only feels what passes. A
+berm catches what would cross it, and turns each flow by itself.
 """
 
 import math
 from collections import deque
 from collections.abc import Container, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from hazardmap.arrays import Array
 from hazardmap.debris import following
 from hazardmap.debris.berms import MEETINGS, Berm
 from hazardmap.debris.carrying import GullyFlows
 from hazardmap.debris.catchers import Catchers
-from hazardmap.debris.deposits import Scaling
+from hazardmap.debris.checkpoint import Checkpoint
 from hazardmap.debris.following import Counter, Starts
 from hazardmap.debris.gauges import Gauges
 from hazardmap.debris.passes import LAID, Downhill, Passed
-from hazardmap.debris.sizes import CLASSES, VOLUMES_M3, lognormal_shares
-from hazardmap.debris.storm_totals import TOTALS_M3, Flows
-from hazardmap.debris.structures import Structure
-from hazardmap.reliability.years import WEIGHTS, expected
+from hazardmap.debris.sizes import CLASSES, VOLUMES_M3
 from hazardmap.terrain.descent import UNIT, Descent
 
 HALF_WIDTH_M = 50.0  # a gate spans the valley floor this far to each side; assumed
@@ -36,93 +29,6 @@ _HEIGHT_M = 5.0  # and this far above the bed; assumed
 _LOWER_M = 1.0  # debris that gets this far below the bed at a gate has gone round it
 _ROUND_CELLS = 50_000  # and it is looked for among this many cells
 _LITTLE = 0.01  # so small a share of the debris that meets a berm is not followed away from it and back
-_WITHIN_M3 = VOLUMES_M3[:, None] * 2 ** np.array([-3 / 8, -1 / 8, 1 / 8, 3 / 8])  # four volumes for each class
-
-
-@dataclass(frozen=True)
-class Checkpoint:
-    """A place on a channel where the flows meet a structure, or are fitted to what the user knows, or both."""
-
-    cell: int
-    channel: int
-    storms: Array  # as in `Flows`
-    structure: Structure | None = None
-    gradient: float = 0.0  # of the channel just above it
-    known_m3: float = math.nan  # the mean volume that the flows are scaled to here
-    scaling: Scaling = Scaling()  # from dated deposits; it scales a structure's load, or else the flows themselves
-
-    @property
-    def is_bank(self) -> bool:
-        """Whether its structure is a bank."""
-        return bool(self.structure and self.structure.kind == "bank")
-
-    @cached_property
-    def _fragility(self) -> Array:
-        """The chance that the structure fails under each of `TOTALS_M3`."""
-        assert self.structure
-        return np.append(0, self.structure.fragility(TOTALS_M3[1:], self.gradient))
-
-    def load(self, number: Array) -> Flows:
-        """The flows that load the structure, from the expected number of each class that get here."""
-        return self.scaling.of(Flows(number.astype(float).clip(0), self.storms)).with_mean(self.known_m3)
-
-    def whole(self, load: Flows) -> Array:
-        """By (class that comes, class that goes on): what goes on if nothing is held back."""
-        if self.structure:
-            return _moved(VOLUMES_M3 * load.size / self.scaling.size)
-        return self.scaling.times * _moved(VOLUMES_M3 * load.size)
-
-    def fails(self, load: Flows) -> Array:
-        """The probability that the structure fails, by (storm, soil error)."""
-        return load.totals() @ self._fragility if self.structure else np.zeros(WEIGHTS.shape)
-
-    def pf(self, load: Flows) -> float:
-        """The probability that the structure fails in the trial."""
-        return float(expected(self.fails(load)))
-
-    def meet(self, load: Flows) -> "Outcome":
-        """What happens to the structure under a load, and what becomes of a flow of each class."""
-        if not self.structure:
-            return Outcome(load, self.fails(load), np.zeros(CLASSES), self.whole(load))
-        # The other flows of the storm in which a given flow comes are like those of any storm, if the storms are
-        # weighted by how many flows they bring.
-        totals, own_m3 = load.totals(), (_WITHIN_M3 * load.size)[..., None]
-        fails, others = totals @ self._fragility, np.einsum("kzv,kz->v", totals, WEIGHTS * self.storms)
-        failing = np.interp(own_m3 + TOTALS_M3, TOTALS_M3, self._fragility) * others
-        with_it = failing.sum(axis=2).mean(axis=1)
-        if self.is_bank:
-            return Outcome(load, fails, with_it, self.whole(load))
-        kept_m3 = self.structure.free_m3 * (self.structure.kind == "basin")
-        spilled_m3 = (failing * own_m3 * np.maximum(1 - kept_m3 / (own_m3 + TOTALS_M3), 0.02)).sum(axis=2).mean(axis=1)
-        passing = with_it * _merged_share(float(load.number @ with_it), self.storms, float(expected(fails)))
-        each_m3 = spilled_m3 / np.maximum(passing, 1e-300) / self.scaling.size
-        return Outcome(load, fails, with_it, passing[:, None] * _moved(each_m3))
-
-
-class Outcome(NamedTuple):
-    """What happens when flows meet one checkpoint."""
-
-    load: Flows
-    fails: Array  # the probability that its structure fails, by (storm, soil error)
-    fails_with: Array  # by class: that probability, given that a flow of the class comes
-    onward: Array  # by (class that comes, class that goes on): the expected number, for each flow that comes
-
-
-def _moved(volume_m3: Array) -> Array:
-    """By (volume, class): one flow of each volume, shared between the two classes nearest to it."""
-    return lognormal_shares(volume_m3, 0.0)
-
-
-def _merged_share(number: float, storms: Array, chance: float) -> float:
-    """The factor on the number of flows that get past, so that they come no more often than the structure fails.
-
-    Flows that spill in the same storm run together. Their volume is kept.
-    """
-
-    def excess(share: float) -> float:
-        return float(expected(-np.expm1(-share * number * storms))) - chance
-
-    return float(scipy.optimize.brentq(excess, 0, 1, xtol=1e-6)) if 0 < chance < 0.999 and excess(1) > 0 else 1.0
 
 
 def line_across(ground: Descent, cell: int) -> Array:
@@ -138,20 +44,6 @@ def line_across(ground: Descent, cell: int) -> Array:
     is_in &= across > across[is_high & (across < -ground.cell_m / 2)].max(initial=-np.inf) - ground.cell_m / 2
     is_in &= across < across[is_high & (across > ground.cell_m / 2)].min(initial=np.inf) + ground.cell_m / 2
     return (i * cols + j)[is_in & ~np.isnan(ground.z_m[i, j])]
-
-
-def share_round(way: Downhill, start: int, gate: int, number: Array) -> float:
-    """The share of the debris from `start` that goes round a gate, out of all that gets as low as the gate.
-
-    `number` is the flows that set out, by class.
-    """
-    ground, line = way.ground, line_across(way.ground, gate)
-    cells = ground.below(np.array([start]), _ROUND_CELLS)[0].astype(np.int64)
-    lower = np.setdiff1d(cells[ground.z_m.flat[cells] < ground.z_m.flat[gate] - _LOWER_M], line)
-    catchers = Catchers.at_cells(np.append(line, lower), np.repeat([0, 1], [line.size, lower.size]))
-    deque(following.from_cells(way, np.array([start]), lambda _: number / (number.sum() + 1e-30), None, catchers), 0)
-    volumes_m3 = catchers.caught @ VOLUMES_M3
-    return float(volumes_m3[1:].sum() / (volumes_m3.sum() + 1e-30))
 
 
 class Gates(NamedTuple):
@@ -175,15 +67,10 @@ class Gates(NamedTuple):
             if not checkpoints[i].is_bank or checkpoints[i].known_m3 > 0:
                 owner = dict.fromkeys(line_across(ground, checkpoints[i].cell).tolist(), len(groups)) | owner
             groups.append([i])
-        berms = [each._replace(is_open=each.is_open | np.isin(each.beside, list(owner))) for each in berms]
-        cells = np.concatenate([np.array(list(owner), int), *(each.entries.cell for each in berms)])
-        ways = np.concatenate([np.full(len(owner), -1), *(each.entries.way for each in berms)])
-        rows = np.append(np.array(list(owner.values()), int), len(groups) + np.arange(cells.size - len(owner)))
-        empty = Catchers.on_ways(cells, ways, rows, len(groups) + cells.size - len(owner))
+        berms, empty = _catching(np.array(list(owner), int), np.array(list(owner.values()), int), len(groups), berms)
         gauges = Gauges.at(ground, np.array([checkpoints[each[0]].cell for each in groups], int))
-        return Gates(
-            checkpoints, groups, berms, empty, gauges, ground.above(np.append(cells, ground.order[gauges.rank]))
-        )
+        above = ground.above(np.append(empty.cell, ground.order[gauges.rank]))
+        return Gates(checkpoints, groups, berms, empty, gauges, above)
 
     @property
     def cell(self) -> Array:
@@ -194,12 +81,6 @@ class Gates(NamedTuple):
     def catching(self) -> list[int]:
         """The groups that catch what gets to them, which are all but the banks that stand alone."""
         return sorted({*self.empty.rows[:, 0].tolist()} - {-1})
-
-    @property
-    def berm_rows(self) -> list[slice]:
-        """Each berm's rows among the catchers'."""
-        ends = len(self.groups) + np.cumsum([0, *(each.entries.cell.size for each in self.berms)])
-        return [slice(*pair) for pair in pairwise(ends.tolist())]
 
     def catchers(self) -> Catchers:
         """The gates and berms, with nothing caught yet."""
@@ -226,29 +107,68 @@ class Gates(NamedTuple):
         channels = {self.checkpoints[i].channel for g, group in enumerate(self.groups) if g in rows for i in group}
         return {g for g, group in enumerate(self.groups) if any(self.checkpoints[i].channel in channels for i in group)}
 
-    def turn(self, way: Downhill, beds: Array, catchers: Catchers, met: Array | None = None) -> Iterator[Passed]:
-        """Send on what the berms have caught, until it stops or a gate catches it. It is added to `met`, by row."""
-        for berm, rows in zip(self.berms, self.berm_rows, strict=True):
-            caught = catchers.caught[rows].astype(float)
-            if not caught.any():
-                continue
-            if met is not None:
-                met[rows] += caught
-            this_and_lower, lower = (catchers.without(len(self.groups), end) for end in (rows.start, rows.stop))
-            (over, held), little_m3 = berm.meet(caught), _LITTLE * caught.sum(axis=0) @ VOLUMES_M3
-            yield from following.from_cells(way, over.cells, over.starts, beds, lower)
-            for meeting in range(1, MEETINGS + 1):
-                catchers.caught[rows], held_m3 = 0, held.sum(axis=(0, 1)) @ VOLUMES_M3
-                may_drift = bool(meeting < MEETINGS and held_m3 > little_m3)
-                along, leaving = berm.run_along(way.ground, way.rules, held, may_drift)
-                way.budget_m3[LAID] += held_m3 - leaving.number.sum(axis=0) @ VOLUMES_M3
-                yield along
-                yield from following.from_cells(
-                    way, leaving.cells, leaving.starts, beds, this_and_lower if may_drift else lower
-                )
-                if not may_drift:
-                    break
-                held = berm.meet_again(catchers.caught[rows])
+
+def _catching(cells: Array, rows: Array, count: int, berms: Sequence[Berm]) -> tuple[list[Berm], Catchers]:
+    """Catchers in which some `cells` fill the first `count` rows, and the berms' entries the rest.
+
+    The berms come back open at those cells. Where two cross the same way, the later catches.
+    """
+    berms = [each._replace(is_open=each.is_open | np.isin(each.beside, cells)) for each in berms]
+    entries = sum(each.entries.cell.size for each in berms)
+    ways = np.concatenate([np.full(cells.size, -1), *(each.entries.way for each in berms)])
+    cells, rows = np.concatenate([cells, *(x.entries.cell for x in berms)]), np.append(rows, count + np.arange(entries))
+    return berms, Catchers.on_ways(cells, ways, rows, count + entries)
+
+
+def berm_rows(berms: Sequence[Berm], catchers: Catchers) -> list[slice]:
+    """Each berm's rows among the catchers', of which they are the last."""
+    ends = np.cumsum([0, *(each.entries.cell.size for each in berms)])
+    return [slice(*pair) for pair in pairwise((ends + len(catchers.caught) - ends[-1]).tolist())]
+
+
+def turn(
+    way: Downhill, berms: Sequence[Berm], beds: Array | None, catchers: Catchers, met: Array | None = None
+) -> Iterator[Passed]:
+    """Send on what the berms have caught, until it stops or a gate catches it. It is added to `met`, by row."""
+    all_rows = berm_rows(berms, catchers)
+    for berm, rows in zip(berms, all_rows, strict=True):
+        caught = catchers.caught[rows].astype(float)
+        if not caught.any():
+            continue
+        if met is not None:
+            met[rows] += caught
+        this_and_lower, lower = (catchers.without(all_rows[0].start, end) for end in (rows.start, rows.stop))
+        (over, held), little_m3 = berm.meet(caught), _LITTLE * caught.sum(axis=0) @ VOLUMES_M3
+        yield from following.from_cells(way, over.cells, over.starts, beds, lower)
+        for meeting in range(1, MEETINGS + 1):
+            catchers.caught[rows], held_m3 = 0, held.sum(axis=(0, 1)) @ VOLUMES_M3
+            may_drift = bool(meeting < MEETINGS and held_m3 > little_m3)
+            along, leaving = berm.run_along(way.ground, way.rules, held, may_drift)
+            way.budget_m3[LAID] += held_m3 - leaving.number.sum(axis=0) @ VOLUMES_M3
+            yield along
+            yield from following.from_cells(
+                way, leaving.cells, leaving.starts, beds, this_and_lower if may_drift else lower
+            )
+            if not may_drift:
+                break
+            held = berm.meet_again(catchers.caught[rows])
+
+
+def share_round(way: Downhill, start: int, gate: int, number: Array, berms: Sequence[Berm]) -> float:
+    """The share of the debris from `start` that goes round a gate, out of all that gets as low as the gate.
+
+    `number` is the flows that set out, by class. Any berms on their way may lead them to it, or past it.
+    """
+    ground, line, source = way.ground, line_across(way.ground, gate), np.array([start])
+    cells = ground.below(source, _ROUND_CELLS)[0]
+    if berms := [each for each in berms if np.isin(each.entries.cell, cells).any()]:
+        cells = np.append(cells, ground.below(np.concatenate([x.beside.ravel() for x in berms]), _ROUND_CELLS)[0])
+    lower = np.setdiff1d(cells[ground.z_m.flat[cells] < ground.z_m.flat[gate] - _LOWER_M], line)
+    berms, catchers = _catching(np.append(line, lower), np.repeat([0, 1], [line.size, lower.size]), 2, berms)
+    passes = following.from_cells(way, source, lambda _: number / (number.sum() + 1e-30), None, catchers)
+    deque(chain(passes, turn(way, berms, None, catchers)), 0)
+    caught_m3, round_m3 = catchers.caught[:2] @ VOLUMES_M3
+    return float(round_m3 / (caught_m3 + round_m3 + 1e-30))
 
 
 class Caught(NamedTuple):
@@ -312,7 +232,7 @@ def release(
             counter.add(way, passed)
             felt.add(way, passed)
 
-    count(gates.turn(way, beds, catchers, loading.at_berms))
+    count(turn(way, gates.berms, beds, catchers, loading.at_berms))
     for g, group in enumerate(gates.groups):
         if g in but:
             continue
@@ -333,7 +253,7 @@ def release(
             going_on, cell = coming @ onward, gates.checkpoints[group[0]].cell
             lower = catchers.without(0, g + 1)
             count(following.from_cells(way, np.array([cell]), lambda _, x=going_on: x, beds, lower), cell)  # type: ignore[misc]
-            count(gates.turn(way, beds, lower, loading.at_berms))
+            count(turn(way, gates.berms, beds, lower, loading.at_berms))
     return loading
 
 

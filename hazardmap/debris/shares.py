@@ -10,7 +10,7 @@ from hazardmap.debris import coverage, passes
 from hazardmap.debris.berms import MEETINGS, Berm
 from hazardmap.debris.catchers import Catchers
 from hazardmap.debris.following import Vicinity
-from hazardmap.debris.gates import Gates
+from hazardmap.debris.gates import Gates, berm_rows
 from hazardmap.debris.passes import Passed, Uphill
 from hazardmap.debris.sizes import CLASSES
 from hazardmap.debris.travel import Behaviour
@@ -96,7 +96,7 @@ def harm_done(
         return worths[np.searchsorted(ground.rank[below], ground.rank[cells]).clip(0, below.size - 1)]
 
     def meeting(berm: Berm, rows: slice, first: int) -> Array:
-        """The worth of meeting a berm, which is `Gates.turn` with the last thing first."""
+        """The worth of meeting a berm, which is `gates.turn` with the last thing first."""
         this_and_lower, lower = (fixed.without(first, end) for end in (rows.start, rows.stop))
         of_passing = covering(berm.beside.ravel().astype(np.int32)).passing.reshape(2, -1, CLASSES)
         for may_drift in np.arange(MEETINGS) > 0:
@@ -111,6 +111,6 @@ def harm_done(
         for g in reversed(gates.catching):
             cell = gates.checkpoints[gates.groups[g][0]].cell
             fixed.caught[g] = onward[g] @ going_on(fixed.without(0, g + 1), np.array([cell]), cell)[0]
-        for berm, rows in reversed(list(zip(gates.berms, gates.berm_rows, strict=True))):
+        for berm, rows in reversed(list(zip(gates.berms, berm_rows(gates.berms, fixed), strict=True))):
             fixed.caught[rows] = meeting(berm, rows, len(gates.groups)) if rows.stop > rows.start else 0
     yield from uphill(ground.above(np.append(ground.order[near.holds(ground.order)], fixed.cell)), fixed)

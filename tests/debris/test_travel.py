@@ -4,7 +4,7 @@ import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
-from helpers import CRS, at, rough_terrain, write_dem
+from helpers import CRS, at, line, rough_terrain, write_dem
 from peers import simulate_flows
 from scipy import stats
 
@@ -72,6 +72,30 @@ def test_a_simulation_of_storms_slides_and_flows_gives_the_curve_and_a_basins_ch
     structure = with_basin.inputs.channels.structures[0].structure
     assert structure.fragility(totals_m3[totals_m3 > 0], 0.25).sum() / YEARS == pytest.approx(
         basin["pf_annual"], rel=0.12
+    )
+
+
+def test_a_simulation_of_every_year_and_spill_confirms_the_basin_of_least_cost(simulated):
+    """A road below the basin costs a fixed sum for each flow that crosses it."""
+    case, with_basin, year, _, _, (slide, cell, volume_m3), _ = simulated
+    per_m3_year, per_hit, random = 1.0, 5e5, np.random.default_rng(2)
+    road = gpd.GeoDataFrame({"people": [0], "value": per_hit}, geometry=[line((5, 645), (795, 645))], crs=CRS)
+    prices = {"basin_cost_per_m3": 50 * per_m3_year, "discount_rate": 0}
+    priced = case._site.case(channels=with_basin.inputs.changes["channels"] | {"exposures": road}, design=prices)
+    least_m3 = priced.options["least_cost_capacity_m3"][0]
+
+    at_gate = np.flatnonzero(np.isin(cell, with_basin.structure_loads.gates.cell))
+    first = at_gate[np.unique(slide[at_gate], return_index=True)[1]]
+    totals_m3, costs = np.bincount(year[slide[first]], volume_m3[first], YEARS), {}
+    for capacity_m3 in least_m3 * 2.0 ** np.array([-2, -1, -0.5, 0, 0.5, 1, 2]):
+        spilled_m3 = totals_m3[totals_m3 > capacity_m3] - capacity_m3
+        start = np.full(spilled_m3.size, with_basin.structure_loads.checkpoint(0).cell)
+        beds = case.routed_flows.best.long_run.beds.whole
+        (flow, reached, _), _ = simulate_flows(case.paths.ground, RULES, beds, start, spilled_m3, random)
+        costs[capacity_m3] = per_m3_year * capacity_m3 + per_hit * np.unique(flow[reached // 80 >= 64]).size / YEARS
+    assert (
+        costs[least_m3] < 1.02 * min(costs.values())
+        and min(costs[least_m3 / 2], costs[least_m3 * 2]) > 1.1 * costs[least_m3]
     )
 
 

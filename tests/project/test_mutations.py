@@ -61,7 +61,7 @@ def outcomes(text, count, read, path):
     return read_count
 
 
-@pytest.mark.parametrize("name", ["sample", "scenarios", "screening", "regional"])
+@pytest.mark.parametrize("name", ["sample", "scenarios", "screening", "regional", "options"])
 def test_damaged_project_files(name, tmp_path):
     text = (ROOT / f"pipelines/{name}.toml").read_text(encoding="utf-8")
     assert 10 < outcomes(text, 200, lambda path: load(Project, path).model_dump(mode="json"), tmp_path / "p.toml") < 190
@@ -79,6 +79,22 @@ def test_damaged_project_files_with_their_inputs(clean, tmp_path):
 def test_damaged_case_files(kind, count, tmp_path):
     text = (ROOT / f"pipelines/{kind}.toml").read_text(encoding="utf-8").replace("100000", "100")
     assert outcomes(text, count, lambda path: cases.solve(kind, path), tmp_path / "case.toml")
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(
+    ("kind", "keys"),
+    [
+        ("basin", "capacity_m3 = 900\ndredging = 0.2\ncosts = { construction_per_m3 = 40, failure = 2e6 }"),
+        ("barrier", "resistance_kn = 900\ncapacity_m3 = 4000\nwidth_m = 8"),
+        ("overflow", "capacity_m3 = 900\nbank_height_m = { mean = 2, sd = 0.3 }\nwidth_m = 8"),
+    ],
+)
+def test_damaged_case_files_with_a_load(kind, keys, tmp_path):
+    shutil.copy(ROOT / "pipelines/deposits.csv", tmp_path)
+    load = '[load]\ngradient = 0.2\ndeposits = { path = "deposits.csv", years = 120 }'
+    text = f"target_annual_pf = 0.01\nlife_years = 50\n{keys}\n{load}"
+    assert outcomes(text, 60, lambda path: cases.solve(kind, path), tmp_path / "case.toml")
 
 
 def test_sound_toml_is_read_as_the_standard_reads_it(tmp_path):

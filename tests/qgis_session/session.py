@@ -91,6 +91,31 @@ def explain():
         seen[name] = plugin.tools[0].panel.toPlainText()
 
 
+def size_a_basin():
+    """Click the creek above the houses; then give prices, and then ask for a barrier."""
+    plugin, canvas = utils.plugins["hazardmap_qgis"], utils.iface.mapCanvas()
+    tool, seen["sized"] = plugin.tools[2], {}
+    move = core.QgsCoordinateTransform(core.QgsCoordinateReferenceSystem(UTM), project().crs(), project())
+
+    def note(name):
+        desktop.wait(lambda: tool.job is None)
+        seen["sized"][name] = {"panel": tool.panel.toPlainText(), "record": (OUT / "design/design.json").read_text()}
+
+    next(each for each in plugin.actions if each.text() == "Size a basin or barrier").trigger()
+    canvas.setExtent(move.transformBoundingBox(core.QgsRectangle(500_340, 5_199_530, 500_440, 5_199_630)))
+    desktop.click(*move.transform(500_390, 5_199_580))
+    note("basin")
+    tool.boxes["cost-per-m3"].setValue(30)
+    tool.boxes["value-of-life"].setValue(1e7)
+    tool.again.click()
+    note("priced")
+    tool.dock.resize(520, 1100)
+    tool.dock.grab().save(str(HERE / "design_panel.png"))
+    tool.kind.setCurrentText("barrier")
+    tool.kind.activated.emit(1)
+    note("barrier")
+
+
 def again(given):
     """Over results that are loaded, with a layer of the user's own from the same folder."""
     mine = opened(OUT / "micro_pf.tif", "my copy")
@@ -274,6 +299,7 @@ def main():
     seen["map"] |= state() | {"record": json.loads((OUT / "run.json").read_text())}
     seen["styles"] = compared_with_its_project(OUT, "canvas.png")
     explain()
+    size_a_basin()
     for step in (again, others, forecasts, replays, only_pf, fires, stand_in, set_up):
         step(given)
     for layer in project().mapLayers().values():

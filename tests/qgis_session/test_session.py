@@ -136,6 +136,7 @@ def test_the_plugin_in_qgis(here, seen, tmp_path):
     layers_are_used_as_they_stand(here, seen["map"])
     results_load_styled_and_in_order(here, seen)
     a_click_explains_its_pixel(here, seen)
+    a_click_sizes_a_structure_beside_doing_nothing(seen["sized"])
     a_cancelled_or_failed_run_changes_nothing(seen)
     the_saved_project_repeats_the_run(here, seen, tmp_path)
     assert seen["only_pf"]["worked"] and "REPORT" not in seen["only_pf"]["outputs"]
@@ -199,6 +200,15 @@ def a_click_explains_its_pixel(here, seen):
     assert f"set by {water['governed_by']}" in seen["pixel"] and " m²/s" in seen["pixel"].split("Diffusivity")[1]
     for name, key in (("Water table", "water_table_ratio"), ("Fast response", "fast_response_ratio")):
         assert f"{name} {water[key]:.0%} of the soil" in " ".join(seen["pixel"].split())
+
+
+def a_click_sizes_a_structure_beside_doing_nothing(sized):
+    basin, priced, barrier = (json.loads(sized[name]["record"]) for name in ("basin", "priced", "barrier"))
+    assert f"a basin of {basin['capacity_m3']:,.0f} m³, holds the 100-year flow" in sized["basin"]["panel"]
+    assert "If nothing is done" in sized["basin"]["panel"] and "Do nothing" in sized["basin"]["panel"]
+    assert basin["options"][1]["lives_avoided_annual"] > 0 and basin["options"][1]["cost"] is None
+    assert priced["options"][1]["cost"] == 30 * basin["capacity_m3"] and "times its cost" in sized["priced"]["panel"]
+    assert f"a barrier of {barrier['resistance_kn']:,.0f} kN" in sized["barrier"]["panel"]
 
 
 def a_cancelled_or_failed_run_changes_nothing(seen):

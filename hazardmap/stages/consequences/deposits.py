@@ -79,7 +79,7 @@ def weighed(
     Those are the flows at the head of the fan: the nearest point above `found_at` where they have not yet spread.
     """
     channel = layout.channels[k]
-    at = bypass.confined_at(layout, routed, channel, found_at) or busiest(channel, routed, by_volume=True)
+    at = bypass.Course(layout, routed, channel).confined_at(found_at) or busiest(channel, routed, by_volume=True)
     gauge = routed.gauges_among(channel.path[: at + 1])[-1:]
     storms = patterns.storms[patterns.of_catchment[layout.labels[channel.path[at]]]]
     flows = Flows(routed.best.counts.gauged.whole[gauge].sum(axis=0, dtype=float).clip(0), storms)

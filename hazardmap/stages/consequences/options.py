@@ -145,7 +145,7 @@ def run(
             site[i] = site_of[place.name, place.shape] if place else -1
         weigher, tried, built = _Weigher(trials, site), trials.of(drawn), []
         numbers = [i for i, each in enumerate(drawn) if of_present and not option.where or each not in given.structures]
-        bypasses = bypass.of_own_flows(tried.layout, trials.routed, numbers)
+        bypasses = bypass.of_own_flows(tried.layout, trials.routed, tried.loads, numbers)
         for i in numbers:
             key = (*drawn[:i], *drawn[i + 1 :], drawn[i].shape, replace(drawn[i].structure, size=0), site.tobytes())
             if is_priced and drawn[i].structure.kind == "basin" and key not in swept:

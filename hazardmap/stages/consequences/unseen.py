@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hazardmap.arrays import Array, by_group
-from hazardmap.debris import following
+from hazardmap.debris import following, gates
 from hazardmap.debris.coverage import DEPTHS
 from hazardmap.debris.following import Counter, Vicinity
 from hazardmap.debris.sizes import LOG_SD, lognormal_shares
@@ -93,7 +93,7 @@ def hits(ctx: Context, terrain: Terrain, loads: StructureLoads, cells: Array) ->
         by_class = by_group(row, lognormal_shares(mean_m3, LOG_SD) * number[:, None], starting.size)
         catchers, beds = loads.gates.built() if loads.gates else None, best.long_run.beds.whole
         passes = following.from_cells(way, starting, lambda x: by_class[np.searchsorted(starting, x)], beds, catchers)
-        turned = loads.gates.turn(way, beds, catchers) if loads.gates and catchers else ()
+        turned = gates.turn(way, loads.gates.berms, beds, catchers) if loads.gates and catchers else ()
         Counter(hits=on_ground, only_near=near).add_all(way, chain(passes, turned))
         return on_ground.reshape(-1, DEPTHS)[cells]
 

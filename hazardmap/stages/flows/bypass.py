@@ -1,13 +1,14 @@
 """The flows that go round each basin and barrier, and the place where it would catch them."""
 
 import math
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from hazardmap.arrays import Array
 from hazardmap.debris import gates
+from hazardmap.debris.berms import Berm
 from hazardmap.engine.context import Context, stage
 from hazardmap.gis.grid import Window
 from hazardmap.stages.flows.channel_layout import Channel, ChannelLayout
@@ -29,28 +30,34 @@ class Bypass(NamedTuple):
     other_path: tuple[float, float] | None = None  # where other debris often reaches the ground just below it
 
 
-def _share_round(layout: ChannelLayout, routed: RoutedFlows, channel: Channel, at: int) -> float:
-    """The share that goes round a gate at an index of a channel's path, of flows from where they are largest."""
-    variant, largest = routed.best.variant, busiest(channel, routed, by_volume=True)
-    start = max(min(largest, at - round(_APPROACH_M / layout.ctx.grid.cell_m)), 0)
-    number = routed.best.counts.gauged.whole[routed.gauges_among(channel.path[largest : largest + 1])[0]].clip(0)
-    source, gate = variant.paths.in_channel(channel.path[[start, at]]).tolist()
-    return gates.share_round(variant.way(), source, gate, number)
+class Course(NamedTuple):
+    """One channel under its flows. `routed` is without any structures."""
 
+    layout: ChannelLayout
+    routed: RoutedFlows
+    channel: Channel
+    berms: Sequence[Berm] = ()
 
-def confined_at(layout: ChannelLayout, routed: RoutedFlows, channel: Channel, at: int) -> int | None:
-    """The nearest index of a channel's path, from `at` upstream, at which little would go round a gate."""
-    step, farthest = (max(round(each / layout.ctx.grid.cell_m), 1) for each in (_STEP_M, _FARTHEST_M))
-    tried = range(at, max(at - farthest, 0), -step)
-    return next((each for each in tried if _share_round(layout, routed, channel, each) < _LITTLE_ROUND), None)
+    def share_round(self, at: int) -> float:
+        """The share that goes round a gate at an index of the path, of the flows from where they are largest."""
+        best, path, largest = self.routed.best, self.channel.path, busiest(self.channel, self.routed, by_volume=True)
+        start = max(min(largest, at - round(_APPROACH_M / self.layout.ctx.grid.cell_m)), 0)
+        number = best.counts.gauged.whole[self.routed.gauges_among(path[largest : largest + 1])[0]].clip(0)
+        source, gate = best.variant.paths.in_channel(path[[start, at]]).tolist()
+        return gates.share_round(best.variant.way(), source, gate, number, self.berms)
 
+    def confined_at(self, at: int) -> int | None:
+        """The nearest index of the path, from `at` upstream, at which little would go round a gate."""
+        step, farthest = (max(round(each / self.layout.ctx.grid.cell_m), 1) for each in (_STEP_M, _FARTHEST_M))
+        return next((x for x in range(at, max(at - farthest, 0), -step) if self.share_round(x) < _LITTLE_ROUND), None)
 
-def _of(layout: ChannelLayout, routed: RoutedFlows, channel: Channel, at: int) -> Bypass:
-    share = _share_round(layout, routed, channel, at)
-    if share < MUCH_ROUND or (higher := confined_at(layout, routed, channel, at)) is None:
-        return Bypass(share)
-    upstream_m = layout.length_and_gradient(channel.path[higher : at + 1])[0]
-    return Bypass(share, _point(layout.ctx.grid.centres(channel.path[higher : higher + 1])), upstream_m)
+    def bypass(self, at: int) -> Bypass:
+        if (share := self.share_round(at)) < MUCH_ROUND or (higher := self.confined_at(at)) is None:
+            return Bypass(share)
+        stretch = self.channel.path[higher : at + 1]
+        return Bypass(
+            share, _point(self.layout.ctx.grid.centres(stretch[:1])), self.layout.length_and_gradient(stretch)[0]
+        )
 
 
 def _point(xy: Array) -> tuple[float, float]:
@@ -72,10 +79,12 @@ def _other_path(loads: StructureLoads, number: int) -> tuple[float, float] | Non
     return _point(grid.centres((rows * grid.cols + cols).flat[[below.argmax()]]))
 
 
-def of_own_flows(layout: ChannelLayout, routed: RoutedFlows, numbers: Container[int]) -> dict[int, Bypass]:
+def of_own_flows(
+    layout: ChannelLayout, routed: RoutedFlows, loads: StructureLoads, numbers: Container[int]
+) -> dict[int, Bypass]:
     """For each basin and barrier that has one of these numbers: the flows of its own channel that go round it."""
     return {
-        i: _of(layout, routed, channel, at)
+        i: Course(layout, routed, channel, loads.gates.berms if loads.gates else ()).bypass(at)
         for channel in layout.channels
         for i, at in channel.structures
         if i in numbers and layout.inputs.structures[i].structure.kind != "bank"
@@ -85,5 +94,5 @@ def of_own_flows(layout: ChannelLayout, routed: RoutedFlows, numbers: Container[
 @stage("channels")
 def run(ctx: Context, layout: ChannelLayout, routed: RoutedFlows, loads: StructureLoads) -> dict[int, Bypass]:
     """The same, with any other path by which debris reaches the ground below."""
-    of_own = of_own_flows(layout, routed, set(loads.numbers))
+    of_own = of_own_flows(layout, routed, loads, set(loads.numbers))
     return {i: each._replace(other_path=_other_path(loads, i)) for i, each in of_own.items()}

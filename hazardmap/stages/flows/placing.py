@@ -9,10 +9,11 @@ import numpy as np
 import shapely
 
 from hazardmap.arrays import Array
-from hazardmap.debris import berms
+from hazardmap.debris import berm_layout
 from hazardmap.debris.berms import Berm
+from hazardmap.debris.checkpoint import Checkpoint
 from hazardmap.debris.deposits import Scaling
-from hazardmap.debris.gates import Checkpoint, Gates
+from hazardmap.debris.gates import Gates
 from hazardmap.debris.sizes import VOLUMES_M3
 from hazardmap.debris.structures import Structure
 from hazardmap.errors import Problems
@@ -94,7 +95,7 @@ def _berms(layout: ChannelLayout, paths: Paths) -> dict[int, Berm]:
     for i, drawn in enumerate(layout.inputs.structures):
         if not drawn.is_berm:
             continue
-        if berm := berms.lay_out(
+        if berm := berm_layout.lay_out(
             ground, paths.grid.to_metres(shapely.get_coordinates(drawn.shape)), drawn.structure.size
         ):
             laid_out[i] = berm

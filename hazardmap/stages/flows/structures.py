@@ -11,9 +11,10 @@ from hazardmap.arrays import Array, share_added
 from hazardmap.climate.period import Period
 from hazardmap.climate.storms import Climate
 from hazardmap.debris import basin, following, gates, mccuen_yield
+from hazardmap.debris.checkpoint import Checkpoint
 from hazardmap.debris.design import Design
 from hazardmap.debris.following import Counter
-from hazardmap.debris.gates import Caught, Checkpoint, Gates
+from hazardmap.debris.gates import Caught, Gates
 from hazardmap.debris.mccuen_yield import Watershed
 from hazardmap.debris.passes import Downhill
 from hazardmap.debris.storm_totals import Flows
@@ -68,7 +69,8 @@ class StructureLoads:
     def at_berm(self, number: int, variant: int = 0) -> Array:
         """The flows that meet a berm, by (entry, class)."""
         assert self.placed
-        return self.loads[variant].at_berms[self.placed.gates.berm_rows[self.placed.berms[number]]]
+        rows = gates.berm_rows(self.placed.gates.berms, self.placed.gates.empty)
+        return self.loads[variant].at_berms[rows[self.placed.berms[number]]]
 
     def load(self, number: int, all_hold: bool = False) -> FlowsInDoubt:
         """The flows that get to a structure; or those that do so given that none above it has failed."""
