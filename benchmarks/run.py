@@ -72,7 +72,7 @@ def settled(options, work):
 
 
 def design(program, work):
-    """A full run with 200 houses and 3 basins, against the same with ten options of every kind and each basin's costs."""
+    """A full run with 200 houses and 3 basins, against the same with ten options and each basin's costs."""
     if program is not NOW:
         return {}
     options, out = landscape.write(work, 2000), work / "out"
@@ -96,9 +96,7 @@ def design(program, work):
     (work / "options.toml").write_text(f"{plain}[design]\nvalue_of_life = 1e7\nbasin_cost_per_m3 = 30\n{listed}")
     one, ten = (program.best([work / f"{name}.toml", *options], out) for name in ("plain", "options"))
     clicked = [out, *shapely.get_coordinates(basins.geometry[20])[0]]
-    click_s = timed(
-        lambda: program.start(["-m", "hazardmap", "design", *map(str, clicked)], subprocess.DEVNULL).wait()
-    )[1]
+    click_s = program.run(clicked, out / "design", False, "design").seconds
     print(
         f"One run: {one.seconds:.1f} s. With ten options: {ten.seconds:.1f} s; {ten.stages_s}. A click: {click_s:.1f} s"
     )

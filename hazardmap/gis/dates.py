@@ -71,6 +71,15 @@ def names_a_day(cell: str) -> bool:
     return is_whole and zeros <= (4 not in lengths)  # a year of two digits may be 00
 
 
+def year_of(cell: str) -> int:
+    """The year in a date of any form, or in a year by itself. Raises ValueError unless it has just one, in full."""
+    parts = _split(re.sub(r"(?<=\d{3})[.,]0+$", "", cell))[0]
+    (year,) = (int(part) for part in parts if part.isdigit() and len(part) > 2)
+    if not {"bp", "bc", "bce", "ago", "years", "yr", "b", "ka"}.isdisjoint(parts) or year > date.today().year:
+        raise ValueError
+    return year
+
+
 def read_dates(
     table: Table, cells: list[str], column: str, order: str | None = None, order_fix: str = _ORDER_FIX
 ) -> Array:

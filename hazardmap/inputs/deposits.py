@@ -1,6 +1,5 @@
 """Read dated debris flows, from a table or from a layer of their deposits."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +10,7 @@ import shapely
 from hazardmap.arrays import Array
 from hazardmap.debris.deposits import DatedFlows
 from hazardmap.errors import InputError, Notes, Problems, suggest
-from hazardmap.gis import points, text, vectors
+from hazardmap.gis import dates, points, text, vectors
 from hazardmap.gis.grid import Grid
 from hazardmap.gis.table_files import read_table
 from hazardmap.gis.tables import Measure, Table
@@ -22,7 +21,6 @@ MOST_ROWS = 20_000
 _VOLUME, _RECORD = Measure("volume", "volume", "m3"), Measure("record_years")
 _YEARS = ("year", "event_year", "date", "event_date")
 _AGES = ("age_years", "age_yr", "years_ago", "years_bp", "age")
-_YEAR = re.compile(r"(?<![\d.,])([12]\d{3})(?![\d,]|\s*(?:b\.?p|b\.?c|years|yr))|^([12]\d{3})[01]\d[0-3]\d$", re.I)
 
 
 class Deposit(NamedTuple):
@@ -91,11 +89,7 @@ def _years(table: Table) -> list[int]:
     mark = text.decimal_mark(cells)
     for row, cell in enumerate(cells):
         try:
-            if dated:
-                (found,) = _YEAR.findall(cell) or [(cell if re.fullmatch(r"-?\d{1,4}(\.0+)?", cell) else "", "")]
-                years.append(round(float("".join(found))))
-            else:
-                years.append(-round(text.number(cell, mark)))
+            years.append(dates.year_of(cell) if dated else -round(text.number(cell, mark)))
         except (ValueError, OverflowError):
             what = (
                 "year. Give one in full, such as 1996, or use a column age_years" if dated else "age. Give one in years"

@@ -158,8 +158,8 @@ def test_deposits_as_people_keep_them(site, tmp_path):
         return sorted(np.nan_to_num(flows.volume_m3).round().tolist())
 
     (tmp_path / "a.csv").write_text(
-        "Flows on the fan\n\nChannel;Date;Volume (yd3)\nCreek;7 Feb 1996;1000\ncreek;08/02/1996;308\n"
-        "Creek;c. 1964;\nCreek;20071203;2616\n"
+        "Flows on the fan\n\nChannel;Date;Volume (yd3)\nCreek;7 Feb 1996;1000\ncreek;08.02.1996;308\n"
+        "Creek;c. 1964;\nCreek;39419;2616\n"
     )
     points = [shapely.Point(at(x, 780)) for x in (350, 400, 450)]
     assert record(tmp_path / "a.csv") == [0, 1000, 2000]
@@ -175,6 +175,7 @@ def test_deposits_as_people_keep_them(site, tmp_path):
         ("year,volume_m3\n1996,100", 50, "needs its channel's name"),
         ("channel,date\nCreek,2/8/96", 50, "'2/8/96' is not one year"),
         ("channel,year\nCreek,1964-1972", 50, "is not one year"),
+        ("channel,year\nCreek,1200 BP", 50, "use a column age_years"),
         ("channel,year,volume\nCreek,1996,100", 50, "100 has no unit"),
     ],
 )
