@@ -1,6 +1,7 @@
 """`hazardmap design`: size a basin or barrier at one point of a map, and compare it with doing nothing."""
 
 import math
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,12 @@ import pandas as pd
 import hazardmap
 from hazardmap.commands import beside_run, spot
 from hazardmap.commands.spot import Spot
+from hazardmap.debris import gates
 from hazardmap.debris.design import Design
 from hazardmap.debris.structures import Structure
 from hazardmap.errors import InputError, Notes, suggest
 from hazardmap.gis import geopackage
+from hazardmap.gis.cells import cells_at
 from hazardmap.inputs.channels import SIZES
 from hazardmap.inputs.options import Option
 from hazardmap.outputs import design as figures
@@ -29,8 +32,9 @@ from hazardmap.report.measures import Measures
 from hazardmap.report.words import formatted, often, rough
 from hazardmap.stages.case import Case
 from hazardmap.stages.consequences import options
+from hazardmap.stages.consequences.trials import Tried
 from hazardmap.stages.flows.curves import RETURN_YEARS
-from hazardmap.units import factor
+from hazardmap.units import HECTARE_M2, factor
 
 _KINDS = ("basin", "barrier")
 _NO_PLACES = (
@@ -71,7 +75,7 @@ def design(
         tried = case.trials.of(at.structures)
         k = spot.channel_of(tried.layout, at.number)
         channel, years = tried.layout.channels[k].name, case.ctx.project.design.return_years
-        notes.warn(*spot.warnings(case, earlier, tried, at))
+        notes.warn(*spot.warnings(case, earlier))
         notes.warn(*[structure_notices.of_record(channel, case.recorded[k])] if k in case.recorded else ())
         built, years = _sized(tried.loads.design(at.number), at.present, years, run, notes)
         loads = figures.by_return_period(built, years)
@@ -79,7 +83,10 @@ def design(
         shapes = np.array([at.drawn.shape])
         geopackage.write_layer(folder.draft / "design.gpkg", pd.DataFrame([sized]), shapes, case.ctx.grid, None)
         layers.write_table(folder.draft, "structure_loads", measures.table(figures.named(at.drawn, loads)))
-        answers = {"The flow": _the_flow(channel, at, built, loads, years), "The size": _the_size(at, built, years)}
+        answers = {
+            "The flow": _the_flow(case, channel, at, tried, built, loads, years),
+            "The size": " ".join([_the_size(at, built, years), *spot.of_site(case, tried, at)]),
+        }
         option = None if built.structure == at.present else _as_option(case, at, built.structure, cost)
         compared, rows = _compare(case, option, folder.draft, notes)
         notes.warnings[:] = map(measures.text, [*notes.warnings, DESIGN])
@@ -140,14 +147,19 @@ def _sizes(structure: Structure) -> dict[str, float]:
     return {size.column: structure.size / factor(size.unit, size.kind), **room}
 
 
-def _the_flow(channel: str, at: Spot, built: Design, loads: pd.DataFrame, years: float) -> str:
+def _the_flow(
+    case: Case, channel: str, at: Spot, tried: Tried, built: Design, loads: pd.DataFrame, years: float
+) -> str:
     row = loads[loads["return_years"] == years].iloc[0]
+    across = case.paths.middles(gates.line_across(case.paths.ground, tried.loads.checkpoint(at.number).cell))
+    cells = np.append(across, cells_at(case.ctx.grid, np.array([at.xy])))
+    watershed_ha = float(case.terrain.routing.drained.flat[cells].max()) * case.ctx.grid.cell_m2 / HECTARE_M2
     volume = figures.with_band([row[f"volume{end}_m3"] for end in figures.ENDS], "m³")
     return (
-        f"Debris comes down '{channel}' to {figures.point(at.xy)} {often(built.flows[0].frequency, None)}. Once in "
-        f"{formatted(years)} years it brings {volume}, peaks at {rough(row['discharge_m3_s'])} m³/s, runs at "
-        f"{rough(row['velocity_m_s'])} m/s, is {rough(row['depth_m'])} m deep in a channel {rough(row['width_m'])} m "
-        f"wide, and strikes with {rough(row['force_kn'])} kN."
+        f"Debris from {rough(watershed_ha)} ha comes down '{channel}' to {figures.point(at.xy)} "
+        f"{often(built.flows[0].frequency, None)}. Once in {formatted(years)} years it brings {volume}, peaks at "
+        f"{rough(row['discharge_m3_s'])} m³/s, runs at {rough(row['velocity_m_s'])} m/s, is {rough(row['depth_m'])} m "
+        f"deep in a channel {rough(row['width_m'])} m wide, and strikes with {rough(row['force_kn'])} kN."
     )
 
 
@@ -161,15 +173,16 @@ def _the_size(at: Spot, built: Design, years: float) -> str:
 
 
 def _as_option(case: Case, at: Spot, structure: Structure, cost: float | None) -> Option:
-    """Building or enlarging the structure. A basin's cost may follow from the project's prices."""
-    settings, name, upkeep = case.ctx.project.design, at.drawn.name, 0.0
-    if cost is None and structure.kind == "basin" and settings.basin_cost_per_m3:
-        cost, upkeep = options.basin_cost(settings, structure.size - (at.present.size if at.present else 0))
-    option = Option(f"A {structure.kind} of {figures.size_of(structure)}", "design", cost, upkeep)
+    """Building or enlarging the structure."""
+    name, option = at.drawn.name, Option(f"A {structure.kind} of {figures.size_of(structure)}", "design", cost)
     if at.present:
         return option._replace(resized=[Resize(name=name, **_sizes(structure))])
     replaced = [name] * (at.number < len(case.inputs.channels.structures))
     return option._replace(added=[at.drawn._replace(structure=structure)], removed=replaced)
+
+
+def _as_flag(key: re.Match[str]) -> str:
+    return f"{key[0]} (or --{key[1].replace('_', '-')})"
 
 
 def _compare(
@@ -180,7 +193,9 @@ def _compare(
         return {"Beside doing nothing": _NO_PLACES} if option else {}, []
     weighed = options.run(case.ctx, case.trials, case.inputs.channels, [option], of_present=False)
     comparison, measures = Comparison(case, weighed), Measures.named(case.ctx.project.units)
-    notes.warn(*comparison.warnings_of_money)
+    notes.warn(*(re.sub(r"(\w+) under \[design]", _as_flag, text) for text in comparison.warnings_of_money))
+    if weighed[1].option.cost is None:
+        notes.warn("It has no cost to weigh its benefits against. Give --cost, or for a basin --cost-per-m3.")
     for stem, table in (("options", comparison.table), ("basin_costs", comparison.basin_costs)):
         if len(table):
             layers.write_table(draft, stem, measures.table(table))

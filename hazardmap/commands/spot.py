@@ -59,7 +59,8 @@ def find(case: Case, kind: str, xy: tuple[float, float] | None, name: str | None
         assert xy
         point = shapely.Point(xy)
         if not all(map(math.isfinite, xy)) or not grid.outline.covers(point):
-            raise InputError(f"{where}: the point is off the map. Give X and Y in the map's CRS.")
+            hint = ". For degrees, `hazardmap design` has --lonlat" * (max(map(abs, xy)) <= 180)
+            raise InputError(f"{where}: the point is off the map. Give X and Y in the map's CRS{hint}.")
         away_m = {i: given[i].shape.distance(point) * grid.unit_m for i in standing if given[i].structure.kind == kind}
         number = min(away_m, key=away_m.__getitem__, default=-1)
         if away_m.get(number, math.inf) > max(_SAME_PLACE_M, grid.cell_m):
@@ -87,10 +88,14 @@ def _new(case: Case, drawn: DrawnStructure, given: list[DrawnStructure]) -> Spot
     return Spot([*given, moved], len(given), None)
 
 
-def warnings(case: Case, earlier: dict[str, Any], tried: Tried, at: Spot) -> list[str]:
-    """What bears on a size that is taken from this case. `earlier` is the record of its run, if it has one."""
-    storm, of_supply = record.storm_notice(case), (x for x in case.baseline.ctx.notes.warnings if governs(x))
+def of_site(case: Case, tried: Tried, at: Spot) -> list[str]:
+    """The warnings about where the structure stands."""
     round_it = bypass.of_own_flows(tried.layout, case.routed_flows, tried.loads, [at.number]).get(at.number)
-    of_site = structure_notices.of_site(case, at.drawn, tried.loads, at.number, round_it)
-    doubts = *notices.understated(case), *of_site, storm, *of_supply, *plausibility.warnings(case)
+    return structure_notices.of_site(case, at.drawn, tried.loads, at.number, round_it)
+
+
+def warnings(case: Case, earlier: dict[str, Any]) -> list[str]:
+    """What bears on any size that is taken from this case. `earlier` is the record of its run, if it has one."""
+    storm, of_supply = record.storm_notice(case), (x for x in case.baseline.ctx.notes.warnings if governs(x))
+    doubts = *notices.understated(case), storm, *of_supply, *plausibility.warnings(case)
     return [*filter(None, doubts), *beside_run.changed_since(earlier, case)]

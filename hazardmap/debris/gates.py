@@ -58,13 +58,18 @@ class Gates(NamedTuple):
 
     @staticmethod
     def of(ground: Descent, checkpoints: Sequence[Checkpoint], berms: Sequence[Berm] = ()) -> "Gates":
-        """Lay out the gates. Checkpoints in one cell are met in the order given."""
+        """Lay out the gates. Those of a channel that touch stand together, and those in one cell are met as given."""
         groups, owner = list[list[int]](), dict[int, int]()
         for i in sorted(range(len(checkpoints)), key=lambda i: ground.rank[checkpoints[i].cell]):
-            if checkpoints[i].cell in owner:
-                groups[owner[checkpoints[i].cell]].append(i)
+            is_gate = not checkpoints[i].is_bank or checkpoints[i].known_m3 > 0
+            touched = [
+                owner[cell] for cell in (checkpoints[i].cell + np.append(0, ground.offsets)).tolist() if cell in owner
+            ]
+            touched = [g for g in touched if is_gate and checkpoints[groups[g][0]].channel == checkpoints[i].channel]
+            if checkpoints[i].cell in owner or touched:
+                groups[owner.get(checkpoints[i].cell, max(touched, default=0))].append(i)
                 continue
-            if not checkpoints[i].is_bank or checkpoints[i].known_m3 > 0:
+            if is_gate:
                 owner = dict.fromkeys(line_across(ground, checkpoints[i].cell).tolist(), len(groups)) | owner
             groups.append([i])
         berms, empty = _catching(np.array(list(owner), int), np.array(list(owner.values()), int), len(groups), berms)

@@ -71,10 +71,14 @@ def names_a_day(cell: str) -> bool:
     return is_whole and zeros <= (4 not in lengths)  # a year of two digits may be 00
 
 
-def year_of(cell: str) -> int:
-    """The year in a date of any form, or in a year by itself. Raises ValueError unless it has just one, in full."""
+def year_of(cell: str, is_recent: bool = False) -> int:
+    """The year in a date of any form, or in a year by itself. Raises ValueError unless it has just one.
+
+    It must be in full; but if it `is_recent`, a whole date may end in two digits of it.
+    """
     parts = _split(re.sub(r"(?<=\d{3})[.,]0+$", "", cell))[0]
-    (year,) = (int(part) for part in parts if part.isdigit() and len(part) > 2)
+    in_full = [int(part) for part in parts if part.isdigit() and len(part) > 2]
+    (year,) = [_day(["1", "1", parts[2]], "dmy").year] if is_recent and len(parts) == 3 and not in_full else in_full
     if not {"bp", "bc", "bce", "ago", "years", "yr", "b", "ka"}.isdisjoint(parts) or year > date.today().year:
         raise ValueError
     return year

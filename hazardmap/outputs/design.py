@@ -12,7 +12,7 @@ from hazardmap.debris.design import Design
 from hazardmap.debris.structures import BERM, Structure
 from hazardmap.inputs.channels import SIZES, DrawnStructure
 from hazardmap.reliability.years import Band
-from hazardmap.report.words import formatted, often, one_in, rough
+from hazardmap.report.words import formatted, in_full, often, one_in, rough
 from hazardmap.stages.flows.bypass import MUCH_ROUND, Bypass
 from hazardmap.stages.flows.curves import RETURN_YEARS, FlowsInDoubt
 from hazardmap.units import factor
@@ -32,7 +32,7 @@ def banded(pattern: str, band: Iterable[Any]) -> dict[str, Any]:
 
 def with_band(band: Sequence[float], unit: str = "") -> str:
     """As in "3,300 m³ (1,200 to 8,100 m³)"."""
-    best, low, high = (rough(each) if math.isfinite(each) else "far more" for each in band)
+    best, low, high = (in_full(each) if math.isfinite(each) else "far more" for each in band)
     unit = f" {unit}" * bool(unit)
     return f"{best}{unit} ({low} to {high}{unit * math.isfinite(band[2])})"
 
@@ -98,6 +98,9 @@ def verdict(name: str, design: Design, design_years: float) -> str:
     text += f" it {fails} {often(pf.best, None)}."
     if holds and pf.high * design_years > 1:
         text += f" At the high end of the band it does not, and {fails} once in {one_in(pf.high)} years."
+    if holds and pf.best > design.flows[0].frequency / 2 > LEAST_PF:
+        stopped = 1 - pf.best / design.flows[0].frequency
+        text += f" Flows are rare there, and it stops only {stopped:.0%} of those that come."
     if holds and structure.kind == "barrier" and structure.holds_m3 == math.inf:
         text += " That supposes room behind it for any volume."
     return text
@@ -121,11 +124,12 @@ def emptying(design: Design) -> str:
     """How often debris flows make it necessary to clear a structure."""
     if design.structure.kind == "bank":
         return ""
-    best, low, high = (one_in(1 / each) for each in design.years_between_emptyings())
+    best, low, high = design.years_between_emptyings()
+    band = f" ({one_in(1 / low)} to {one_in(1 / high)})" * often(1 / best, None).startswith("about")
     share = design.structure.dredging * (design.structure.kind == "basin")
     when = f"once {share:.0%} full" if share else "after every flow"
     return (
-        f"It must be cleared {when}, which is once in {best} years ({low} to {high}). Floods bring sediment far more "
+        f"It must be cleared {when}, which is {often(1 / best, None)}{band}. Floods bring sediment far more "
         "often, so look at it every year."
     )
 

@@ -185,6 +185,7 @@ def about_the_map(case: Case) -> list[str]:
 def to_measure(case: Case) -> str:
     """What would narrow a band that straddles a guideline."""
     fan = "date past flows from their deposits or from trees below the slope"
+    fan = "lengthen the record of dated flows" if case.inputs.channels.deposits else fan
     if case.ctx.project.inventory:
         return f"Lengthen the inventory with older air photos, and {fan}."
     return f"Map the slides and their scars on dated air photos, and give them as [inventory]; {fan}."

@@ -96,11 +96,12 @@ class Comparison:
             **banded("damage_avoided_annual{}", damage),
             **banded("places_brought_under_limit{}", benefits.brought_under(before, after)),
             "places_over_limit": int(after.is_over().sum()),
+            "places_at_more_risk": int(benefits.is_higher(risk, before.individual[0]).sum()),
             **banded("cost_per_life{}", benefits.cost_per_life(cost, lives)),
             **banded("benefit_cost_ratio{}", benefit.times(1 / cost if cost > 0 else math.nan)),
             **banded("net_benefit_annual{}", [each - cost for each in benefit]),
             **banded("least_cost_capacity{}_m3", basins[0].least_m3 if len(basins) == 1 else _NO_BAND),
-            "still_over_limit": "; ".join(self._named(after.is_over(), risk)),
+            "over_limit": "; ".join(self._named(after.is_over(), risk)),
             "puts_at_risk": "; ".join(self._named(benefits.is_higher(risk, before.individual[0]), risk)),
             "structures": " ".join(structures),
         }
@@ -162,7 +163,7 @@ class Comparison:
         def band(column: str) -> Band:
             return Band(*(float(row[column + end]) for end in design.ENDS))
 
-        lives, risk = band("lives_avoided_annual"), weighed.losses.individual[0]
+        lives = band("lives_avoided_annual")
         if not k:
             text = f"If nothing is done, {with_band(band('life_loss_annual'))} lives a year are lost."
         elif lives.best < 0:
@@ -175,15 +176,40 @@ class Comparison:
         if row["benefit_cost_ratio"] > 0:
             text += f" It gives back {with_band(band('benefit_cost_ratio'))} times its cost"
             text += "." if self.settings.value_of_life else ", counting damage alone."
-        if over := self._named(weighed.losses.is_over(), risk):
-            text += f" {'Still over' if k else 'Over'} {_LIMIT}: {names(over)}."
-        elif unsure := self._named(weighed.losses.is_over(2), risk):
-            text += f" No place is over {_LIMIT}, except at the high end of the band: {names(unsure)}."
-        else:
-            text += f" No place is over {_LIMIT}."
-        if raised := self._named(benefits.is_higher(risk, self.weighed[0].losses.individual[0]), risk):
-            text += f" It puts at more risk: {names(raised)}."
-        return text
+        return f"{text} {self._of_places(weighed)}"
+
+    def _of_places(self, weighed: Weighed) -> str:
+        """Who would be over the limit, and who at more risk."""
+        before, after, risk = self.weighed[0].losses, weighed.losses, weighed.losses.individual[0]
+        is_newly_over = after.is_over() & ~before.is_over()
+        groups = {
+            f"It puts over {_LIMIT}": is_newly_over,
+            "It puts at more risk": benefits.is_higher(risk, before.individual[0]) & ~is_newly_over,
+            f"{'Over' if after is before else 'Still over'} {_LIMIT}": after.is_over() & before.is_over(),
+            f"No place is over {_LIMIT}, except at the high end of the band": after.is_over(2) & ~after.is_over().any(),
+        }
+        texts = [f"{start}: {names(self._named(is_so, risk))}." for start, is_so in groups.items() if is_so.any()]
+        return " ".join(texts + [f"No place is over {_LIMIT}."] * (not after.is_over(2).any()))
+
+    @property
+    def choice(self) -> list[str]:
+        """Which option is the best buy, of those that add no deaths, and which saves the most lives."""
+        table, texts = self.table[1:], []
+        if (helpful := table[table["lives_avoided_annual"] >= 0])["net_benefit_annual"].notna().any():
+            best = helpful.iloc[int(np.nanargmax(helpful["net_benefit_annual"]))]
+            texts.append(
+                f"The best buy is “{best['name']}”, whose benefit is {rough(best['net_benefit_annual'])} a year more "
+                "than its cost."
+                if best["net_benefit_annual"] > 0
+                else "At the best estimate, no option that saves lives gives back its cost."
+            )
+            texts += ["It puts others at more risk."] * bool(best["net_benefit_annual"] > 0 and best["puts_at_risk"])
+        if (
+            len(table) > 1
+            and (safest := table.iloc[int(np.argmax(table["lives_avoided_annual"]))])["lives_avoided_annual"] > 0
+        ):
+            texts.append(f"“{safest['name']}” saves the most lives.")
+        return [" ".join(texts)] * bool(texts)
 
     @property
     def least_costs(self) -> list[str]:
@@ -210,7 +236,14 @@ class Comparison:
     @property
     def warnings(self) -> list[str]:
         """Those, and what is wrong with any option."""
-        texts = self.warnings_of_money
+        texts, is_over = self.warnings_of_money, self.weighed[0].losses.is_over()
+        if roads := [
+            x.name for x, over in zip(self.places, is_over, strict=True) if over and x.is_road and x.occupancy == 1
+        ]:
+            texts.append(
+                f"One person's risk on {names(roads)} is for someone who is always there. Give a road the `occupancy` "
+                "of its most frequent user, and divide its `people` by that."
+            )
         for weighed, row in zip(self.weighed[1:], self.table[1:].itertuples(), strict=True):
             for each in weighed.built:
                 of_site = structure_notices.of_site(self.case, each.drawn, weighed.loads, each.number, each.bypass)
@@ -221,7 +254,11 @@ class Comparison:
 
     def as_record(self) -> dict[str, Any]:
         """What run.json holds."""
-        return {"outcomes": list(map(self.outcome, range(len(self.weighed)))), "least_costs": self.least_costs}
+        return {
+            "choice": self.choice,
+            "outcomes": list(map(self.outcome, range(len(self.weighed)))),
+            "least_costs": self.least_costs,
+        }
 
     def draw(self, folder: Path, measures: Measures) -> None:
         from hazardmap.report import option_chart

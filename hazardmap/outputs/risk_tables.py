@@ -63,6 +63,8 @@ def structures(case: Case) -> pd.DataFrame:
     for n, size in enumerate(dict.fromkeys(SIZES[row["kind"]] for row in rows.values())):
         values = [drawn[i].structure.size if SIZES[row["kind"]] == size else math.nan for i, row in rows.items()]
         frame.insert(frame.shape[1] if n else 3, size.column, np.divide(values, factor(size.unit, size.kind)))
+    if rooms_m3 := {i: drawn[i].structure.holds_m3 for i in rows if drawn[i].structure.holds_m3 < math.inf}:
+        frame.loc[list(rooms_m3), "capacity_m3"] = list(rooms_m3.values())
     designed = pd.DataFrame([_designed(case, i) for i in rows], list(rows))
     designed = designed[
         sorted(designed, key=lambda name: [name.startswith(each) for each in _DESIGN_ORDER], reverse=True)

@@ -1,13 +1,19 @@
 """What must be said of a case's structures and dated deposits."""
 
-import numpy as np
+from collections.abc import Iterator
 
+import numpy as np
+import shapely
+from scipy.special import pdtrc
+
+from hazardmap.debris import gates
+from hazardmap.debris.checkpoint import Checkpoint
 from hazardmap.debris.coverage import HEIGHT_ERROR_M
 from hazardmap.debris.design import Design
 from hazardmap.errors import Notes
 from hazardmap.inputs.channels import DrawnStructure
 from hazardmap.outputs import design
-from hazardmap.report.words import formatted, one_in, rough
+from hazardmap.report.words import formatted, often, one_in, rough
 from hazardmap.stages.case import Case
 from hazardmap.stages.consequences.deposits import Recorded
 from hazardmap.stages.consequences.options import changed_places
@@ -16,21 +22,33 @@ from hazardmap.stages.flows.structures import StructureLoads
 
 _MUCH = 0.25  # the share of a berm's flows
 _MOST_RISKS = 5
-_POOR_FIT = 3.0  # a record with so many times the flows of the scaled map is beyond what scaling can mend
+_UNLIKELY = 0.2  # the chance of so many flows, or of so large a flow, below which the map is at odds with a record
+_NEAR_M = 25.0  # a structure may be moved so far, or catch flows so far to its side, with no warning
+_MUCH_FROM_AFAR = 0.15  # the share of its flows
 
 
 def of_record(channel: str, recorded: Recorded) -> str:
     """What dated deposits have done to a channel's flows."""
-    (volumes_m3, years), (times, size) = recorded.flows, recorded.scaled.scaling
+    record, (times, size) = recorded.flows.complete, recorded.scaled.scaling
+    count, largest_m3 = record.volume_m3.size, record.measured_m3.max(initial=record.smallest_m3)
+    before, after = (record.expected_of(each, record.smallest_m3) for each in (recorded.before, recorded.after))
     text = (
-        f"'{channel}' has {volumes_m3.size:,} dated flow{'s' * (volumes_m3.size != 1)} in {formatted(years)} years, "
-        f"where the map alone expects {rough(recorded.expected_before)} of over {rough(recorded.flows.smallest_m3)} "
-        f"m³. Weighing the two makes its flows {rough(times)} times as frequent and {rough(size)} times as large."
+        f"'{channel}' has {count:,} dated flow{'s' * (count != 1)} of {rough(record.smallest_m3)} m³ or more in "
+        f"{formatted(record.years)} years, where the map alone expects {rough(before)}. Weighing the two makes its "
+        f"flows {rough(times)} times as frequent and {rough(size)} times as large, from {design.point(recorded.xy)} "
+        "down."
     )
-    if recorded.expected_after < 0.9 * recorded.expected_before:
+    of_largest = record.expected_of(recorded.after, largest_m3)
+    if record.measured_m3.size:
+        how_often = often(of_largest / record.years, None)
+        text += f" A flow as large as its largest, {rough(largest_m3)} m³, then comes {how_often}."
+    if recorded.flows.volume_m3.size > count:
+        text += " Its smaller flows are not counted, since others like them may be missed."
+    if after < 0.9 * before:
         text += " That lowers the hazard, so be sure that the record misses no flow: old deposits are often buried."
-    if volumes_m3.size > _POOR_FIT * recorded.expected_after + 2:
-        text += " Even so the map has far fewer flows than the record, and understates the hazard."
+    if pdtrc(count - 1, after) < _UNLIKELY or of_largest < _UNLIKELY:
+        text += " Even so the map would seldom give such a record, and may understate the hazard."
+        text += " Size any structure from the deposits alone too."
     return text
 
 
@@ -81,12 +99,45 @@ def _outflanked(case: Case, name: str, loads: StructureLoads, number: int) -> st
     ) * bool(case.routed_flows.best.counts.passing.whole[upper, 0].max() > _MUCH * met > 0)
 
 
+def _of_its_line(case: Case, drawn: DrawnStructure, checkpoint: Checkpoint) -> Iterator[str]:
+    """The warnings for a structure that is not assessed where it is drawn, or that relies on being very wide."""
+    grid, ground = case.paths.grid, case.paths.ground
+    near_m, centre = max(_NEAR_M, 1.5 * grid.cell_m), grid.centres(np.array([checkpoint.cell]))[0]
+    if (moved_m := drawn.shape.distance(shapely.Point(centre)) * grid.unit_m) > near_m:
+        where = design.point(centre)
+        yield f"'{drawn.name}' is assessed on its channel at {where}, {rough(moved_m)} m from where it is drawn."
+    cells = gates.line_across(ground, checkpoint.cell)
+    passing = case.routed_flows.best.counts.passing.whole[cells, 0] + 1e-30
+    from_afar = passing[np.hypot(*(grid.centres(cells) - centre).T) * grid.unit_m > near_m].sum() / passing.sum()
+    if from_afar > _MUCH_FROM_AFAR and not checkpoint.is_bank:
+        yield (
+            f"'{drawn.name}' is taken to span the valley floor, up to {gates.HALF_WIDTH_M:g} m to each side. "
+            f"{from_afar:.0%} of its flows come over {rough(near_m)} m from its middle, perhaps down another draw, "
+            "and will pass it unless it is built so wide."
+        )
+
+
+def _burn_share(case: Case, cell: int) -> float:
+    """The share of the flows at a cell of the paths that comes from runoff."""
+    return float(case.routed_flows.runoff_share(lambda each: each.best.hits_in(np.array([cell]))[0, 0]))
+
+
 def of_site(case: Case, drawn: DrawnStructure, loads: StructureLoads, number: int, bypass: Bypass | None) -> list[str]:
     """The warnings about where a structure stands. It may be one that is only tried on the case, under `loads`."""
     if drawn.is_berm:
         texts = [_dammed(drawn.name, loads.design(number)), _outflanked(case, drawn.name, loads, number)]
     else:
-        texts = [design.of_bypass(drawn.name, bypass)]
+        texts = [design.of_bypass(drawn.name, bypass), *_of_its_line(case, drawn, loads.checkpoint(number))]
+    if (
+        case.runoff_source
+        and case.period.is_yearly
+        and (burn := _burn_share(case, loads.checkpoint(number).cell)) > 0.5
+    ):
+        texts.append(
+            f"{burn:.0%} of the flows at '{drawn.name}' come from a burn, and fade within a few years. "
+            "Its return periods are this year's chances, so 100 years means 1% this year, and such rare loads lie "
+            "beyond nearly all that have been measured. For a lasting structure, try a scenario in a later year too."
+        )
     if loads.checkpoint(number).cell in case.below_cut_creeks:
         texts.append(
             f"The loads on '{drawn.name}' may be far too low: a creek comes to it from beyond the edge of the DEM, or "

@@ -412,6 +412,7 @@ class Deposits(Vector):
     """Dated debris flows, as a table or a layer."""
 
     years: Annotated[float, Range(1, 100_000)] | None = None
+    smallest_m3: Annotated[float, Range(1, 1e8)] | None = None
 
 
 class ChannelSettings(Section):

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from hazardmap.report.measures import Measures
-from hazardmap.report.words import NONE, formatted, is_missing, rough
+from hazardmap.report.words import NONE, formatted, in_full, is_missing, rough
 
 Rows = Iterable[Mapping[str, Any]]
 _MOST_ROWS = 200
@@ -21,6 +21,7 @@ _OPTIONS = {
     "places_brought_under_limit{}": "Places brought under the limit",
     "cost_per_life{}": "Cost of each life saved",
     "benefit_cost_ratio{}": "Benefit over cost",
+    "net_benefit_annual{}": "Benefit less cost, a year",
 }
 
 
@@ -28,7 +29,7 @@ def _banded(row: Mapping[str, Any], pattern: str, per_unit: float = 1.0) -> str:
     best, low, high = (row[pattern.format(end)] for end in ("", "_low", "_high"))
     if is_missing(best):
         return NONE
-    best, low, high = ("no limit" if is_missing(each) else rough(each * per_unit) for each in (best, low, high))
+    best, low, high = ("no limit" if is_missing(each) else in_full(each * per_unit) for each in (best, low, high))
     return best if best == low == high else f"{best} ({low} to {high})"
 
 
@@ -49,12 +50,12 @@ def of_loads(rows: Rows, measures: Measures) -> list[list[str]]:
 
 def of_options(rows: Rows) -> list[list[str]]:
     """From the rows of options.csv."""
-    return [["Option", "Cost a year", *_OPTIONS.values(), "Places still over the limit"]] + [
+    return [["Option", "Cost a year", *_OPTIONS.values(), "Places over the limit", "Places at more risk"]] + [
         [
             formatted(row["name"]),
             NONE if is_missing(row["cost_annual"]) else rough(row["cost_annual"]),
             *(_banded(row, each) for each in _OPTIONS),
-            formatted(row["places_over_limit"]),
+            *(formatted(row[each]) for each in ("places_over_limit", "places_at_more_risk")),
         ]
         for row in rows
     ]

@@ -86,6 +86,15 @@ def rough(value: float) -> str:
     return formatted(float(f"{value:.2g}"))
 
 
+def in_full(value: float) -> str:
+    """Two digits with no exponent.
+
+    >>> in_full(3.94e-5), in_full(2.31e10), in_full(-0.5), in_full(1e-20)
+    ('0.000039', '23,000,000,000', '-0.5', '0')
+    """
+    return f"{float(f'{value:.2g}'):,.12f}".rstrip("0").rstrip(".") if abs(value) >= 1e-12 else "0"
+
+
 def with_band(band: dict[str, float], scale: float = 1.0) -> str:
     best, low, high = (rough(band[end] * scale) for end in ("best", "low", "high"))
     return f"{best} ({low} to {high})"
@@ -116,6 +125,8 @@ def often(yearly: Any, in_period: Any) -> str:
     """A named storm has no yearly chance."""
     if is_missing(yearly):
         return f"with a chance of {percent(in_period)}% in this storm"
+    if yearly > 0.67:
+        return "nearly every year"
     return "less than once in 100,000 years" if yearly < _RAREST else f"about once in {one_in(yearly)} years"
 
 

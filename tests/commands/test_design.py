@@ -98,6 +98,21 @@ def test_a_watershed_that_the_dem_cuts_is_told(clean, tmp_path):
     assert "may be far too low" in cut.structures["design_note"][0]
 
 
+def test_a_basin_that_is_moved_or_must_be_very_wide_is_told(site):
+    def note(x, y):
+        basin = features([shapely.Point(at(x, y))], kind=["basin"], capacity_m3=5000)
+        return site.case(channels={"structures": basin}).structures["design_note"][0]
+
+    assert "50 m from where it is drawn" in note(455, 505) and "unless it is built so wide" in note(405, 760)
+    assert "drawn" not in note(410, 505) and "wide" not in note(410, 505)
+
+
+def test_a_case_and_a_project_make_the_same_of_one_record(solve, site):
+    record = {"path": ROOT / "pipelines/deposits.csv", "years": 120}
+    on_map = site.case(channels={"deposits": record}).structures["pf_annual"][0]
+    assert solve("basin", load=f'structure = "Pit"\n{DEPOSITS}')["annual_pf"] == pytest.approx(on_map, rel=1e-4)
+
+
 def test_deposits_alone_and_with_the_map(solve):
     alone, on_map, both = (
         solve("basin", "capacity_m3 = 1500", DEPOSITS, False),

@@ -87,7 +87,7 @@ def test_the_least_cost_is_that_of_a_closed_form():
 
 def record(flows, span, seed=0):
     volumes_m3 = draw_years(flows, span, np.random.default_rng(seed))
-    return DatedFlows(volumes_m3[volumes_m3 > 500], span)
+    return DatedFlows(volumes_m3[volumes_m3 > 500], span, 500)
 
 
 @pytest.mark.parametrize(("times", "size"), [(1, 1), (3, 1), (0.4, 2.5)])
@@ -95,7 +95,7 @@ def test_a_long_record_finds_the_true_curve(times, size):
     truth = FLOWS._replace(number=FLOWS.number * times, size=size)
     updated = record(truth, 20_000).scaling(FLOWS).of(FLOWS)
     for volume_m3 in np.array([[1000.0], [5000.0]]):
-        assert expected(updated.above(volume_m3)) == pytest.approx(expected(truth.above(volume_m3)), rel=0.3)
+        assert expected(updated.above(volume_m3)) == pytest.approx(expected(truth.above(volume_m3)), rel=0.15)
 
 
 def test_a_record_weighs_more_the_longer_it_is():

@@ -143,7 +143,7 @@ def test_dated_flows_raise_the_curve_the_structures_and_the_risk_by_the_length_o
     ):
         assert figures[0] < figures[1] < figures[2]
     assert cases[2].structures["pf_annual"][0] == pytest.approx(0.1, rel=0.2), "all 40 flows overfill it"
-    assert any("'Creek' has 40 dated flows in 400 years" in text for text in cases[2].warnings)
+    assert any("'Creek' has 40 dated flows of 2,000 m³ or more in 400 years" in text for text in cases[2].warnings)
 
 
 def test_a_record_that_lowers_the_hazard_says_so(site):
@@ -152,13 +152,49 @@ def test_a_record_that_lowers_the_hazard_says_so(site):
     assert any("lowers the hazard" in text for text in case.warnings)
 
 
+def test_a_small_deposit_does_not_talk_down_the_large_ones(site):
+    def needed_m3(*volumes_m3, **keys):
+        table = pd.DataFrame({"year": 1950 + 15 * np.arange(len(volumes_m3)), "volume_m3": volumes_m3})
+        case = site.case(channels={"deposits": {"path": table, "years": 90, **keys}})
+        return case.structures["needed_capacity_m3"][0]
+
+    assert (
+        needed_m3(9000, 7000, 12_000)
+        == needed_m3(9000, 7000, 12_000, 20)
+        > 2 * site.case().structures["needed_capacity_m3"][0]
+    )
+    assert needed_m3(9000, 7000, 12_000, 20, smallest_m3=20) < needed_m3(9000, 7000, 12_000, 20)
+
+
+def test_a_basin_beside_the_head_of_the_fan_meets_and_spills_the_scaled_flows(site):
+    record = deposits(10, 100)
+    head = site.case(channels=record).recorded[0].xy
+    basins = (
+        features([shapely.Point(head[0], head[1] + y)], kind=["basin"], capacity_m3=1500) for y in (30, 10, 0, -10)
+    )
+    cases = [site.case(channels=record | {"structures": each}) for each in basins]
+    for figures in (
+        [x.structures["pf_annual"][0] for x in cases],
+        [x.exposures["life_loss_annual"].sum() for x in cases],
+    ):
+        assert max(figures) < 1.3 * min(figures)
+
+
+def test_the_prices_of_basins_give_an_option_its_cost(site):
+    options = [{"name": "X", "resize": {"name": "Pit", "capacity_m3": 4000}}]
+    prices = {"basin_cost_per_m3": 20, "basin_fixed_cost": 1000, "basin_upkeep_per_m3": 1, "value_of_life": 1e8}
+    case = site.case(options=options, design=prices)
+    assert case.options.loc[1, ["cost", "upkeep_annual"]].tolist() == [51_000, 2500]
+    assert case._tables.options.choice[0].startswith("The best buy is “X”")
+
+
 def test_deposits_as_people_keep_them(site, tmp_path):
     def record(source):
         flows = site.case(channels={"deposits": {"path": source, "years": 80}}).recorded[0].flows
         return sorted(np.nan_to_num(flows.volume_m3).round().tolist())
 
     (tmp_path / "a.csv").write_text(
-        "Flows on the fan\n\nChannel;Date;Volume (yd3)\nCreek;7 Feb 1996;1000\ncreek;08.02.1996;308\n"
+        "Flows on the fan\n\nChannel;Date;Volume (yd3)\nCreek;7-Feb-96;1000\ncreek;08.02.1996;308\n"
         "Creek;c. 1964;\nCreek;39419;2616\n"
     )
     points = [shapely.Point(at(x, 780)) for x in (350, 400, 450)]
@@ -172,8 +208,8 @@ def test_deposits_as_people_keep_them(site, tmp_path):
         ("channel,year\nCreek,1996", None, "the length of the record is needed"),
         ("channel,year\nCreek,1896\nCreek,1996", 50, "span 101 years, but its record is 50"),
         ("channel,year\nCreak,1996", 50, "Did you mean 'Creek'"),
-        ("year,volume_m3\n1996,100", 50, "needs its channel's name"),
-        ("channel,date\nCreek,2/8/96", 50, "'2/8/96' is not one year"),
+        ("year,Est. volume (CY)\n1996,100", 50, "looks like a volume"),
+        ("channel,date\nCreek,2/8/96", 150, "'2/8/96' is not one year"),
         ("channel,year\nCreek,1964-1972", 50, "is not one year"),
         ("channel,year\nCreek,1200 BP", 50, "use a column age_years"),
         ("channel,year,volume\nCreek,1996,100", 50, "100 has no unit"),

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,7 +11,9 @@ from hazardmap.debris.deposits import FEWEST_MEASURED, DatedFlows
 from hazardmap.debris.design import Design
 from hazardmap.debris.structures import Structure
 from hazardmap.errors import InputError, Notes, suggest
+from hazardmap.gis.grid import Grid
 from hazardmap.inputs import deposits
+from hazardmap.inputs.deposits import Deposit
 from hazardmap.outputs import design
 from hazardmap.project.cases import Load
 from hazardmap.reliability.years import at_least_once
@@ -35,18 +38,18 @@ class Loaded(NamedTuple):
         return Design(replace(self.on_map or Structure(kind, math.nan), **stated), self.gradient, self.flows)
 
 
-def _record(load: Load, path: Path, notes: Notes) -> DatedFlows | None:
-    """The record in the case's deposits, which may be only the rows of one channel."""
+def _deposits(load: Load, path: Path, notes: Notes, grid: Grid | None) -> list[Deposit]:
+    """The case's deposits, which may be only the rows of one channel."""
     if not load.deposits:
-        return None
-    rows = deposits.read(load.deposits, None, notes)
+        return []
+    rows = deposits.read(load.deposits, grid, notes)
     names = list(dict.fromkeys(each.channel for each in rows))
     if load.channel:
         if not (rows := [each for each in rows if each.channel.casefold() == load.channel.casefold()]):
             raise InputError(f"{path}, load.channel: no deposit is of '{load.channel}'. {suggest(load.channel, names)}")
     elif len({name.casefold() for name in names}) > 1:
         raise InputError(f"{path}, load.channel: the deposits are of several channels. {suggest('', names)}")
-    return deposits.record_of(rows, notes)
+    return rows
 
 
 def _of_deposits(load: Load, record: DatedFlows, years: float, notes: Notes) -> Loaded:
@@ -73,13 +76,13 @@ def read(
     """The load on a structure of each of `kinds`. Of those, the case has a size for the kinds that are `needed`."""
     if not (load.map or load.gradient) and set(kinds if needed is None else needed) - {"basin"}:
         raise InputError(f"{path}, load.gradient: a flow's speed needs the channel's gradient, such as 0.15. Add it.")
-    record = _record(load, path, notes)
     if load.map:
         from hazardmap.commands.cases import map_load  # it loads the whole method
 
-        loads = [Loaded(*each) for each in map_load.read(load, kinds, record, path, notes)]
+        on_map = map_load.read(load, kinds, partial(_deposits, load, path, notes), path, notes)
+        loads = [Loaded(*each) for each in on_map]
     else:
-        assert record
+        record = deposits.record_of(_deposits(load, path, notes, None), notes)
         loads = [_of_deposits(load, record, design_years, notes)] * len(kinds)
     notes.warn(DESIGN)
     return loads

@@ -116,7 +116,7 @@ def _under_load(case: cases.OverflowCase, path: Path, notes: Notes) -> dict[str,
             }
             for n in case.lifetimes_years
         ],
-        "by_return_period": [*described.values()][-1]["by_return_period"],
+        "by_return_period": next(iter(described.values()))["by_return_period"],
     }
 
 

@@ -11,7 +11,7 @@ from hazardmap.debris.deposits import DatedFlows, Scaling
 from hazardmap.debris.sizes import VOLUMES_M3
 from hazardmap.debris.storm_totals import Flows
 from hazardmap.engine.context import Context, stage
-from hazardmap.errors import InputError, Problems, suggest
+from hazardmap.errors import InputError, Notes, Problems, suggest
 from hazardmap.inputs.deposits import Deposit, record_of
 from hazardmap.stages.consequences import channels
 from hazardmap.stages.flows import bypass
@@ -21,7 +21,7 @@ from hazardmap.stages.flows.placing import Scaled, busiest
 from hazardmap.stages.flows.storm_patterns import StormPatterns
 
 _FARTHEST_M = 500.0  # from a deposit to its channel
-_STILL_PASSING = 0.25  # the share of the most debris that passes any point of a channel; assumed
+_STILL_PASSING = 0.5  # the share of the most debris that passes any point of a channel; assumed
 
 
 class Recorded(NamedTuple):
@@ -29,12 +29,16 @@ class Recorded(NamedTuple):
 
     flows: DatedFlows
     scaled: Scaled
-    expected_before: float  # the flows that the map alone would put in such a record
-    expected_after: float
+    before: Flows  # the map's own, at the head of the fan
+    xy: tuple[float, float]  # where that is
+
+    @property
+    def after(self) -> Flows:
+        return self.scaled.scaling.of(self.before)
 
 
 def _by_channel(layout: ChannelLayout) -> dict[int, list[Deposit]]:
-    """Each deposit goes to the channel that it names, or else to the nearest."""
+    """Each deposit goes to the channel that it names, or else to the nearest or the only one."""
     placed = [k for k, each in enumerate(layout.channels) if each.cells.size]
     names, tree = (
         {layout.channels[k].name.casefold(): k for k in placed},
@@ -47,6 +51,10 @@ def _by_channel(layout: ChannelLayout) -> dict[int, list[Deposit]]:
         elif each.channel:
             fix = suggest(each.channel, (layout.channels[k].name for k in placed))
             problems.add(f"{each.where}, channel: no channel that is assessed is called '{each.channel}'. {fix}")
+        elif not each.shape and len(placed) == 1:
+            by_channel.setdefault(placed[0], []).append(each)
+        elif not each.shape:
+            problems.add(f"{each.file}, channel: each flow needs its channel's name. Add that, or columns x and y.")
         elif (near := tree.query_nearest(each.shape, _FARTHEST_M / layout.ctx.grid.unit_m)).size:
             by_channel.setdefault(placed[near.min()], []).append(each)
         else:
@@ -60,7 +68,7 @@ def _by_channel(layout: ChannelLayout) -> dict[int, list[Deposit]]:
 def _found_at(layout: ChannelLayout, routed: RoutedFlows, channel: Channel, deposits: list[Deposit]) -> int:
     """The index in a channel's path of its highest deposit.
 
-    If they have no place on the map, it is the lowest point that much of the channel's debris still passes.
+    If they have no place on the map, it is the lowest point that half of the channel's debris still passes.
     """
     if shapes := [each.shape for each in deposits if each.shape]:
         points = shapely.points(layout.ctx.grid.centres(channel.path))
@@ -72,19 +80,22 @@ def _found_at(layout: ChannelLayout, routed: RoutedFlows, channel: Channel, depo
 
 
 def weighed(
-    layout: ChannelLayout, routed: RoutedFlows, patterns: StormPatterns, k: int, record: DatedFlows, found_at: int
+    layout: ChannelLayout, routed: RoutedFlows, patterns: StormPatterns, k: int, deposits: list[Deposit], notes: Notes
 ) -> Recorded:
-    """Weigh a record of the channel numbered `k` against the flows that get to where it was found.
+    """Weigh the deposits of the channel numbered `k` against the flows that get to where they were found.
 
-    Those are the flows at the head of the fan: the nearest point above `found_at` where they have not yet spread.
+    Those are the flows at the head of the fan: the nearest point above the deposits where they have not yet spread.
     """
-    channel = layout.channels[k]
-    at = bypass.Course(layout, routed, channel).confined_at(found_at) or busiest(channel, routed, by_volume=True)
+    channel, record = layout.channels[k], record_of(deposits, notes)
+    if channel.drawn and channel.drawn.volume_m3 > 0:
+        raise InputError(f"{deposits[0].where}: '{channel.name}' has a volume_m3 too. Remove that, or its deposits.")
+    confined_at = bypass.Course(layout, routed, channel).confined_at(_found_at(layout, routed, channel, deposits))
+    at = confined_at or busiest(channel, routed, by_volume=True)
     gauge = routed.gauges_among(channel.path[: at + 1])[-1:]
     storms = patterns.storms[patterns.of_catchment[layout.labels[channel.path[at]]]]
     flows = Flows(routed.best.counts.gauged.whole[gauge].sum(axis=0, dtype=float).clip(0), storms)
-    scaling = record.scaling(flows)
-    return Recorded(record, Scaled(at, scaling), record.expected_of(flows), record.expected_of(scaling.of(flows)))
+    x, y = layout.ctx.grid.centres(channel.path[at : at + 1])[0].tolist()
+    return Recorded(record, Scaled(at, record.scaling(flows)), flows, (x, y))
 
 
 @stage("channels")
@@ -92,16 +103,8 @@ def run(
     ctx: Context, layout: ChannelLayout, routed: RoutedFlows, patterns: StormPatterns, period: Period
 ) -> dict[int, Recorded]:
     """By the number of each channel that has deposits. A named storm has no yearly flows to weigh them against."""
-    recorded = {}
-    for k, deposits in sorted(_by_channel(layout).items()):
-        channel, record = layout.channels[k], record_of(deposits, ctx.notes)
-        if channel.drawn and channel.drawn.volume_m3 > 0:
-            raise InputError(
-                f"{deposits[0].where}: '{channel.name}' has a volume_m3 too. Remove that, or its deposits."
-            )
-        if period.is_yearly:
-            recorded[k] = weighed(layout, routed, patterns, k, record, _found_at(layout, routed, channel, deposits))
-    return recorded
+    by_channel = sorted(_by_channel(layout).items())
+    return {k: weighed(layout, routed, patterns, k, each, ctx.notes) for k, each in by_channel if period.is_yearly}
 
 
 def scaled(

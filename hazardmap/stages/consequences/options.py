@@ -95,6 +95,18 @@ def annual_cost(settings: DesignSettings, cost: float, upkeep: float) -> float:
     return cost * capital_recovery(settings.discount_rate, settings.service_years) + upkeep
 
 
+def priced(option: Option, present: Sequence[DrawnStructure], settings: DesignSettings) -> Option:
+    """An option with the cost and upkeep that the prices of basins give, if it has no cost and only builds basins."""
+    before = {each.where: each.structure for each in present}
+    built = [each for each in option.structures(present) if each not in present]
+    added_m3 = [x.structure.size - (before[x.where].size if x.where in before else 0) for x in built]
+    is_more = option.removed or option.moved or option.new_sites or any(x.structure.kind != "basin" for x in built)
+    if option.cost is not None or is_more or not settings.basin_cost_per_m3 or min(added_m3, default=0) <= 0:
+        return option
+    cost, upkeep = np.sum([basin_cost(settings, each) for each in added_m3], axis=0).tolist()
+    return option._replace(cost=cost, upkeep=option.upkeep or upkeep)
+
+
 class _Weigher(NamedTuple):
     """Tries the structures of one option on its places."""
 
@@ -151,7 +163,7 @@ def run(
             if is_priced and drawn[i].structure.kind == "basin" and key not in swept:
                 swept[key] = weigher.basin_costs(tried, i, values)
             built.append(Built(drawn[i], i, bypasses.get(i), swept.get(key)))
-        return Weighed(option, weigher.losses(tried.losses), tried.loads, built)
+        return Weighed(priced(option, given.structures, settings), weigher.losses(tried.losses), tried.loads, built)
 
     return list(map(weigh, progress.counted([Option(NOTHING), *options], len(options) + 1)))
 
