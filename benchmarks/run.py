@@ -95,7 +95,7 @@ def design(program, work):
     (work / "plain.toml").write_text(plain)
     (work / "options.toml").write_text(f"{plain}[design]\nvalue_of_life = 1e7\nbasin_cost_per_m3 = 30\n{listed}")
     one, ten = (program.best([work / f"{name}.toml", *options], out) for name in ("plain", "options"))
-    clicked = [out, *shapely.get_coordinates(basins.geometry[20])[0]]
+    clicked = [out, *map(str, shapely.get_coordinates(basins.geometry[20])[0])]
     click_s = program.run(clicked, out / "design", False, "design").seconds
     print(
         f"One run: {one.seconds:.1f} s. With ten options: {ten.seconds:.1f} s; {ten.stages_s}. A click: {click_s:.1f} s"
