@@ -25,6 +25,7 @@ _MOST_RISKS = 5
 _UNLIKELY = 0.2  # the chance of so many flows, or of so large a flow, below which the map is at odds with a record
 _NEAR_M = 25.0  # a structure may be moved so far, or catch flows so far to its side, with no warning
 _MUCH_FROM_AFAR = 0.15  # the share of its flows
+_COARSE_FOR_BERM_M = 12.0
 
 
 def of_record(channel: str, recorded: Recorded) -> str:
@@ -99,6 +100,14 @@ def _outflanked(case: Case, name: str, loads: StructureLoads, number: int) -> st
     ) * bool(case.routed_flows.best.counts.passing.whole[upper, 0].max() > _MUCH * met > 0)
 
 
+def _too_coarse(name: str, cell_m: float) -> str:
+    """The warning for a berm on cells that are wider than the flows that meet it."""
+    return (
+        f"'{name}' is judged on cells of {cell_m:.3g} m, which smooth the flows that meet it. It may need twice the "
+        "height that is given here, and harm others more. Use a DEM of 10 m or finer."
+    ) * (cell_m > _COARSE_FOR_BERM_M)
+
+
 def _of_its_line(case: Case, drawn: DrawnStructure, checkpoint: Checkpoint) -> Iterator[str]:
     """The warnings for a structure that is not assessed where it is drawn, or that relies on being very wide."""
     grid, ground = case.paths.grid, case.paths.ground
@@ -126,6 +135,7 @@ def of_site(case: Case, drawn: DrawnStructure, loads: StructureLoads, number: in
     """The warnings about where a structure stands. It may be one that is only tried on the case, under `loads`."""
     if drawn.is_berm:
         texts = [_dammed(drawn.name, loads.design(number)), _outflanked(case, drawn.name, loads, number)]
+        texts.append(_too_coarse(drawn.name, case.paths.grid.cell_m))
     else:
         texts = [design.of_bypass(drawn.name, bypass), *_of_its_line(case, drawn, loads.checkpoint(number))]
     if (

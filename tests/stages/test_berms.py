@@ -98,6 +98,15 @@ def test_a_levee_stops_flows_that_leap_the_bank_of_a_channel(clean, tmp_path):
     assert case.structure_loads.at_berm(0)[ways >= 8].sum() > 1e-3 and change["West"] < 0.5 and change["East"] > 0.98
 
 
+def test_a_berm_on_coarse_cells_shelters_the_same_side_but_its_height_is_doubted(site, fan_run, clean, tmp_path):
+    dem = write_dem(tmp_path / "dem.tif", canyon_and_fan(20), 20)
+    coarse = Site(dem=dem, soils=clean / "soils.gpkg", channels={"exposures": fan_run / "houses.gpkg"})
+    berm, on_fine = (with_berms(each, OBLIQUE).structures.iloc[0] for each in (coarse, site))
+    assert (set(berm["shelters"].split("; ")), berm["puts_at_risk"]) == ({"West", "Axis"}, "East")
+    assert "cells of 20 m" in berm["design_note"] and "cells of" not in on_fine["design_note"]
+    assert on_fine["needed_height_m"] < 2 * berm["needed_height_m"]
+
+
 def test_a_berm_across_a_canyon_is_a_dam_and_gets_no_credit(site):
     case = with_berms(site, line((340, 600), (470, 600)))
     assert risk(case).to_dict() == pytest.approx(risk(site.case()).to_dict(), rel=0.01)
