@@ -20,7 +20,7 @@ from hazardmap.inputs.in_memory import require_files
 from hazardmap.inputs.rain_table import is_frequency_table
 from hazardmap.inputs.severity import is_zipped_raster
 from hazardmap.outputs import fire as tables
-from hazardmap.outputs import fire_notices, jobs, rasters, record, zones
+from hazardmap.outputs import fire_notices, jobs, rasters, record, structure_notices, zones
 from hazardmap.outputs.presentation import quietly
 from hazardmap.report import fire_sheet, qgis, styles
 from hazardmap.report.measures import Measures
@@ -174,6 +174,8 @@ def _files(case: Case) -> dict[str, jobs.Job]:
 def _add_notes(case: Case, notes: Notes) -> None:
     """Add the case's notes, with those on the burn first."""
     notes.add(fire_notices.noted(case))
+    if case.inputs.channels.structures or case.inputs.channels.deposits:
+        notes.add(structure_notices.noted(case, "fire_structures.csv"))
     for each in (case.ctx.notes, case.baseline.ctx.notes):
         warnings, defaults = (
             [x for x in texts if not _OF_SLIDES.search(x)] for texts in (each.warnings, each.defaults)

@@ -16,7 +16,7 @@ from hazardmap.debris.runoff_volume import CLASSES_OF_HAZARD, combined_class
 from hazardmap.debris.travel import INTENSITIES
 from hazardmap.gis.grid import Window
 from hazardmap.inputs.channels import SIZES
-from hazardmap.outputs import layers, risk_tables
+from hazardmap.outputs import layers, risk_tables, structure_notices
 from hazardmap.outputs.governing import possible_mm_h
 from hazardmap.outputs.jobs import Job, job
 from hazardmap.outputs.rasters import OutputRaster
@@ -174,6 +174,7 @@ def structures(case: Case) -> pd.DataFrame:
             "chance": flows.best.frequency,
             "event_volume_m3": flows.best.event_m3,
             **{"pf": pf, "pf_low": low, "pf_high": high},
+            "design_note": " ".join(structure_notices.of_structure(case, i)),
         }
     table = pd.DataFrame(list(rows.values()), list(rows))
     return table.sort_values("pf", ascending=False, kind="stable") if rows else table

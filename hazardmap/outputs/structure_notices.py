@@ -22,6 +22,7 @@ from hazardmap.stages.flows.structures import StructureLoads
 
 _MUCH = 0.25  # the share of a berm's flows
 _MOST_RISKS = 5
+_MOST_WARNED = 4  # structures whose warnings are given in full; the rest are named
 _UNLIKELY = 0.2  # the chance of so many flows, or of so large a flow, below which the map is at odds with a record
 _NEAR_M = 25.0  # a structure may be moved so far, or catch flows so far to its side, with no warning
 _MUCH_FROM_AFAR = 0.15  # the share of its flows
@@ -163,10 +164,16 @@ def of_structure(case: Case, number: int) -> list[str]:
     return [harm] * bool(harm) + of_site(case, drawn, case.structure_loads, number, case.bypasses.get(number))
 
 
-def noted(case: Case) -> Notes:
-    """The notes on a case whose flows have been sent through its structures."""
-    notes = Notes()
-    notes.warn(*(text for i in case.structure_loads.numbers for text in of_structure(case, i)))
+def noted(case: Case, table: str = "structures.csv") -> Notes:
+    """The notes on a case whose flows have been sent through its structures. Each one's are also in `table`."""
+    notes, drawn = Notes(), case.inputs.channels.structures
+    texts = {i: each for i in case.structure_loads.numbers if (each := of_structure(case, i))}
+    others = [i for i in texts if not (drawn[i].is_berm and puts_at_risk(case, i))][_MOST_WARNED:]
+    notes.warn(*(text for i, each in texts.items() if i not in others for text in each))
+    if others:
+        names = ", ".join(f"'{drawn[i].name}'" for i in others[:_MOST_RISKS])
+        names += f" and {len(others) - _MOST_RISKS:,} more" * (len(others) > _MOST_RISKS)
+        notes.warn(f"Do not rely on {names} until you have read the warnings in the column design_note of {table}.")
     notes.warn(*(of_record(case.layout.channels[k].name, each) for k, each in case.recorded.items()))
     if case.inputs.channels.deposits and not case.period.is_yearly:
         notes.warn("The dated deposits are not used, since they say how often flows come, and this is one named storm.")

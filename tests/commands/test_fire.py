@@ -65,6 +65,23 @@ def test_a_dem_and_a_burn_give_segments_zones_and_a_sheet(files, tmp_path):
     assert f"({places['warn_15min_mm_h'][0]:.0f} mm/h)" in sheet and "Pit" in sheet
 
 
+def test_basins_that_flows_go_round_and_a_berm_that_harms_a_place_are_told(files, tmp_path):
+    basins = [shapely.Point(at(405, y)) for y in range(900, 1200, 50)]
+    berm, house = shapely.LineString([at(360, 700), at(470, 810)]), shapely.Point(at(490, 830))
+    sizes = {"kind": ["basin"] * 6 + ["berm"], "capacity_m3": [9000] * 6 + [None], "height_m": [None] * 6 + [5]}
+    record = hazardmap.fire(
+        dem=files / "dem.tif",
+        perimeter=files / "burn.gpkg",
+        places=write_features(tmp_path / "house.gpkg", {"name": ["East"], "people": 3}, [house]),
+        structures=write_features(tmp_path / "works.gpkg", {"name": list("ABCDEFG")} | sizes, [*basins, berm]),
+        out=tmp_path / "fire",
+    )
+    warned, notes = " ".join(record["warnings"]), {each["name"]: each["design_note"] for each in record["structures"]}
+    assert "'G' turns flows towards other people" in warned and "'East' from 1 in" in warned
+    assert warned.count("goes round it") == 4 and "Do not rely on 'E', 'F' until" in warned
+    assert all("goes round it" in notes[name] for name in "ABCDEF")
+
+
 def test_a_fire_to_come_and_the_options_change_what_they_should(files, tmp_path):
     def outlet(*more):
         assert not fire(files, tmp_path, *more).returncode
