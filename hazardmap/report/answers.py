@@ -27,6 +27,7 @@ _GOVERNING = (
     "The risk may be far too low",
     "The berm ",
     "The loads on ",
+    "Do not rely on ",
     "The rates are not anchored",
     "The yearly figures",
     "The slides are out",
