@@ -26,7 +26,7 @@ _MOST_WARNED = 4  # structures whose warnings are given in full; the rest are na
 _UNLIKELY = 0.2  # the chance of so many flows, or of so large a flow, below which the map is at odds with a record
 _NEAR_M = 25.0  # a structure may be moved so far, or catch flows so far to its side, with no warning
 _MUCH_FROM_AFAR = 0.15  # the share of its flows
-_COARSE_FOR_BERM_M = 12.0
+_COARSE_FOR_BERM_M = 12.0  # larger cells ask for too low a berm; see docs/verification.md
 
 
 def of_record(channel: str, recorded: Recorded) -> str:
@@ -102,7 +102,7 @@ def _outflanked(case: Case, name: str, loads: StructureLoads, number: int) -> st
 
 
 def _too_coarse(name: str, cell_m: float) -> str:
-    """The warning for a berm on cells that are wider than the flows that meet it."""
+    """The warning for a berm on cells that are too coarse to show the flows that meet it."""
     return (
         f"'{name}' is judged on cells of {cell_m:.3g} m, which smooth the flows that meet it. It may need twice the "
         "height that is given here, and harm others more. Use a DEM of 10 m or finer."
@@ -164,16 +164,25 @@ def of_structure(case: Case, number: int) -> list[str]:
     return [harm] * bool(harm) + of_site(case, drawn, case.structure_loads, number, case.bypasses.get(number))
 
 
+def _of_structures(case: Case, table: str) -> list[str]:
+    """The warnings of the first few structures and of every berm that may harm someone. The rest are only named."""
+    drawn = case.inputs.channels.structures
+    by_number = {i: texts for i in case.structure_loads.numbers if (texts := of_structure(case, i))}
+    harmful = {i for i in by_number if drawn[i].is_berm and puts_at_risk(case, i)}
+    only_named = [i for i in by_number if i not in harmful][_MOST_WARNED:]
+    warnings = [text for i, texts in by_number.items() if i not in only_named for text in texts]
+    if only_named:
+        names = design.names([drawn[i].name for i in only_named])
+        warnings.append(
+            f"Do not rely on {names} until you have read the warnings in the column design_note of {table}."
+        )
+    return warnings
+
+
 def noted(case: Case, table: str = "structures.csv") -> Notes:
-    """The notes on a case whose flows have been sent through its structures. Each one's are also in `table`."""
-    notes, drawn = Notes(), case.inputs.channels.structures
-    texts = {i: each for i in case.structure_loads.numbers if (each := of_structure(case, i))}
-    others = [i for i in texts if not (drawn[i].is_berm and puts_at_risk(case, i))][_MOST_WARNED:]
-    notes.warn(*(text for i, each in texts.items() if i not in others for text in each))
-    if others:
-        names = ", ".join(f"'{drawn[i].name}'" for i in others[:_MOST_RISKS])
-        names += f" and {len(others) - _MOST_RISKS:,} more" * (len(others) > _MOST_RISKS)
-        notes.warn(f"Do not rely on {names} until you have read the warnings in the column design_note of {table}.")
+    """The notes on a case whose flows have been sent through its structures. `table` is the file that lists those."""
+    notes = Notes()
+    notes.warn(*_of_structures(case, table))
     notes.warn(*(of_record(case.layout.channels[k].name, each) for k, each in case.recorded.items()))
     if case.inputs.channels.deposits and not case.period.is_yearly:
         notes.warn("The dated deposits are not used, since they say how often flows come, and this is one named storm.")
