@@ -380,9 +380,10 @@ def sheet(
     layer: Annotated[
         str,
         typer.Option(
-            help="micro, macro, rate, impact, units, change, water, delivery, runout, landforms, level1, sale."
+            help="planning (the default), micro, macro, rate, impact, units, change, water, delivery, runout, "
+            "landforms, level1, sale."
         ),
-    ] = "micro",
+    ] = "",
     scenario: Annotated[str | None, typer.Option(help="The name of one, in place of the base.")] = None,
 ) -> None:
     """Print a layer or scenario of a finished run, at any scale and paper size."""

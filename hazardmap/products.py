@@ -17,6 +17,7 @@ PRODUCTS = {
     "screening": "",
     "channels": "",
     "risk": "",
+    "planning": "",
     "harm": "",
     "thresholds": "",
     "catchments": "",
@@ -25,8 +26,8 @@ PRODUCTS = {
     "charts": "risk thresholds",
     "explain": "pf inputs rate runout screening catchments",
     "qgis": "",
-    "sheet": "pf inputs rate impact channels risk screening",
-    "report": "pf water inputs rate runout impact channels risk harm screening thresholds catchments "
+    "sheet": "pf inputs rate impact channels risk planning screening",
+    "report": "pf water inputs rate runout impact channels risk planning harm screening thresholds catchments "
     "summaries scenarios charts",
 }
 # These, and `options`, are written only if they are asked for, or if their inputs are given.
@@ -42,7 +43,12 @@ EVERY_PRODUCT = PRODUCTS | FORESTRY | {"options": "risk"}
 
 def is_partial(record: dict[str, Any]) -> bool:
     """Whether a run lacks any of the usual products. A record that lists none is of a full run."""
-    return not PRODUCTS.keys() <= set(record.get("products", PRODUCTS))
+    return not PRODUCTS.keys() <= {*record.get("products", PRODUCTS), *_older_lack(record)}
+
+
+def _older_lack(record: dict[str, Any]) -> list[str]:
+    """The products that a full run lacks because it was made before there were such."""
+    return ["planning"] * ("planning" not in record.get("settings", ["planning"]))
 
 
 def chosen(only: str | Iterable[str] | None) -> list[str]:
@@ -69,7 +75,7 @@ def chosen(only: str | Iterable[str] | None) -> list[str]:
 def require(record: dict[str, Any], product: str, folder: object, purpose: str) -> None:
     """Refuse the folder of a partial run that lacks what `product` draws on."""
     held = record.get("products", PRODUCTS)
-    lacking = [name for name in PRODUCTS[product].split() if name not in held]
+    lacking = [name for name in PRODUCTS[product].split() if name not in (*held, *_older_lack(record))]
     if lacking or product == "sheet" and "hillshade.tif" not in record["outputs"]:
         raise InputError(
             f"{folder}: it holds only some products ({', '.join(held)}), and so cannot {purpose}. Run again into it "
@@ -88,6 +94,7 @@ _HOLDERS = {
         "channels": "streams curves fire fire_channels",
         "risk": "exposures structures structure_loads f_n",
         "options": "basin_costs",
+        "planning": "planning_zones parcels",
         "harm": "harm_share",
         "screening": "rating map_units",
         "qgis": "hillshade hazardmap",

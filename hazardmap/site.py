@@ -310,6 +310,16 @@ class SiteCase(Case):
         return self._result(for_python.exposures, self._tables)
 
     @cached_property
+    def planning_zones(self) -> gpd.GeoDataFrame:
+        """Where slides start and where debris goes, with what each zone asks of a builder."""
+        return self._result(for_python.planning_zones, self._tables)
+
+    @cached_property
+    def parcels(self) -> gpd.GeoDataFrame:
+        """Each parcel's planning zone, and whether it needs a site study."""
+        return self._result(for_python.parcels, self._tables)
+
+    @cached_property
     def zones(self) -> gpd.GeoDataFrame:
         """The ground that debris reaches, by how often and how deep."""
         return self._result(for_python.zones, self._tables)

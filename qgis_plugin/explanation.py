@@ -37,6 +37,10 @@ def _number(value: float, digits: int = 3) -> str:
     return f"{rounded:,.0f}" if abs(rounded) >= 100 else "0" if abs(rounded) < 1e-12 else f"{rounded:g}"
 
 
+def _percent(chance: float) -> str:
+    return "under 0.01%" if chance < 1e-4 else f"{_number(100 * chance, 2)}%"
+
+
 def _spread(values: dict[str, Any]) -> str:
     return _number(values["mean"]) + (f" ± {_number(values['sd'], 2)}" if values["sd"] else "")
 
@@ -61,7 +65,7 @@ def _table(title: str, rows: Iterable[Sequence[str]]) -> str:
 
 def _how_often(how_often: dict[str, Any]) -> str:
     if not how_often["return_period_years"]:
-        return str(how_often.get("note") or f"a chance of {_number(how_often['rate'], 2)} in {how_often['period']}")
+        return str(how_often.get("note") or f"a chance of {_percent(how_often['rate'])} in {how_often['period']}")
     low, high = (_number(each, 2) for each in how_often["return_period_band"])
     return f"once in {_number(how_often['return_period_years'], 2)} years ({low} to {high})"
 
@@ -80,11 +84,12 @@ def _water(water: dict[str, Any]) -> Iterable[Sequence[str]]:
 
 
 def _overview(answer: dict[str, Any]) -> Iterable[Sequence[str]]:
-    yield "Class", answer["class"]
+    if "planning_zone" in answer:
+        yield "Planning zone", answer["planning_zone"]
     if often := answer.get("how_often"):
         yield "Slides", _how_often(often)
         if "impact" in answer:
-            yield "Reached by debris", f"a chance of {_number(answer['impact'], 2)} in {often['period']}"
+            yield "Reached by debris", f"a chance of {_percent(answer['impact'])} in {often['period']}"
     chance = answer.get("delivery_chance", 0)
     yield "A slide here", answer["delivery"] + (f", with a chance of {chance:.0%}" if chance >= 0.01 else "")
     if "fs" in answer:
@@ -93,14 +98,16 @@ def _overview(answer: dict[str, Any]) -> Iterable[Sequence[str]]:
     soil = answer["soil"]
     kind = soil["texture"] if soil["surface"] == "soil" else soil["surface"]
     yield "Soil", ", ".join(str(each) for each in (soil["name"] or soil["key"], kind) if each)
-    yield "Macro Pf", _number(answer["macro_pf"], 2)
+    yield "Regional Pf", _percent(answer["macro_pf"])
 
 
 def page(found: dict[str, Any], run: str) -> str:
     found = {**found, **found.get("us_units", {})}
-    scenarios = [(each["name"], f"Pf {_number(each['micro_pf'], 2)}") for each in found.get("scenarios", ())]
+    scenarios = [(each["name"], f"Pf {_percent(each['micro_pf'])}") for each in found.get("scenarios", ())]
     land = ", on the land as it is" * bool(scenarios)
-    parts = [f"<h3>Pf {_number(found['micro_pf'], 2)} in {escape(found['period'])}{land}</h3>"]
+    parts = [f"<h3>Susceptibility (Pf) {_percent(found['micro_pf'])}{land}</h3>"]
+    meaning = f"That is the chance that the ground is weak enough to fail in the storms of {found['period']}."
+    parts.append(paragraph(f"{meaning} It is not how often it slides."))
     parts += [paragraph(found["note"])] if found.get("note") else []
     parts.append(_table(f"At {found['x']:.0f}, {found['y']:.0f} in {run}", _overview(found)))
     if scenarios:

@@ -15,6 +15,7 @@ from qgis.core import (
     QgsFeatureRequest,
     QgsLayerTree,
     QgsRasterLayer,
+    QgsRenderContext,
     QgsVectorLayer,
 )
 from qgis.PyQt.QtXml import QDomDocument
@@ -32,7 +33,7 @@ _FORECAST_LAYERS = {
     "forecast_places.gpkg": "Chance of debris: places and roads",
     "forecast_channels.gpkg": "Chance of debris: channels",
 }
-_MOST_POLYGONS = 1000
+_MOST_POLYGONS, _OPAQUE = 1000, 0.5
 
 
 def record(folder: Path, name: str) -> dict[str, Any]:
@@ -86,15 +87,29 @@ def _group_of(parent: Any, folder: Path | str) -> Any:
     return None
 
 
+def _opacity(layer: Any) -> float:
+    """How opaque the most opaque fill of a layer of polygons is, from 0 for mere outlines or hatching to 1."""
+    opacities, renderer = [0.0], layer.renderer()
+    for symbol in renderer.symbols(QgsRenderContext()) if renderer else ():
+        for fill in symbol.symbolLayers():
+            if fill.layerType() == "SimpleFill" and fill.properties().get("style") == "solid":
+                opacities.append(symbol.opacity() * fill.color().alphaF())
+            elif fill.layerType() in ("GradientFill", "ShapeburstFill", "RasterFill"):
+                opacities.append(symbol.opacity())
+    return float(layer.opacity() * max(opacities))
+
+
 def _would_hide(layer: Any, ground: Any) -> bool:
     """Whether a layer would hide the results if it lay above them.
 
-    A raster would. So would polygons that cover much of the map, as soils do and a harvest unit does not.
+    A raster would, and so would opaque polygons. Faint ones would if they cover much of the map, as soils do.
     """
     if not isinstance(layer, QgsVectorLayer):
         return True
     if layer.geometryType() != compat.POLYGON_GEOMETRY:
         return False
+    if not 0 < (opacity := _opacity(layer)) < _OPAQUE:
+        return opacity > 0
     with suppress(QgsCsException):
         move = QgsCoordinateTransform(ground.crs(), layer.crs(), QgsCoordinateTransformContext())
         view = move.transformBoundingBox(ground.extent())
@@ -128,6 +143,8 @@ def _fill(project: Any, group: Any, parent: Any, folder: Path) -> None:
         if element.tagName() == "layer-tree-group":
             node = group.addGroup(name)
             _fill(project, node, element, folder)
+            if element.attribute("mutually-exclusive") == "1":
+                node.setIsMutuallyExclusive(True, int(element.attribute("mutually-exclusive-child")))
         elif element.tagName() == "layer-tree-layer":
             source = f"{folder.as_posix()}/{element.attribute('source').removeprefix('./')}"
             node = _add(project, group, source, name, element.attribute("providerKey") == "gdal")
@@ -151,7 +168,7 @@ def _emptied(project: Any, group: Any) -> None:
 def load(project: Any, folder: Path) -> None:
     """Add a folder's layers to the project.
 
-    They replace the folder's earlier results, or else go under what the user has drawn and over everything else.
+    They replace the folder's earlier results, or else go over the first of the user's layers that would hide them.
     """
     document, root = QDomDocument(), project.layerTreeRoot()
     with zipfile.ZipFile(folder / "hazardmap.qgz") as archive:

@@ -18,7 +18,7 @@ def print_sheet(
     scale: int | None,
     paper: str,
     centre: tuple[float, float] | None,
-    layer: str = "micro",
+    layer: str = "",
     scenario: str | None = None,
 ) -> Notes:
     if path.suffix.lower() not in (".pdf", ".png", ""):

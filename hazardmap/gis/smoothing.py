@@ -1,13 +1,18 @@
-"""Smooth the outlines of patches of cells, so that neighbours still share their borders exactly."""
+"""Smooth the outlines of patches of cells: those that tile a map and share their borders, and those of one zone."""
 
+from typing import Any
+
+import contourpy
 import numpy as np
 import shapely
 from scipy import sparse
 
 from hazardmap.arrays import Array
+from hazardmap.gis.grid import Window
 
 _FARTHEST = 0.43  # in cells. Corners that move no farther cannot make borders cross, even once they are cut off.
 _PASSES = 8
+EDGE, MARGIN_CELLS = 127.3, 4  # no value of `softened`, nor a mean of them, is equal to EDGE
 
 
 def smoothed(polygons: Array) -> Array:
@@ -57,3 +62,35 @@ def _relaxed(xy: Array, links: sparse.csr_array, neighbours: Array, is_fixed: Ar
         moved += weight * (start + pull @ moved)
         np.clip(moved, -_FARTHEST, _FARTHEST, out=moved)
     return xy + moved
+
+
+def softened(is_in: Array) -> Array:
+    """A field that passes EDGE along a smooth outline of some cells. Their centres are inside it, and no others are."""
+    inside = is_in.view(np.uint8)
+    least, most = inside * np.uint16(150), inside * np.uint16(255 - 110) + np.uint16(110)
+    field = inside * np.uint16(255)
+    for _ in range(3):
+        field = np.pad(field, 1, "edge")
+        field = field[:-2] + field[2:] + 2 * field[1:-1]
+        field = np.minimum(np.maximum((field[:, :-2] + field[:, 2:] + 2 * field[:, 1:-1]) >> 4, least), most)
+    return field
+
+
+def outlines_round(is_in: Array, outer: Window, window: Window) -> Array:
+    """Smooth polygons round some cells of `outer`, cut off at the edge of `window`, in (column, row) coordinates.
+
+    Those of windows side by side meet exactly, if each `outer` is MARGIN_CELLS wider.
+    """
+    if not is_in.any():
+        return np.zeros(0, object)
+    field, inner = np.pad(softened(is_in), 1, "edge").astype(float), window.within(outer.grown(1))
+    field = field[tuple(slice(each.start - 1, each.stop + 1) for each in inner)]
+    for side in (field, field.T):  # the values on the window's edge, which lies between two cells
+        side[[0, -1]] = (side[[0, -1]] + side[[1, -2]]) / 2
+    y, x = (np.clip(np.arange(start - 0.5, stop + 1), start, stop) for start, stop in window.spans)
+    tracer: Any = contourpy.contour_generator(x, y, field, fill_type="ChunkCombinedOffsetOffset")
+    (points,), (ring_ends,), (polygon_ends,) = tracer.filled(EDGE, np.inf)
+    if points is None:
+        return np.zeros(0, object)
+    offsets = ring_ends.astype(np.int64), polygon_ends.astype(np.int64)
+    return shapely.from_ragged_array(shapely.GeometryType.POLYGON, points, offsets)

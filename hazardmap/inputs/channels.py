@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from hazardmap.arrays import Array
@@ -15,10 +16,10 @@ from hazardmap.errors import InputError, Notes, Problems, suggest
 from hazardmap.gis import pieces, vectors
 from hazardmap.gis.grid import Grid
 from hazardmap.gis.tables import Measure
-from hazardmap.inputs import deposits
+from hazardmap.inputs import deposits, parcels
 from hazardmap.inputs.deposits import Deposit
 from hazardmap.inputs.features import TOUCHING, read_features
-from hazardmap.project.schema import ChannelSettings, Vector
+from hazardmap.project.schema import ChannelSettings, Layers, Vector
 
 SIZES = {
     "basin": Measure("capacity", "volume", "m3"),
@@ -95,6 +96,9 @@ class ChannelInputs:
     exposures: list[Exposure] = field(default_factory=list)
     deposits: list[Deposit] = field(default_factory=list)
     value_problem: str = ""  # what is wrong with the places' column `value`, which matters only where money is counted
+    # By place: its `layer` and `own_id`, where there are any; and its own columns, to be handed back.
+    place_labels: pd.DataFrame = field(default_factory=pd.DataFrame)
+    place_attributes: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def too_far(structure: DrawnStructure, away_m: float, limit_m: float) -> str:
@@ -128,14 +132,10 @@ def read(settings: ChannelSettings, grid: Grid, notes: Notes) -> ChannelInputs:
     with problems.caught():
         if settings.structures:
             inputs.structures = read_structures(settings.structures, grid, notes, problems)
-    with problems.caught():
-        if settings.exposures:
-            layer = read_features(settings.exposures, grid, notes, vectors.ANY)
-            try:
-                values = layer.table.values(Measure("value"), 0, 1e15)
-            except InputError as error:
-                values, inputs.value_problem = np.full(len(layer.table), np.nan), str(error)
-            inputs.exposures = _exposures(layer, values, notes)
+    if settings.exposures:
+        _read_places(settings.exposures, settings.people, grid, inputs, notes, problems)
+    elif settings.people is not None:
+        notes.warn("`people` under [channels] has no effect without `exposures`, the places that they are in.")
     with problems.caught():
         if settings.deposits:
             inputs.deposits = deposits.read(settings.deposits, grid, notes)
@@ -229,26 +229,66 @@ def _separate(drawn: DrawnStructure) -> Sequence[shapely.Geometry]:
     return list(shapely.get_parts(drawn.shape)) if drawn.shape.geom_type == "MultiPoint" else [drawn.shape]
 
 
-def _exposures(layer: vectors.Layer, money: Array, notes: Notes) -> list[Exposure]:
+def _read_places(
+    source: Layers, people: float | None, grid: Grid, inputs: ChannelInputs, notes: Notes, problems: Problems
+) -> None:
+    """Add the places of each layer to `inputs`. A place that is joined from pieces has the columns of the first."""
+    labels, attributes = [], []
+    for each, layer_name in zip(source.each, parcels.layer_names(source), strict=True):
+        with problems.caught():
+            layer = read_features(each, grid, notes, vectors.ANY)
+            try:
+                money = layer.table.values(Measure("value"), 0, 1e15)
+            except InputError as error:
+                money, inputs.value_problem = np.full(len(layer.table), np.nan), str(error)
+            of_layer = f" in {layer_name}" * bool(layer_name)
+            by_row = _whole_places(layer, *_people(layer, people, of_layer, notes), money, notes)
+            own_ids, is_named = parcels.ids(layer, each), layer.given_names
+            for row, place in by_row.items():
+                if layer_name and not is_named[row]:  # its number alone would be that of a place in another layer too
+                    by_row[row] = place._replace(name=own_ids[row] or f"{layer_name} {place.name}")
+            inputs.exposures += by_row.values()
+            labels += [(layer_name, own_ids[row] * (own_ids[row] != place.name)) for row, place in by_row.items()]
+            attributes.append(pd.DataFrame(layer.attributes, range(len(layer.shapes))).iloc[list(by_row)])
+    if attributes:
+        labelled = pd.DataFrame(labels, columns=["layer", "own_id"])
+        inputs.place_labels, inputs.place_attributes = (
+            labelled.loc[:, labelled.ne("").any()],
+            parcels.stacked(attributes),
+        )
+
+
+def _people(layer: vectors.Layer, usual_people: float | None, of_layer: str, notes: Notes) -> tuple[Array, Array]:
+    """By feature: its people, occupancy and vulnerability; and whether the last follows the depth of each flow."""
     table, columns = layer.table, []
     table.refuse_near_misses([measure for measure, _, _ in _EXPOSURE.values()])
     for name, (measure, most, default) in _EXPOSURE.items():
         values = table.values(measure, 0, most)
+        if name == "people" and usual_people is not None:
+            is_empty = np.isnan(values) & (shapely.get_dimensions(layer.shapes) != 1)  # a road's are its traffic
+            values[is_empty] = usual_people
+            if is_empty.any():
+                notes.default(f"People are {usual_people:g} at each of {is_empty.sum():,} exposed places{of_layer}.")
         if missing := int(np.isnan(values).sum()):
             if np.isnan(default):
-                notes.warn(f"No `people` is given for {missing} of the exposed places, so their life loss is left out.")
+                notes.warn(
+                    f"No `people` is given for {missing} of the exposed places{of_layer}, so their life loss is left "
+                    "out. Fill in that column, or give `people` under [channels] for every place but a road."
+                )
             elif name == "vulnerability":
-                notes.default(f"Vulnerability follows the depth of each flow, for {missing} exposed places.")
+                notes.default(f"Vulnerability follows the depth of each flow, for {missing} exposed places{of_layer}.")
             else:
-                notes.default(f"{name.capitalize()} is {default:g} for {missing} exposed places.")
+                notes.default(f"{name.capitalize()} is {default:g} for {missing} exposed places{of_layer}.")
         columns.append(np.where(np.isnan(values), np.nan_to_num(default), values))
-    return _whole_places(layer, np.column_stack(columns), np.isnan(values), money, notes)
+    return np.column_stack(columns), np.isnan(values)
 
 
-def _whole_places(layer: vectors.Layer, people: Array, by_depth: Array, money: Array, notes: Notes) -> list[Exposure]:
+def _whole_places(
+    layer: vectors.Layer, people: Array, by_depth: Array, money: Array, notes: Notes
+) -> dict[int, Exposure]:
     """Join touching pieces that share a name. A road's pieces each repeat its people, and an area's pieces add up.
 
-    Each row of `people` holds their number, occupancy and vulnerability.
+    Each row of `people` holds their number, occupancy and vulnerability. Returns the places by their first rows.
     """
     names, dimensions = layer.names, shapely.get_dimensions(layer.shapes)
     road_names = layer.table.texts("name", "gnis_name", "label")  # a road's id is that of the piece
@@ -260,7 +300,7 @@ def _whole_places(layer: vectors.Layer, people: Array, by_depth: Array, money: A
         else row
         for row, (name, dimension) in enumerate(zip(layer.given_names, dimensions, strict=True))
     ]
-    exposures = []
+    exposures = {}
     for rows in pieces.members(pieces.wholes(layer.shapes, pieces.numbered(kinds), TOUCHING)):
         first, is_road = rows[0], dimensions[rows[0]] == 1
         figures = people[rows[:1] if is_road else rows]
@@ -268,13 +308,13 @@ def _whole_places(layer: vectors.Layer, people: Array, by_depth: Array, money: A
         shares = (present / count, lives / present) if lives else figures[:, 1:].max(axis=0).tolist()
         value = money[first] if is_road or np.isnan(money[rows]).all() else np.nansum(money[rows])
         shape, follows_depth = pieces.joined(layer.shapes[rows]), bool(by_depth[rows].all())
-        exposures.append(Exposure(names[first], shape, lives, shares[0], shares[1], follows_depth, float(value)))
+        exposures[int(first)] = Exposure(names[first], shape, lives, shares[0], shares[1], follows_depth, float(value))
         if rows.size > 1 and not is_road:
             notes.warn(
                 f"{Path(layer.table.name).name}: touching polygons of one name were joined, and their people added. "
                 "If each piece repeats the people of the whole, share them out, or dissolve the pieces."
             )
-    _warn_of_roads_in_pieces(exposures, Path(layer.table.name).name, notes)
+    _warn_of_roads_in_pieces(list(exposures.values()), Path(layer.table.name).name, notes)
     return exposures
 
 

@@ -30,6 +30,7 @@ from hazardmap.inputs import (
     forestry,
     inventory,
     options,
+    parcels,
     roads,
     soils,
     storm_pattern,
@@ -37,6 +38,7 @@ from hazardmap.inputs import (
 from hazardmap.inputs.channels import ChannelInputs
 from hazardmap.inputs.dem import Dem, open_dem
 from hazardmap.inputs.features import read_features
+from hazardmap.inputs.parcels import Parcels
 from hazardmap.inputs.soils import SoilInputs
 from hazardmap.project import schema
 from hazardmap.project.base import checked
@@ -69,6 +71,7 @@ class Inputs:
     reader: "Reader"  # which can read other cases on the same grid
     covers: dict[str, cover.CoverInputs] = field(default_factory=dict)  # its own under BASE, and each scenario's
     summaries: dict[str, vectors.Layer] = field(default_factory=dict)
+    parcels: Parcels | None = None
     area: Array | None = None
     slides: inventory.Slides | None = None
     kf: erodibility.Erodibility | None = None
@@ -245,6 +248,9 @@ class Reader:
         with problems.caught():
             if project.fire.kf:
                 inputs.kf = part("kf", project.fire.kf, partial(erodibility.read, project.fire.kf, grid))
+        with problems.caught():
+            if lots := project.planning.parcels:
+                inputs.parcels = part("parcels", lots, partial(parcels.read, lots, grid))
         for source in project.summaries:
             with problems.caught():
                 inputs.summaries[source.file_stem] = part("summary", source, partial(_read_summary, source, grid))

@@ -147,4 +147,4 @@ def _add_risk(row: ChannelRow, case: Case, k: int, failure: Band) -> None:
         return
     row.verdict, for_dams = life.banded(*map(verdict, failure, lives))
     row.landslide_verdict, for_slides = life.banded(*map(life.individual_verdict, individual))
-    row.to_measure = to_measure(case) * (for_dams or for_slides)
+    row.to_measure = to_measure(case) * (for_slides or for_dams and case.ctx.project.design.dam_guidelines)

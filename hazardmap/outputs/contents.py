@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hazardmap.debris.structures import BERM
-from hazardmap.outputs import features, fire, layers, presentation, rasters, soil_files, watersheds, zones
+from hazardmap.outputs import features, fire, layers, planning_map, presentation, rasters, soil_files, watersheds, zones
 from hazardmap.outputs.jobs import Job, job
 from hazardmap.outputs.tables import Tables
 from hazardmap.stages.case import Case
@@ -34,11 +34,12 @@ _OF_SCENARIOS = ("micro_pf", "micro_class", "rate", "impact", "rating")
 
 def jobs(products: Sequence[str], main: Tables, scenarios: Mapping[str, Tables]) -> dict[str, Job]:
     """Every job, by a name such as `zones` or `scenarios/cut/zones`."""
-    every = dict(each for product in products for each in (*_of_any(product, main), *_of_main(product, main)))
-    for key, tables in scenarios.items():
-        for product in products:
-            for name, each in (*_of_any(product, tables, _OF_SCENARIOS), *_of_scenario(product, tables, main.case)):
-                every[f"scenarios/{key}/{name}"] = each._replace(place=f"scenarios/{key}")
+    every, with_zones = dict[str, Job](), "planning" in products
+    for product in products:
+        every.update([*_of_any(product, main, with_zones), *_of_main(product, main)])
+        for key, tables in scenarios.items():
+            own = *_of_any(product, tables, with_zones, _OF_SCENARIOS), *_of_scenario(product, tables, main.case)
+            every |= {f"scenarios/{key}/{name}": each._replace(place=f"scenarios/{key}") for name, each in own}
     if "summaries" in products and main.case.inputs.summaries:
         maps = features.SummaryMaps.of(main.case, {key: each.case for key, each in scenarios.items()})
         for stem, layer in main.case.inputs.summaries.items():
@@ -50,7 +51,7 @@ def jobs(products: Sequence[str], main: Tables, scenarios: Mapping[str, Tables])
 
 def _taking_turns(every: dict[str, Job]) -> dict[str, Job]:
     """The longest jobs first. Tables hold the interpreter and rasters free it, so the two kinds alternate."""
-    longest = ("charts", "pixel_inputs", "map_units", "catchments", "zones")
+    longest = ("charts", "pixel_inputs", "map_units", "planning_outlines", "catchments", "zones")
     names = sorted(every, key=lambda name: longest.index(name) if name in longest else len(longest))
     grids = [name for name in names if every[name].write in (rasters.write, rasters.write_pixel_inputs)]
     turns = zip_longest(grids, (name for name in names if name not in grids))
@@ -62,7 +63,7 @@ def _table(stem: str, table: pd.DataFrame, is_written_empty: bool = False) -> Na
         yield stem, job(layers.write_table, stem, table)
 
 
-def _of_any(product: str, tables: Tables, only_rasters: Sequence[str] | None = None) -> Named:
+def _of_any(product: str, tables: Tables, with_zones: bool, only_rasters: Sequence[str] | None = None) -> Named:
     case, grid = tables.case, tables.case.ctx.grid
     for name in _RASTERS.get(product, "").split():
         if name in (only_rasters or [name]) and not (name == "peak_hour" and case.period.is_yearly):
@@ -73,17 +74,38 @@ def _of_any(product: str, tables: Tables, only_rasters: Sequence[str] | None = N
         if share:
             yield "runoff_share", job(rasters.write, "runoff_share", grid, rasters.RASTERS["runoff_share"](case))
     elif product == "channels":
+        lines = layers.channel_lines(case, tables.channels)
+        yield "channels", job(layers.write_layer, "channels", grid, tables.channels, lines, "LineString")
+        yield "streams", job(layers.write_stream_layer, grid, tables.streams, case.terrain.reaches)
         yield from _table("curves", tables.curves)
         if case.runoff_source:
             yield "fire_channels", fire.as_job(case, tables.fire_channels)
     elif product == "risk":
         yield from _table("f_n", tables.deaths)
         yield from _table("structure_loads", tables.loads)
+        yield from _structures(tables)
+        if len(places := tables.labelled_exposures(with_zones and case.period.is_yearly)):
+            yield "exposures", job(features.write_table, "exposures", grid, places, features.of_places(case))
+    elif product == "planning" and case.period.is_yearly:
+        yield "planning_zones", job(rasters.write, "planning_zones", grid, rasters.RASTERS["planning_zones"](case))
+        yield "planning_outlines", job(planning_map.write_zones, case.planning_shapes)
+        if parcels := case.inputs.parcels:
+            yield "parcels", job(features.write_table, "parcels", grid, tables.parcels, features.UserLayer(*parcels))
     elif product == "screening":
         shapes = case.ctx.pieces, case.units.labels, case.units.sums.load().cells
         yield "map_units", job(layers.write_unit_layer, grid, tables.map_units, *shapes)
     elif product == "thresholds":
         yield from _table("thresholds", tables.thresholds, is_written_empty=True)
+
+
+def _structures(tables: Tables) -> Named:
+    case, grid = tables.case, tables.case.ctx.grid
+    if len(structures := tables.structures):
+        points = layers.structure_points(case, structures)
+        yield "structures", job(layers.write_layer, "structures", grid, structures, points, "Point")
+        if len(berms := structures[structures["kind"] == BERM]):
+            lines = np.array([case.inputs.channels.structures[i].shape for i in berms.index], object)
+            yield "berms", job(layers.write_lines, "berms", grid, berms[["name", "height_m", "pf"]], lines)
 
 
 def _of_main(product: str, tables: Tables) -> Named:
@@ -93,19 +115,7 @@ def _of_main(product: str, tables: Tables) -> Named:
         yield "pixel_inputs", job(rasters.write_pixel_inputs, grid, *pixels)
         yield "soils", soil_files.as_job(case)
     elif product == "channels":
-        lines = layers.channel_lines(case, tables.channels)
-        yield "channels", job(layers.write_layer, "channels", grid, tables.channels, lines, "LineString")
         yield "channel_watersheds", watersheds.as_job(case, tables.channels)
-        yield "streams", job(layers.write_stream_layer, grid, tables.streams, case.terrain.reaches)
-    elif product == "risk":
-        if len(structures := tables.structures):
-            points = layers.structure_points(case, structures)
-            yield "structures", job(layers.write_layer, "structures", grid, structures, points, "Point")
-            if len(berms := structures[structures["kind"] == BERM]):
-                lines = np.array([case.inputs.channels.structures[i].shape for i in berms.index], object)
-                yield "berms", job(layers.write_lines, "berms", grid, berms[["name", "height_m", "pf"]], lines)
-        if len(places := tables.ranked_exposures):
-            yield "exposures", job(layers.write_places, grid, places, layers.place_shapes(case, places))
     elif product == "options":
         yield from _table("options", tables.options.table)
         yield from _table("basin_costs", tables.options.basin_costs)
@@ -122,10 +132,8 @@ def _of_main(product: str, tables: Tables) -> Named:
 def _of_scenario(product: str, tables: Tables, base: Case) -> Named:
     if product == "pf":
         yield "pf_change", job(rasters.write, "pf_change", base.ctx.grid, rasters.pf_change(tables.case, base))
-    elif product in ("channels", "risk") and tables.case.inputs.changes.keys() & {"channels", "terrain"}:
-        yield from _of_main(product, tables)  # its lines and points may not be the base's
-    elif product == "channels":
-        yield from _table("channels", tables.channels, is_written_empty=True)
-    elif product == "risk":
-        yield from _table("structures", tables.structures)
-        yield from _table("exposures", tables.exposures)
+        table, shapes = layers.changed_land(tables.case, base)
+        if len(table):
+            yield "changed_land", job(layers.write_mixed_layer, "changed_land", base.ctx.grid, table, shapes)
+    elif product == "channels" and tables.case.inputs.changes.keys() & {"channels", "terrain"}:
+        yield from _of_main(product, tables)  # its watersheds may not be the base's

@@ -17,6 +17,7 @@ from hazardmap.gis.table_files import write_csv
 from hazardmap.inputs.load import BASE
 from hazardmap.outputs.layers import write_by_dimension
 from hazardmap.project.schema import StabilitySettings
+from hazardmap.report.columns import readable_names
 from hazardmap.report.measures import METRIC, Measures
 from hazardmap.slope.rating import classify
 from hazardmap.stages.case import Case
@@ -109,17 +110,32 @@ def write(folder: Path, stem: str, layer: UserLayer, maps: SummaryMaps, measures
 
 
 def write_with_own_columns(stem: Path, ours: pd.DataFrame, layer: UserLayer, grid: Grid) -> None:
-    own = _own_columns(layer, ours)
+    own = own_columns(layer, ours)
     write_csv(stem.with_suffix(".csv"), ours.join(own.astype(object)))  # as objects, numbers keep every digit
     write_by_dimension(stem, ours.join(own), layer.shapes[ours.index], grid)
 
 
-def _own_columns(layer: UserLayer, ours: pd.DataFrame) -> pd.DataFrame:
+def write_table(folder: Path, stem: str, grid: Grid, ours: pd.DataFrame, layer: UserLayer) -> None:
+    write_with_own_columns(folder / stem, ours, layer, grid)
+
+
+def of_places(case: Case) -> UserLayer:
+    """The exposed places. Their columns are kept clear of all that a run may add, which the report looks for."""
+    given, taken = case.inputs.channels, {"rank", *readable_names("exposures.csv")} - {"name"}
+    attributes = given.place_attributes.rename(columns=lambda x: f"source_{x}" if str(x).casefold() in taken else x)
+    return UserLayer(
+        np.array([x.shape for x in given.exposures], object), [x.name for x in given.exposures], attributes
+    )
+
+
+def own_columns(layer: UserLayer, ours: pd.DataFrame) -> pd.DataFrame:
     """The user's attributes, to join back by. One whose name is taken gains the prefix `source_`."""
     columns, taken = {}, {*map(str.casefold, ours.columns), "fid", "geom", "geometry"}
     for heading, column in layer.attributes.items() if layer.attributes is not None else ():
         name = str(heading)
-        if name.casefold() == "name" and column.tolist() == layer.names:
+        if name.casefold() == "name" and all(
+            pd.isna(given) or given in ("", known) for given, known in zip(column, layer.names, strict=True)
+        ):
             continue
         while name.casefold() in taken:
             name = f"source_{name}"

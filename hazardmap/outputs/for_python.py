@@ -10,7 +10,7 @@ import pandas as pd
 from hazardmap.arrays import Array
 from hazardmap.errors import InputError, suggest
 from hazardmap.gis.cells import on_map
-from hazardmap.outputs import layers, rasters
+from hazardmap.outputs import features, layers, planning_map, rasters
 from hazardmap.outputs.tables import Tables
 from hazardmap.outputs.zones import outlined
 from hazardmap.report.columns import readable_names
@@ -23,6 +23,7 @@ _PER_TRIAL = (
     "rate",
     "impact",
     "harm_share",
+    "planning_zones",
 )  # the rasters that are for a year, or for the named storm, and not for a design life
 
 
@@ -72,8 +73,23 @@ def structures(tables: Tables) -> gpd.GeoDataFrame:
 
 
 def exposures(tables: Tables) -> gpd.GeoDataFrame:
-    table = tables.ranked_exposures
-    return _frame(tables, _with_columns(table, "exposures.csv"), layers.place_shapes(tables.case, table))
+    table = tables.labelled_exposures(tables.case.period.is_yearly)
+    own = features.own_columns(features.of_places(tables.case), table)
+    return _frame(tables, _with_columns(table.join(own), "exposures.csv"), layers.place_shapes(tables.case, table))
+
+
+def planning_zones(tables: Tables) -> gpd.GeoDataFrame:
+    zones = rasters.planning_shapes(tables.case)
+    polygons, kind = map(np.concatenate, zip(*zones.by_tile(), strict=True))
+    return _frame(tables, planning_map.zone_table(zones, polygons, kind), polygons)
+
+
+def parcels(tables: Tables) -> gpd.GeoDataFrame:
+    if not (given := tables.case.inputs.parcels):
+        raise InputError(f"{tables.case.ctx.name}: there are no parcels. Give `parcels` under [planning].")
+    rasters.planning_shapes(tables.case)
+    own = features.own_columns(features.UserLayer(*given), tables.parcels)
+    return _frame(tables, tables.parcels.join(own), given.shapes[tables.parcels.index])
 
 
 def zones(tables: Tables) -> gpd.GeoDataFrame:

@@ -1,6 +1,7 @@
 """The shapes that go with the tables, and the writing of both as GeoPackages."""
 
 from collections.abc import Callable, Iterator
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +10,12 @@ import shapely
 
 from hazardmap.arrays import Array
 from hazardmap.engine.fields import StoredGrid
+from hazardmap.engine.fingerprints import fingerprint
 from hazardmap.gis import geopackage
 from hazardmap.gis.cells import on_map
 from hazardmap.gis.grid import Grid, Window
 from hazardmap.gis.table_files import write_csv
+from hazardmap.inputs.disturbances import HarvestUnits
 from hazardmap.stages.case import Case
 from hazardmap.stages.ground.terrain import Outlined, reach_lines, traced
 from hazardmap.terrain.network import Reaches
@@ -38,6 +41,22 @@ def structure_points(case: Case, table: pd.DataFrame) -> Array:
 
 def place_shapes(case: Case, table: pd.DataFrame) -> Array:
     return np.array([case.inputs.channels.exposures[i].shape for i in table.index], object)
+
+
+def changed_land(case: Case, base: Case) -> tuple[pd.DataFrame, Array]:
+    """The outlines of the harvests and burns that a scenario has and the base lacks."""
+    known, rows = [fingerprint(each.zones.shapes) for each in base.inputs.land.disturbances], []
+    for each in case.inputs.land.disturbances:
+        if each.zones.shapes is None or fingerprint(each.zones.shapes) in known:
+            continue
+        if each.units:
+            has_come = each.years_since[1:] >= 0
+            units = HarvestUnits(list(compress(each.units.names, has_come)), each.units.shapes[has_come])
+            rows += [(name, "harvest", shape) for name, shape in units.outlines().items()]
+        elif not (whole := shapely.union_all(each.zones.shapes)).covers(case.ctx.grid.outline):
+            rows.append(("Burn", "burn", whole))
+    table = pd.DataFrame(rows, columns=["name", "kind", "shape"])
+    return table.drop(columns="shape"), table["shape"].to_numpy()
 
 
 def unit_polygons(grid: Grid, pieces: list[Window], labels: StoredGrid, cells: Array) -> Iterator[tuple[Array, Array]]:
@@ -67,8 +86,8 @@ def write_lines(folder: Path, stem: str, grid: Grid, table: pd.DataFrame, lines:
     geopackage.write_layer(folder / f"{stem}.gpkg", table, lines, grid, "LineString")
 
 
-def write_places(folder: Path, grid: Grid, table: pd.DataFrame, shapes: Array) -> None:
-    write_mixed(folder, "exposures", grid, table, shapes)
+def write_mixed_layer(folder: Path, stem: str, grid: Grid, table: pd.DataFrame, shapes: Array) -> None:
+    write_by_dimension(folder / stem, table, shapes, grid)
 
 
 def write_mixed(folder: Path, stem: str, grid: Grid, table: pd.DataFrame, shapes: Array) -> None:

@@ -87,15 +87,22 @@ def of_runoff(case: Case) -> Notes:
     return fire_notices.noted(case) if "burned_land" in vars(case) else Notes()
 
 
-def noted(case: Case, with_fire: bool = True) -> Notes:
+def of_flows(case: Case) -> Notes:
+    """The notes on a case's flows from runoff and on its structures, whose figures differ from case to case."""
+    notes = Notes()
+    notes.add(of_runoff(case))
+    if "structure_loads" in vars(case):
+        notes.add(structure_notices.noted(case))
+    return notes
+
+
+def noted(case: Case, with_flows: bool = True) -> Notes:
     """All that reading a case's inputs, and the steps taken so far, have had to say."""
     notes, event, factor = Notes(), case.ctx.project.storm.event, depth_factor(case)
     for each in (case, case.baseline):
         notes.add(each.ctx.notes)
-    if with_fire:
-        notes.add(of_runoff(case))
-    if "structure_loads" in vars(case):
-        notes.add(structure_notices.noted(case))
+    if with_flows:
+        notes.add(of_flows(case))
     if event and (event.rain or event.start) and not 0.5 < factor < 2:
         notes.warn(
             f"The storm's raster gives {factor:.2g} times the rain of {case.climate.source}, and is used. If that is "

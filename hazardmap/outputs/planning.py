@@ -1,6 +1,7 @@
 """The screening rule, in words."""
 
 from hazardmap.project.schema import ScreeningSettings
+from hazardmap.report.words import as_percent, in_full
 from hazardmap.stages.slides.screening import Breaks
 
 
@@ -15,9 +16,9 @@ def rule(settings: ScreeningSettings, breaks: Breaks | None = None, rate_period:
             "Ground that would not deliver to a stream is rated one step lower.",
             "Ground that would not deliver to a stream is rated low.",
         )
-        moderate, high = settings.pf_breaks
+        moderate, high = (as_percent(f"{each:g}") for each in settings.pf_breaks)
         return (
-            f"High where micro Pf is {high:g} or more, moderate from {moderate:g}, otherwise low. "
+            f"High where the susceptibility (Pf) is {high} or more, moderate from {moderate}, otherwise low. "
             f"{lowered[settings.step_down]} {small}"
         )
     what = f"the chance in {rate_period} of a slide" + " that reaches a stream or the map's edge" * bool(
@@ -25,4 +26,5 @@ def rule(settings: ScreeningSettings, breaks: Breaks | None = None, rate_period:
     )
     if not breaks:
         return f"Ground is rated by {what}. {small}"
-    return f"High where {what} is {breaks[1]:g} or more, moderate from {breaks[0]:g}, otherwise low. {small}"
+    moderate, high = (f"1 in {in_full(1 / each)}" if each else "0" for each in breaks)
+    return f"High where {what} is {high} or more, moderate from {moderate}, otherwise low. {small}"

@@ -98,7 +98,7 @@ def write(
     folder: Path,
     run: dict[str, Any],
     notes: Notes,
-    listed: Callable[[], dict[str, pd.DataFrame]],
+    listed: Callable[[], dict[str, dict[str, pd.DataFrame]]],
     of_forestry: dict[str, dict[str, pd.DataFrame]],
 ) -> None:
     """Write the sheets, QGIS project and pages that `run` lists. The last two arguments give the pages' tables."""
@@ -108,7 +108,8 @@ def write(
     if "report" in run["products"]:
         from hazardmap.report import html
 
-        html.write(folder, run, listed(), drawn)
+        by_case = listed()
+        html.write(folder, run, by_case.pop(""), drawn, by_case)
     if "forestry" in run:
         from hazardmap.report import forestry_page
 

@@ -123,14 +123,19 @@ def fill(
     if "scenarios" in products and scenarios:
         layers.write_table(draft, "scenarios", Measures.of(run).table(summary.comparison(run)))
 
-    def listed() -> dict[str, pd.DataFrame]:
-        """The report reads a summary's rows from its file, and needs only its size and our columns."""
+    def listed() -> dict[str, dict[str, pd.DataFrame]]:
+        """The report's tables, by each case's folder. Of a summary it needs only the size and our columns."""
         summaries = {
             stem: pd.DataFrame(index=x.names, columns=results[stem]) for stem, x in case.inputs.summaries.items()
         }
-        names = ("channels", "structures", "exposures", "catchments", "thresholds", "curves")
-        options = {"options": main.options.table} if "options" in products else {}
-        return {name: getattr(main, name) for name in (*names, "loads")} | options | summaries
+        names = ("channels", "structures", "exposures", "parcels", "thresholds", "curves", "loads")
+        by_case = {
+            key: {name: getattr(x, name) for name in names} | summaries for key, x in {"": main, **others}.items()
+        }
+        by_case[""] |= {"catchments": main.catchments} | (
+            {"options": main.options.table} if "options" in products else {}
+        )
+        return by_case
 
     with ctx.stage("report"), presentation.quietly():
         if "options" in products:

@@ -13,9 +13,12 @@ from hazardmap.errors import InputError
 from hazardmap.gis import rasters
 from hazardmap.gis.grid import Grid, Window
 from hazardmap.outputs.pixels import FAST_BANDS, PIXEL_BANDS
+from hazardmap.report.words import pf_name
+from hazardmap.risk import zoning
 from hazardmap.slope.rating import classify
 from hazardmap.stages.case import Case
 from hazardmap.stages.consequences.harm import HarmShares
+from hazardmap.stages.consequences.planning_shapes import ZoneShapes
 from hazardmap.stages.flows.impact import Impact
 from hazardmap.stages.ground.area import MappedArea
 from hazardmap.stages.ground.edges import CUT_OFF
@@ -54,7 +57,7 @@ def _classes(case: Case, grid: StoredGrid, description: str, nodata: int) -> Out
 
 def _pf(kind: str, case: Case) -> OutputRaster:
     grid = case.hazard.pf.micro_pf if kind == "micro" else case.hazard.pf.macro_pf
-    return _stored(case, grid, f"Probability of failure in {case.period.name}, {kind} map")
+    return _stored(case, grid, f"{pf_name(case.period.name, case.period.is_yearly)}, {kind} map")
 
 
 def _classified(area: MappedArea, pf: OutputRaster, breaks: list[float], window: Window) -> Array:
@@ -64,7 +67,7 @@ def _classified(area: MappedArea, pf: OutputRaster, breaks: list[float], window:
 def _pf_class(kind: str, case: Case) -> OutputRaster:
     breaks = case.ctx.project.stability.breaks
     values = partial(_classified, case.area, _pf(kind, case), breaks)
-    return OutputRaster(values, f"Class of Pf in {case.period.name}, breaks at {breaks}", "class", 0)
+    return OutputRaster(values, f"Class of susceptibility (Pf) for {case.period.name}, breaks at {breaks}", "class", 0)
 
 
 def _flagged(area: MappedArea, flags: StoredGrid, cut_off: Array, width: int, window: Window) -> Array:
@@ -134,6 +137,21 @@ def _harm_anywhere(elevation: Elevation, shares: HarmShares, window: Window) -> 
     return np.where(elevation.measured.read(window), shares.read(window), np.float32("nan"))
 
 
+def _zone_codes(area: MappedArea, zones: ZoneShapes, window: Window) -> Array:
+    return np.where(area.inside(window), zones.on_dem(window), np.uint8(zoning.NO_DATA))
+
+
+def _planning_zones(case: Case) -> OutputRaster:
+    description = "Planning zones: 1 to 3 for low to high runout, plus 4 for a source; 8 is not assessed"
+    return OutputRaster(partial(_zone_codes, case.area, planning_shapes(case)), description, "class", zoning.NO_DATA)
+
+
+def planning_shapes(case: Case) -> ZoneShapes:
+    if not case.period.is_yearly:
+        raise InputError(f"{case.ctx.name}, storm.event: a planning map is for all storms, not one. Remove the event.")
+    return case.planning_shapes
+
+
 def _shade(grid: Grid, elevation: Elevation, window: Window) -> Array:
     outer = grid.grown(window, 1)
     return hillshade(elevation.z.read(outer), grid.dx_m, grid.dy_m)[window.within(outer)]
@@ -148,9 +166,9 @@ def _difference(one: OutputRaster, other: OutputRaster, window: Window) -> Array
 
 
 def pf_change(case: Case, base: Case) -> OutputRaster:
-    periods = f"from the base's in {base.period.name}" if case.period != base.period else "from the base"
+    periods = f"from the base's for {base.period.name}" if case.period != base.period else "from the base"
     values = partial(_difference, _pf("micro", case), _pf("micro", base))
-    return OutputRaster(values, f"Change in micro Pf in {case.period.name} {periods}")
+    return OutputRaster(values, f"Change in susceptibility (Pf) for {case.period.name} {periods}")
 
 
 # By the stem of its file.
@@ -172,6 +190,7 @@ RASTERS: dict[str, Callable[[Case], OutputRaster]] = {
     "runout": _runout,
     "runoff_share": _runoff_share,
     "harm_share": _harm_share,
+    "planning_zones": _planning_zones,
     "delivery": lambda case: _classes(
         case, case.delivery.delivery, "A slide here: 0 stops, 1 reaches a stream, 2 leaves the map", 255
     ),

@@ -13,7 +13,7 @@ from hazardmap.climate.storms import DEFAULT_SOURCE
 from hazardmap.errors import Notes
 from hazardmap.inputs.climate import default_notice
 from hazardmap.inputs.load import UNNAMED
-from hazardmap.outputs import fire, notices, planning, plausibility, summary
+from hazardmap.outputs import fire, notices, planning, planning_map, plausibility, scenario_changes, summary
 from hazardmap.outputs.tables import Tables
 from hazardmap.reliability.years import Band
 from hazardmap.risk import life
@@ -34,8 +34,11 @@ def gather(
 ) -> tuple[dict[str, Any], Notes]:
     """The record, and the notes whose lists it holds. `written` is what each job returned, by its name."""
     case, grid = main.case, main.case.ctx.grid
-    described, figures = _described(case, products), _figures(main, products, written.get("zones"))
-    of_scenarios = [_scenario(key, each, case, products, written, described) for key, each in scenarios.items()]
+    described, figures = _described(case, products), _figures(main, products, written, "")
+    of_scenarios = [_scenario(key, each, main, products, written, described) for key, each in scenarios.items()]
+    for each in of_scenarios:
+        if "planning" in each and "planning" in figures:
+            each["zones_changed"] = scenario_changes.of_zones(figures["planning"], each["planning"])
     understated, notes = _notes(main, scenarios, products)
     water_ha = round(case.terrain.elevation.findings.load().water * grid.cell_m2 / HECTARE_M2, 2)
     record = {
@@ -58,7 +61,7 @@ def gather(
         **_structures(main, products),
         "summary": {
             **figures,
-            **({"places_over_individual_limit": _over_the_limit(main)} if "risk" in products else {}),
+            **(_places(main) if "risk" in products else {}),
             "cut_off_hectares": round(notices.cut_off_ha(case), 2),
             "soil_hectares": case.soils.hectares | {"open_water": water_ha},
             "variance_shares": _shares(case),
@@ -119,10 +122,13 @@ def _as_a_change(case: Case) -> dict[str, Any]:
     return {"changes": notices.changes(case), "baseline_land": case.baseline.ctx.project.land.model_dump(mode="json")}
 
 
-def _figures(tables: Tables, products: Sequence[str], hectares_by_zone: dict[str, float] | None) -> dict[str, Any]:
-    figures = summary.figures(tables.case, products) | (
-        {"hectares_by_zone": hectares_by_zone} if hectares_by_zone else {}
-    )
+def _figures(tables: Tables, products: Sequence[str], written: dict[str, Any], place: str) -> dict[str, Any]:
+    """`place` is what the names of the case's jobs begin with."""
+    figures = summary.figures(tables.case, products)
+    if hectares := written.get(f"{place}zones"):
+        figures["hectares_by_zone"] = hectares
+    if hectares := written.get(f"{place}planning_outlines"):
+        figures["planning"] = planning_map.figures(tables.case, hectares, tables.parcels)
     if "risk" in products and tables.f_n is not None and not tables.case.period.is_yearly:
         figures["life_loss_in_storm"] = float(tables.exposures["life_loss"].sum())
     if "channels" in products and tables.case.runoff_source:
@@ -135,12 +141,12 @@ def _figures(tables: Tables, products: Sequence[str], hectares_by_zone: dict[str
 
 
 def _scenario(
-    key: str, tables: Tables, base: Case, products: Sequence[str], written: dict[str, Any], of_base: dict[str, Any]
+    key: str, tables: Tables, main: Tables, products: Sequence[str], written: dict[str, Any], of_base: dict[str, Any]
 ) -> dict[str, Any]:
-    case, settings = tables.case, tables.case.inputs.scenario
+    case, base, settings = tables.case, main.case, tables.case.inputs.scenario
     assert settings
     record = {"name": settings.name, "folder": key, "changes": notices.changes(case)} | _figures(
-        tables, products, written.get(f"scenarios/{key}/zones")
+        tables, products, written, f"scenarios/{key}/"
     )
     if settings.sections:
         record |= {name: value for name, value in _described(case, products).items() if value != of_base[name]}
@@ -148,7 +154,10 @@ def _scenario(
     # With other soils or storms the slopes differ for good, so there is no spell over which to count.
     if "rate" in products and settings.sections.keys() <= {"land", "channels", "screening"}:
         record |= summary.extra_slides(case, base)
-    return record | ((_risk_to_life(tables) or {}) if "risk" in products else {})
+    if "risk" in products:
+        record["verdicts_changed"] = scenario_changes.of_verdicts(main, tables, "planning" in products)
+        record |= _places(tables) | _structures(tables, products) | (_risk_to_life(tables) or {})
+    return record
 
 
 def _of_case(tables: Tables, products: Sequence[str], base: Case | None = None) -> Notes:
@@ -162,6 +171,8 @@ def _of_case(tables: Tables, products: Sequence[str], base: Case | None = None) 
             f"One person's risk of death would be over the guideline at {over:,} of the exposed places. Give their "
             "`people` for the lives at risk."
         )
+    if "planning" in products and case.inputs.parcels and not case.period.is_yearly:
+        doubts.append("A planning map is for all storms, not one, so there is none and the parcels were not zoned.")
     if base and "screening" in products and case.units.breaks.load() != base.units.breaks.load():
         doubts.append("Its ground is rated with breaks of its own, so do not compare its ratings with the base's.")
     if base and case.ctx.project.stability.breaks != base.ctx.project.stability.breaks:
@@ -183,8 +194,8 @@ def _notes(main: Tables, scenarios: Mapping[str, Tables], products: Sequence[str
         if settings.sections:
             notes.add(_of_case(tables, products, main.case), prefix)
         else:
-            notes.add(notices.noted(tables.case, with_fire=False))
-            notes.add(notices.of_runoff(tables.case), prefix)
+            notes.add(notices.noted(tables.case, with_flows=False))
+            notes.add(notices.of_flows(tables.case), prefix)
         notes.add(Notes(warnings=notices.of_fresh_harvests(tables.case)), prefix)
     notes.warnings[:0] = understated
     return understated, notes
@@ -235,6 +246,20 @@ def _peak(case: Case) -> dict[str, Any] | None:
 
 def _over_the_limit(tables: Tables) -> int:
     return int((tables.exposures["individual_risk"] > life.EXISTING_ANNUAL).sum()) if len(tables.exposures) else 0
+
+
+def _places(tables: Tables) -> dict[str, Any]:
+    """How many places there are, and how many are over each limit."""
+    table, counts = tables.exposures, {"places_over_individual_limit": _over_the_limit(tables)}
+    if not (len(table) and tables.case.period.is_yearly):
+        return counts
+    risk, high = table["individual_risk"], table["individual_risk_high"]
+    return counts | {
+        "places_given": len(table),
+        "places_over_new_limit": int((risk > life.NEW_ANNUAL).sum()),
+        "places_that_could_be_over": int(((risk <= life.NEW_ANNUAL) & (high > life.NEW_ANNUAL)).sum()),
+        "places_not_assessed": int(risk.isna().sum()),
+    }
 
 
 def _risk_to_life(tables: Tables) -> dict[str, Any] | None:

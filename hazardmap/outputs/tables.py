@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hazardmap.arrays import Array
-from hazardmap.outputs import channel_table, fire, governing, options, risk_tables
+from hazardmap.outputs import channel_table, fire, governing, options, planning_map, risk_tables
 from hazardmap.report.columns import ALL_THRESHOLD_COLUMNS
 from hazardmap.slope.rating import RATINGS
 from hazardmap.stages.case import Case
@@ -84,6 +84,25 @@ class Tables:
         return (
             self.exposures.sort_values(keys, ascending=False, kind="stable") if len(self.exposures) else self.exposures
         )
+
+    def labelled_exposures(self, with_zones: bool) -> pd.DataFrame:
+        """The ranked places, with their layers and ids; and `with_zones`, with the planning zone of each."""
+        given, table = self.case.inputs.channels, self.ranked_exposures
+        if not len(table):
+            return table
+        labels = given.place_labels.join(self._zones_of_places) if with_zones else given.place_labels
+        return table.join(labels)
+
+    @cached_property
+    def _zones_of_places(self) -> pd.DataFrame:
+        shapes = np.array([each.shape for each in self.case.inputs.channels.exposures], object)
+        return pd.DataFrame(planning_map.verdicts(self.case.planning_shapes.under(shapes)))
+
+    @cached_property
+    def parcels(self) -> pd.DataFrame:
+        """Indexed by each parcel's row in the inputs, with those in the worst zones first."""
+        given = self.case.inputs.parcels
+        return planning_map.parcel_table(self.case, given) if given and self.case.period.is_yearly else pd.DataFrame()
 
     @cached_property
     def f_n(self) -> Array | None:
@@ -218,6 +237,7 @@ class Tables:
                 "junction_deg": reaches.junction_deg,
                 "period": case.period.name,
                 "chance": case.reach_chance,
+                "chance_annual": case.period.yearly(case.yearly_reach_chance),
             }
         )
         enters = case.area.holds(reaches.last_cell) | case.area.holds(reaches.cells[reaches.first[:-1]])

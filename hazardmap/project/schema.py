@@ -415,10 +415,34 @@ class Deposits(Vector):
     smallest_m3: Annotated[float, Range(1, 1e8)] | None = None
 
 
+class Layers(Vector):
+    """One layer, or a list of them, which is held as its first and the `others`."""
+
+    others: Annotated[list[Vector], Range(0, 19)] = []
+
+    @classmethod
+    def shorthand(cls, value: Any) -> Any:
+        if not isinstance(value, list | tuple):
+            return dict(value) if type(value) is Vector else super().shorthand(value)
+        if not 1 <= len(value) <= 20:
+            raise ValueError(f"a list of {len(value)} layers is not allowed. Give 1 to 20")
+        first = dict(value[0]) if isinstance(value[0], Vector) else super().shorthand(value[0])
+        return first | {"others": list(value[1:])} if isinstance(first, dict) else first
+
+    @model_serializer(mode="wrap")
+    def _without_no_others(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: value for key, value in dump(self).items() if value or key != "others"}
+
+    @property
+    def each(self) -> list[Vector]:
+        return [self, *self.others]
+
+
 class ChannelSettings(Section):
     lines: Vector | None = None
     structures: Vector | None = None
-    exposures: Vector | None = None
+    exposures: Layers | None = None
+    people: Annotated[float, Range(0, 1e7)] | None = None
     deposits: Deposits | None = None
     snap_m: Annotated[float, Range(0.01, 2000)] = 75.0
     corridor_m: Annotated[float, Range(0.01, 5000)] | None = None
@@ -446,6 +470,7 @@ class DesignSettings(Section):
     basin_fixed_cost: Money = 0.0
     basin_cost_per_m3: Annotated[float, Range(1e-6, 1e12)] | None = None
     basin_upkeep_per_m3: Money = 0.0
+    dam_guidelines: bool = False
 
     @classmethod
     def shorthand(cls, value: Any) -> Any:
@@ -513,6 +538,11 @@ class ScreeningSettings(Section):
         if (self.moderate_rate or 0) > (self.high_rate or 1):
             raise ValueError("moderate_rate must not be above high_rate")
         return self
+
+
+class PlanningSettings(Section):
+    parcels: Layers | None = None
+    source_break: Annotated[float, Range(0.001, 1)] | None = None
 
 
 SlopePercent = Annotated[float, Range(5, 300)]
@@ -616,6 +646,7 @@ class Project(Section):
     design: DesignSettings = DesignSettings()
     options: Annotated[list[OptionSettings], Range(0, 100)] = []
     screening: ScreeningSettings = ScreeningSettings()
+    planning: PlanningSettings = PlanningSettings()
     forestry: ForestrySettings | None = None
     warning: WarningSettings = WarningSettings()
     summaries: Annotated[list[Summary], Range(0, 200)] = []

@@ -2,24 +2,24 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
+from hazardmap.report import zone_words
 from hazardmap.report.limits import IN_A_STORM, NO_ALL_CLEAR
 from hazardmap.report.listings import Listing
 from hazardmap.report.measures import Measures
 from hazardmap.report.words import (
+    as_a_run,
     changed_case,
     comparable,
     is_missing,
     is_yearly,
     often,
     one_in,
+    over_the_limits,
     peak_text,
     percent,
     rough,
     runoff_text,
 )
-from hazardmap.risk.life import EXISTING_ANNUAL
 
 Row = dict[str, Any]
 Sentence = list[str | Row]  # a row stands for its name, which leads to its place
@@ -34,6 +34,12 @@ _GOVERNING = (
     "The burn",
     "The wettest 15 minutes",
 )
+_OF_ONE_CASE = ("The berm ", "The loads on ", "The risk may be far too low")  # a scenario's replace the base's
+_OF_THE_LAND = (
+    "The rates are not anchored",
+    "The yearly figures",
+    "The slides are out",
+)  # these hold in a scenario too
 _FORECAST = "For a storm that is still to come, `hazardmap forecast` gives the hours at each road and channel."
 _MEASURE = {
     "depth": "soil depth, with a probe in the hollows and on the noses",
@@ -76,11 +82,43 @@ def governing(record: dict[str, Any]) -> list[str]:
     return [*_changed_or_default(record), *supply]
 
 
+def warnings(run: dict[str, Any], scenario: dict[str, Any] | None) -> tuple[list[str], list[str]]:
+    """The warnings of the base or of a scenario: those that decide the result, and the rest."""
+    understated, every = run.get("understated", []), run["warnings"]
+    if scenario:
+        prefix, others = f"In the scenario “{scenario['name']}”: ", [x for x in run["scenarios"] if x is not scenario]
+        own = [text.removeprefix(prefix) for text in every if text.startswith(prefix)]
+        replaced = tuple(start for start in _OF_ONE_CASE if any(text.startswith(start) for text in own))
+        every = [*own, *(text for text in scenario.get("warnings", every) if not text.startswith((prefix, *replaced)))]
+        every += [text for text in run["warnings"] if text.startswith(_OF_THE_LAND) and "refill" not in scenario]
+        understated, every = (
+            [text for text in texts if not any(f"scenario “{each['name']}”" in text for each in others)]
+            for texts in (understated, every)
+        )
+    first = list(dict.fromkeys([*understated, *governing(as_a_run(run, scenario) | {"warnings": every})]))
+    return first, [text for text in dict.fromkeys(every) if text not in first]
+
+
+def verdicts(record: dict[str, Any], listings: dict[str, Listing]) -> list[Sentence]:
+    """What the page says first: the places, parcels and structures that fail their tests."""
+    of_parcels = zone_words.parcels(record["summary"].get("planning", {}))
+    sentences: list[Sentence] = [[text] for text in (over_the_limits(record), of_parcels) if text]
+    if "structures" in listings and "design_verdict" in (built := listings["structures"].features):
+        failing = [dict(row) for _, row in built[built["design_verdict"] != "holds"].iterrows()]
+        if failing:
+            more = f", and {len(failing) - 3:,} more" * (len(failing) > 3)
+            flow = f"{failing[0]['design_years']:g}-year flow"
+            sentences.append([f"Structures that do not hold the {flow}: ", *_listed(failing[:3]), f"{more}."])
+    return sentences
+
+
 def _where(record: dict[str, Any], listings: dict[str, Listing]) -> Sentence:
-    summary = record["summary"]
+    summary, measures = record["summary"], Measures.of(record)
+    if "planning" in summary:
+        return [zone_words.areas(summary, measures)]
     high_ha, zones = summary["hectares_by_rating"]["high"], list(summary["hectares_by_zone"].items())
     zone, zone_ha = zones[1] if zones[1][1] else zones[-1]
-    high, reached = (Measures.of(record).quantity(ha, "ha") for ha in (high_ha, zone_ha))
+    high, reached = (measures.quantity(ha, "ha") for ha in (high_ha, zone_ha))
     words: Sentence = [
         f"{high}, or {percent(high_ha / (summary['hectares'] or 1))}% of the map, is rated high for "
         f"slides that reach a stream. Debris runs over {reached} in the {zone} zone."
@@ -105,29 +143,37 @@ def _how_often(record: dict[str, Any], listings: dict[str, Listing]) -> Sentence
     for each in sorted(comparable(record), key=lambda each: each["how_often"]["slides_per_km2"]["best"])[-1:]:
         times = each["how_often"]["slides_per_km2"]["best"] / (summary["how_often"]["slides_per_km2"]["best"] or 1)
         words += [f" The scenario “{each['name']}” brings {rough(times)} times as many."] * bool(times > 1.2)
-    for row in _first(listings, "channels"):
-        words += [" ", row, f", ranked first, carries a debris flow {often(row['chance_annual'], row['chance'])}."]
+    if "channels" in listings and (row := listings["channels"].highest("chance_annual" if by_year else "chance")):
+        words += [
+            " Of the channels, ",
+            row,
+            f" carries debris flows most often, {often(row['chance_annual'], row['chance'])}.",
+        ]
     return words
 
 
 def _who(record: dict[str, Any], listings: dict[str, Listing]) -> Sentence:
-    if not (rows := _first(listings, "exposures")):
+    """Each figure is quoted for the place that is worst by it."""
+    if not _first(listings, "exposures"):
         return ["No places were given as exposures, so risk to life was not worked out."]
-    row, risk = rows[0], record["risk_to_life"]
-    if not row["chance"]:
+    places, risk = listings["exposures"], record["risk_to_life"]
+    if not (most_hit := places.highest("chance")):
         return ["No slide or flow in the model reaches any of the places given."]
-    words: Sentence = [row, f" is most at risk: debris reaches it {often(row['chance_annual'], row['chance'])}."]
-    words += [" Most of it comes from runoff on the burn."] * (row.get("source") == "runoff")
-    if not is_missing(row["individual_risk"]):
-        count = record["summary"]["places_over_individual_limit"]
-        words.append(
-            f" One person's yearly risk of death there is 1 in {one_in(row['individual_risk'])}. The guideline is 1 in "
-            f"{one_in(EXISTING_ANNUAL)}, and {count:,} of {listings['exposures'].total:,} places "
-            f"{'is' if count == 1 else 'are'} over it."
-        )
-        worst = max(listings["exposures"].rows, key=lambda each: np.nan_to_num(each["individual_risk"]))
-        if worst["individual_risk"] > 1.5 * row["individual_risk"]:
-            words += [" At ", worst, f" it is 1 in {one_in(worst['individual_risk'])}."]
+    words: Sentence = []
+    if worst := places.highest("individual_risk"):
+        words += [
+            worst,
+            f" is most at risk: one person's yearly risk of death is 1 in {one_in(worst['individual_risk'])}. ",
+        ]
+        if worst["geometry"].length and not worst["geometry"].area:
+            words += ["That is for someone who is on the road for all of its occupancy. "]
+    most_hit = places.highest("chance_annual") or most_hit
+    words += ["Debris reaches ", "it" if worst and worst["name"] == most_hit["name"] else most_hit, " most often, "]
+    words += [f"{often(most_hit['chance_annual'], most_hit['chance'])}."]
+    words += [" Most of it comes from runoff on the burn."] * (most_hit.get("source") == "runoff")
+    deadliest = places.highest("life_loss_annual" if is_yearly(record) else "life_loss")
+    if deadliest and deadliest["name"] != (worst or most_hit)["name"]:
+        words += [" The most lives are at stake at ", deadliest, "."]
     if risk:
         with_people = [each for each in record["scenarios"] if "life_loss_annual" in each]
         ranked = sorted(with_people, key=lambda each: each["life_loss_annual"]["best"])
@@ -203,8 +249,8 @@ def next_steps(record: dict[str, Any], listings: dict[str, Listing]) -> list[Sen
                 "That narrows the numbers most."
             ]
         )
-    shares = record["summary"]["variance_shares"]["factor_of_safety"]
-    if (share := shares[most := max(shares, key=shares.get)]) > 0:
+    shares = record["summary"]["variance_shares"].get("factor_of_safety")  # a scenario has none of its own
+    if shares and (share := shares[most := max(shares, key=shares.get)]) > 0:
         steps.append(
             [f"To sharpen the map itself, measure {_MEASURE[most]}. It is {share:.0%} of the doubt about each slope."]
         )

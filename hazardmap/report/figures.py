@@ -13,6 +13,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.rcsetup import cycler
+from matplotlib.ticker import FuncFormatter
 
 from hazardmap.arrays import Array
 from hazardmap.climate import extremes
@@ -24,6 +25,7 @@ from hazardmap.reliability.distributions import from_moments, largest_of
 from hazardmap.report.columns import FIRST_COLUMNS, THRESHOLD_COLUMNS
 from hazardmap.report.measures import METRIC, Measures
 from hazardmap.report.styles import MapLayer, lightened
+from hazardmap.report.words import without_exponents
 from hazardmap.risk.combine import FAILURE_GUIDELINE_ANNUAL, LIFE_LOSS_GUIDELINE_ANNUAL
 from hazardmap.risk.life import SOCIETAL_ANNUAL
 from hazardmap.slope.thresholds import DURATIONS_H, PUBLISHED
@@ -64,7 +66,8 @@ def panels(path: Path, count: int, title: str = "", is_stacked: bool = False) ->
             for axis in (axes.xaxis, axes.yaxis):
                 # Default log labels use mathtext, which is off so that users' names print as typed.
                 if axis.get_scale() == "log":
-                    axis.set_major_formatter("{x:g}")
+                    if not isinstance(axis.get_major_formatter(), FuncFormatter):
+                        axis.set_major_formatter(lambda value, _: without_exponents(f"{value:g}"))
                     axis.set_minor_formatter("")
 
 
@@ -109,6 +112,10 @@ def validation(roc: Curves, success: Curves, result: Result, path: Path) -> None
             axes.legend()
 
 
+def _one_in(chance: float, _: Any) -> str:
+    return f"1 in {1 / chance:,.0f}"
+
+
 def f_n_curve(by_band: Array, rate_period: str, path: Path, measures: Measures = METRIC) -> None:
     """Plot the chance of N or more deaths. The rows of `by_band` are the best, low and high estimates."""
     deaths, top = np.arange(1, by_band.shape[1] + 2), max(by_band.max(), 1e-3)
@@ -123,6 +130,7 @@ def f_n_curve(by_band: Array, rate_period: str, path: Path, measures: Measures =
             )
         axes.set(xscale="log", yscale="log", xlim=(1, ends[1]), ylim=(1e-8, min(10 * top, 1)))
         axes.plot(1, best[0], "o", color=_OKABE_ITO[0], clip_on=best[0] < 1e-8)
+        axes.yaxis.set_major_formatter(_one_in)
         axes.set(xlabel="N, deaths", ylabel=f"Chance of N or more in {rate_period}")
         axes.legend()
 

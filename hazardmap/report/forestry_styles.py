@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hazardmap.gis.geopackage import read_column
-from hazardmap.report.styles import INK, MapLayer, Step, geometry_of, outlines, ramp, ranges
+from hazardmap.report.styles import INK, MapLayer, Step, geometry_of, outlines, ramp, shares
 from hazardmap.report.words import formatted
 
 GROUP = "Forestry"
@@ -16,7 +16,7 @@ _SLOPE_COLOURS = ("#f2d975", "#faf3cd", "#dfeccb", "#e9f1f2", "#f4f4f4", "#fffff
 _OWN_COLOURS = ("#08519c", "#006d2c", "#a6007a", "#7f3b08", "#008b8b", "#555555")
 _HAZARD_COLOURS = {"very high": "#800026", "high": "#fc4e2a", "moderate": "#fed976", "low": "#ffffe5"}
 _ROAD_COLOURS = {"high": "#e7007d", "moderate": "#b8860b", "low": "#5c4033", "not assessed": "#aaaaaa"}
-_CHANCES = ranges((0.01, 0.1, 0.5), ["", *ramp("BuPu", 3, 0.3)])
+_CHANCES = shares((0.01, 0.1, 0.5), ["", *ramp("BuPu", 3, 0.3)])
 
 
 def _classed(file: str, title: str, field: str, geometry: str, colours: dict[str, str], **more: Any) -> MapLayer:

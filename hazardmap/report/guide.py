@@ -27,6 +27,10 @@ _REST = {
         "road_segments.* crossings.* drains.*": "Roads by station",
         "level1_*": "Map units to edit and give back, their descriptions, and the inventory by unit",
     },
+    "The planning map": {
+        "planning_zones.*": "Where slides start and where debris goes, and what each zone asks of a builder",
+        "parcels*": "Each parcel's zone, and whether it needs a site study",
+    },
     "How often": {
         "rate.tif": "Chance that the ground slides, in a year or in the named storm",
         "impact.tif zones.gpkg": "Chance of being reached by debris, and its zones",
@@ -45,7 +49,7 @@ _REST = {
         "delivery.tif delivery_chance.tif": "Whether a slide reaches a stream",
     },
     "Slopes": {
-        "micro_pf.tif micro_class.tif": "Probability of failure on the real terrain; not a frequency",
+        "micro_pf.tif micro_class.tif": "Susceptibility (Pf) on the real terrain; not a frequency",
         "macro_pf.tif macro_class.tif valley_sides.csv": "The same, for regional soils and plane slopes",
         "catchments.*": "Figures by catchment",
         "summary_*": "Figures for your own roads and units",

@@ -1,7 +1,7 @@
 """The method's limits, as the report and the sheet state them."""
 
 SHORT = "A screening map from a model, not a site assessment. It shows shallow, storm-triggered slides and flows only."
-OUTSIDE_ZONES = "Land outside the flow zones is not shown to be safe: a house there may be over the guideline."
+OUTSIDE_ZONES = "Land outside the flow zones is not shown to be safe: a house there may be over a limit on risk."
 IN_CLOUDBURSTS = (
     "In the cloudbursts that were tested, tens of times as much land slid where the rain was heaviest as the model "
     "expects. Do not take a low figure as safe."
@@ -52,18 +52,18 @@ LIMITS = (
     "slides, rockfall and earthquakes are not modelled, nor is any road that is not given as `roads`. Slopes answer "
     "to a burst only if the rain that is given holds one, and a cloudburst can bring tens of times the slides that "
     "the model expects.",
-    "Pf is the probability that a pixel's factor of safety is under 1, given what is not known about the soil and "
-    "the storm. It is not a measured frequency: far less ground slides than has a high Pf, and rate.tif gives how "
-    "much. Pf is too low on thin, steep soil, which flags.tif marks.",
+    "Susceptibility (Pf) is the chance that the ground is weak enough to fail in the storm, given what is not known "
+    "about both. It is not a frequency: far less ground slides than has a high Pf, and the chance of sliding says "
+    "how much. Pf is too low on thin, steep soil, which flags.tif marks.",
     "Rates, flow volumes and life loss rest on the supply of soil, which differs tenfold or more between mountain "
     "ranges. Without an erosion rate or an inventory they are orders of magnitude. Their bands allow for the supply, "
     "the size of slides and their travel, but not for a wrong DEM, soil map or storm.",
     "Bedrock is taken as impermeable, there is no evaporation, and water that seeps out does not soak in again.",
     "Survey values and textbook strengths are not site measurements. Use the variance shares to choose what to "
     "measure.",
-    "FOSM is an approximation, and weakest below a Pf of 0.01. Monte Carlo through the same models is an option.",
+    "FOSM is an approximation, and weakest below a Pf of 1%. Monte Carlo through the same models is an option.",
     "Flow zones come from empirical rules on the DEM. They leave out blocked culverts and bridges, buildings in the "
-    "way and the floods that follow a flow. Flows too rare to draw a zone can still put a house over the guideline. "
-    "Land outside the zones is not shown to be safe.",
+    "way and the floods that follow a flow. A house outside the 300-year zone can still be over a limit, so plan by "
+    "the planning zones. Land outside the zones is not shown to be safe.",
     DESIGN,
 )

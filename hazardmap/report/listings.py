@@ -10,11 +10,16 @@ import pandas as pd
 
 from hazardmap.gis import geopackage
 from hazardmap.gis.grid import Grid
+from hazardmap.report import clicks
 from hazardmap.report.columns import readable_names
 from hazardmap.report.measures import METRIC, Measures
 from hazardmap.report.words import NONE, figure, is_missing, one_in, percent, text
 
 MOST_ROWS = 25
+
+
+def _part(share: Any) -> str:
+    return percent(share) if share else "0"
 
 
 class ShownColumn(NamedTuple):
@@ -28,7 +33,7 @@ class ShownColumn(NamedTuple):
 
     @property
     def is_text(self) -> bool:
-        return self.shown not in (figure, percent, one_in)
+        return self.shown not in (figure, percent, one_in, _part)
 
     def cell(self, value: Any) -> str:
         return NONE if is_missing(value) else self.shown(self.measures.value(value, self.key))
@@ -41,8 +46,9 @@ def _text(key: str, heading: str = "", only: str = "") -> ShownColumn:
 _NAME, _IN_STORM = _text("name"), ShownColumn("chance", "Chance in this storm (%)", percent, "storm")
 _SOURCE = _text("source")
 _SIZES = [ShownColumn(f"volume_{years}y_m3", only="yearly") for years in (30, 100, 300)]
+_DAMS = _text("verdict", "Against the guidelines for dams", "yearly")
 _LIVES = [
-    ShownColumn("life_loss_annual", only="yearly"),
+    ShownColumn("life_loss_annual", "A death once in (years)", one_in, "yearly"),
     ShownColumn("life_loss", "Lives lost", only="storm"),
 ]
 _THRESHOLDS = [
@@ -51,14 +57,26 @@ _THRESHOLDS = [
 _COLUMNS = {
     "exposures": [
         _NAME,
+        _text("landslide_verdict", "Verdict", "yearly"),
+        ShownColumn("individual_risk", "One person's yearly risk of death: 1 in", one_in, "yearly"),
+        ShownColumn("individual_risk_high", "At worst: 1 in", one_in, "yearly"),
+        _text("planning_zone"),
         ShownColumn("chance_annual", "Hit once in (years)", one_in, "yearly"),
         _IN_STORM,
         _text("intensity"),
         _SOURCE,
-        ShownColumn("individual_risk", "One person's yearly risk of death: 1 in", one_in, "yearly"),
         *_LIVES,
-        _text("landslide_verdict", "Against the guidelines", "yearly"),
         ShownColumn("channels", "Mainly from", lambda names: text(names.split("; ")[0] or "the slope")),
+    ],
+    "parcels": [
+        _NAME,
+        _text("site_study"),
+        _text("planning_zone"),
+        ShownColumn("area_ha"),
+        ShownColumn("high_share", "In the high runout zone (%)", _part),
+        ShownColumn("source_share", "In a source zone (%)", _part),
+        ShownColumn("zoned_share", "In any zone (%)", _part),
+        ShownColumn("outside_ha"),
     ],
     "channels": [
         _NAME,
@@ -72,14 +90,15 @@ _COLUMNS = {
         ShownColumn("watershed_ha"),
         ShownColumn("combined_pf_annual", "A structure fails once in (years)", one_in, "yearly"),
         *_LIVES,
+        _DAMS,
     ],
     "structures": [
         _NAME,
+        _text("design_verdict", only="yearly"),
         _text("kind"),
         _text("channel"),
         ShownColumn("chance_annual", "Meets a flow once in (years)", one_in, "yearly"),
         ShownColumn("pf_annual", "Fails once in (years)", one_in, "yearly"),
-        _text("design_verdict", only="yearly"),
         ShownColumn("pf", "Chance of failing in this storm (%)", percent, "storm"),
         _SIZES[1],
         ShownColumn("capacity_m3"),
@@ -87,11 +106,12 @@ _COLUMNS = {
     ],
     "summary": [
         _NAME,
-        ShownColumn("mean_pf", "Mean chance of failure (%)", percent),
+        ShownColumn("mean_pf", "Mean susceptibility (Pf, %)", percent),
         ShownColumn("max_pf", "Highest (%)", percent),
         ShownColumn("unstable_share", "Unstable (%)", percent),
         ShownColumn("mapped_ha"),
         ShownColumn("mapped_m"),
+        ShownColumn("mean_rate", "Its ground slides once in (years)", one_in, "yearly"),
         ShownColumn("slides_per_year"),
         ShownColumn("slides_per_storm"),
     ],
@@ -101,12 +121,12 @@ _COLUMNS = {
         ShownColumn("area_ha"),
         ShownColumn("slope_deg"),
         ShownColumn("unstable_ha"),
-        ShownColumn("micro_pf", "Mean chance of failure (%)", percent),
+        ShownColumn("micro_pf", "Mean susceptibility (Pf, %)", percent),
         ShownColumn("water_ratio", "Soil depth saturated in the storm (%)", percent),
         ShownColumn("delivery_chance", "Chance of a slide into its stream (%)", percent),
     ],
 }
-_NOUNS = {"catchments": "Catchment", "channels": "Channel", "exposures": "Place"}
+_NOUNS = {"catchments": "Catchment", "channels": "Channel", "exposures": "Place", "parcels": "Parcel"}
 _TITLES = {"exposures": "People and places", "thresholds": "Rain that brings slides", "catchments": "Worst catchments"}
 
 
@@ -114,12 +134,17 @@ class Listing(NamedTuple):
     name: str
     title: str
     total: int
-    features: gpd.GeoDataFrame  # the first rows, with their shapes
+    features: gpd.GeoDataFrame  # the first rows or all of them, with their shapes
     columns: list[ShownColumn]
 
     @property
     def rows(self) -> list[dict[str, Any]]:
-        return [dict(row) for row in self.features.to_dict("records")]
+        return [dict(row) for row in self.features.head(MOST_ROWS).to_dict("records")]
+
+    def highest(self, key: str) -> dict[str, Any] | None:
+        """The row with the highest value in a column, unless none is above 0."""
+        values = self.features[key].fillna(0)
+        return dict(self.features.iloc[int(values.argmax())]) if values.max() > 0 else None
 
     def cells(self, row: dict[str, Any]) -> list[str]:
         return [each.cell(row[each.key]) for each in self.columns]
@@ -137,21 +162,20 @@ def files_of(folder: Path, stem: str) -> list[Path]:
     return files[:1] if files[0].exists() else [each for each in files if each.exists()]
 
 
-def ranked(folder: Path, stem: str, most: int) -> gpd.GeoDataFrame:
+def ranked(folder: Path, stem: str, most: int | None) -> gpd.GeoDataFrame:
     """The `most` highest-ranked features of a layer, which may be split into one file for each kind of shape."""
     frame = pd.concat([geopackage.read_output(each, most=most) for each in files_of(folder, stem)], ignore_index=True)
     if stem == "catchments":
         frame["name"] = frame["catchment"].astype(str)
-    nouns = {"name": frame["kind"].str.capitalize() if stem == "structures" else _NOUNS.get(stem, "Feature")}
-    for column, noun in (nouns | {"channel": "Channel"}).items():
-        if column in frame:  # a feature with no name has only a number, so a noun is put before it
-            frame[column] = frame[column].mask(frame[column].str.fullmatch(r"\d+"), noun + " " + frame[column])
-    if "channels" in frame:
+    frame["name"] = clicks.named(
+        frame, frame["kind"].str.capitalize() if stem == "structures" else _NOUNS.get(stem, "Feature")
+    )
+    if stem == "structures":
+        frame["channel"] = clicks.named(frame.assign(name=frame["channel"]), "Channel")
+    if stem == "exposures":
         frame["channels"] = frame["channels"].str.replace(r"(^|; )(\d+)(?=; |$)", r"\1Channel \2", regex=True)
-    if "rank" in frame:
-        return frame.sort_values("rank", kind="stable").head(most)
-    keys = [key for key in ("life_loss_annual", "life_loss", "chance") if key in frame and stem == "exposures"]
-    return frame.sort_values(keys, ascending=False, kind="stable").head(most)
+        return clicks.worst_first(frame)[:most]
+    return (frame.sort_values("rank", kind="stable") if "rank" in frame and stem != "parcels" else frame)[:most]
 
 
 def _in_scenarios(table: pd.DataFrame) -> list[ShownColumn]:
@@ -161,29 +185,47 @@ def _in_scenarios(table: pd.DataFrame) -> list[ShownColumn]:
     ]
 
 
+def _of_a_scenario(scenario: str) -> list[ShownColumn]:
+    """The columns of a summary that a scenario has."""
+    return [
+        _NAME,
+        ShownColumn(f"mean_pf_{scenario}", "Mean susceptibility (Pf, %)", percent),
+        ShownColumn(f"mean_rate_{scenario}", "Its ground slides once in (years)", one_in, "yearly"),
+    ]
+
+
 def _in_units(column: ShownColumn, measures: Measures) -> ShownColumn:
     return column._replace(heading=measures.heading(column.heading, column.key), measures=measures)
 
 
 def read(
-    folder: Path, tables: dict[str, pd.DataFrame], is_yearly: bool, measures: Measures = METRIC
+    folder: Path,
+    tables: dict[str, pd.DataFrame],
+    is_yearly: bool,
+    measures: Measures = METRIC,
+    scenario: str | None = None,
+    has_dams: bool = False,
 ) -> dict[str, Listing]:
-    """Build the listing of each table that has rows, in the report's order."""
+    """Build the listing of each table that has rows, in the report's order. `scenario` is the folder of one."""
     listings, order = {}, list(_COLUMNS)
     has_people = "lives_if_hit" in tables.get("exposures", ()) and tables["exposures"]["lives_if_hit"].any()
     for name in sorted(tables, key=lambda each: order.index(each.split("_")[0])):
         kind, table = name.split("_")[0], tables[name]
         if not len(table):
             continue
-        features = ranked(folder, "channels" if kind == "thresholds" else name, MOST_ROWS)
+        own = folder / "scenarios" / scenario if scenario and kind != "summary" else folder
+        is_whole = kind in ("exposures", "channels", "structures")  # the first screen names the worst of these
+        features = ranked(own, "channels" if kind == "thresholds" else name, None if is_whole else MOST_ROWS)
         if kind == "thresholds":
             table = table[table["kind"] == "channel"]
             features = table.head(MOST_ROWS).assign(geometry=features.geometry.values, name=features["name"].values)
         headings = readable_names(f"{name}.csv")
+        every = [*_COLUMNS[kind][:2], *_in_scenarios(table), *_COLUMNS[kind][2:]]
         columns = [
             _in_units(each._replace(heading=each.heading or headings[each.key]), measures)
-            for each in [*_COLUMNS[kind][:2], *_in_scenarios(table), *_COLUMNS[kind][2:]]
+            for each in (_of_a_scenario(scenario) if scenario and kind == "summary" else every)
             if each.key in features
+            and (has_dams or each != _DAMS)
             and (has_people or each not in _LIVES)
             and features[each.key].notna().any()
             and each.only in ("", "yearly" if is_yearly else "storm")

@@ -17,13 +17,16 @@ from matplotlib.colors import Colormap, to_hex, to_rgba
 from hazardmap.arrays import Array
 from hazardmap.climate.period import A_YEAR
 from hazardmap.gis.geopackage import dimension_of
-from hazardmap.report.words import of_scenario
+from hazardmap.report.words import as_a_run, as_percent, is_yearly, pf_name
+from hazardmap.report.zone_words import WORDING
 
 STREAM_COLOUR, INK, UNKNOWN = "#2166ac", "#111111", "#888888"
 BERM_COLOUR = "#00441b"
 ELEVATION_BAND = 10  # of pixel_inputs.tif
 ZONE_COLOURS = ("#e0c8f0", "#a58bd0", "#6a51a3", "#3f007d")
-_CHANNEL_COLOURS = ("#a1dab4", "#41b6c4", "#1d6fb8", "#081d58")
+_REACH_COLOURS = ("#74c0e3", "#2b9ad0", "#0b5cad", "#04133f")
+# The groups of layers. The first goes over whichever one map of the others is shown.
+PLACES, PLANNING, SLOPES, DEBRIS = "Places and channels", "Planning map", "Where slides start", "Where debris goes"
 OPACITY = 0.7
 MOST_LABELS, MOST_DERIVED_LABELS = 60, 10  # the limits for any layer, and for channels derived from the DEM
 DARKEST_GREY = 110  # of the hillshade, light enough that colours read the same on every slope
@@ -35,7 +38,8 @@ class Step(NamedTuple):
     value: float | str  # the upper limit of a range, or a category
     colour: str  # empty for none
     label: str
-    is_faint: bool = False  # hatched or paler, like the rarest flow zone, which lies over most ground that slides
+    is_faint: bool = False  # hatched, so that what lies under it shows
+    width: float = 1.0  # of a line, as a share of its layer's
 
 
 class MapLayer(NamedTuple):
@@ -57,6 +61,13 @@ class MapLayer(NamedTuple):
     has_derived: bool = False  # its `snap` column marks the features that come from the DEM
     largest_by: str = ""  # if there are too many features, keep the largest by this column; if empty, the first
     is_exposed: bool = False  # its features are places, with exact outlines and a chance of being hit
+    opacity: float = OPACITY  # of a raster or of filled polygons. What may lie over another map is opaque.
+
+    @property
+    def is_a_map(self) -> bool:
+        """Whether it tints the ground. Only one such layer is shown at a time, since two would mix their colours."""
+        is_filled = not self.geometry or self.geometry == "Polygon" and self.filled
+        return is_filled and self.opacity < 1 and any(not step.is_faint for step in self.steps)
 
     def paint(self, values: Array) -> Array:
         """The index of each value's step. NaN gets the index one past the last step."""
@@ -77,12 +88,12 @@ class MapLayer(NamedTuple):
     @property
     def palette(self) -> Array:
         """The RGBA bytes for each index that `paint` returns."""
-        colours = [to_rgba(step.colour, OPACITY) if step.colour else (0, 0, 0, 0) for step in self.steps]
+        colours = [to_rgba(step.colour, self.opacity) if step.colour else (0, 0, 0, 0) for step in self.steps]
         return np.round(np.array([*colours, (0, 0, 0, 0)]) * 255).astype(np.uint8)
 
 
 _RATINGS = [Step(1, "#ffffcc", "Low"), Step(2, "#fd8d3c", "Moderate"), Step(3, "#bd0026", "High")]
-RATING = MapLayer("rating.tif", "Screening rating, as a source of slides", "Planning", _RATINGS, exact=True)
+RATING = MapLayer("rating.tif", "Screening rating, as a source of slides", SLOPES, _RATINGS, exact=True)
 _FLAGS = [
     Step(0, "", "None"),
     Step(1, "#40000f", "Fails even when dry"),
@@ -91,7 +102,7 @@ _FLAGS = [
     Step(4, "#f7b6d8", "Pf too low: the DEM cuts the slope above"),
     Step(5, "#e7298a", "Pf too low: thin, steep soil"),
 ]
-FLAGS = MapLayer("flags.tif", "Flags: rock, water and doubtful ground", "Hazard", _FLAGS, exact=True, visible=True)
+FLAGS = MapLayer("flags.tif", "Flags: rock, water and doubtful ground", SLOPES, _FLAGS, True, True, opacity=1)
 _SEVERITIES = [
     Step(1, "", "Unburned"),
     Step(2, "#e6dfa8", "Low"),
@@ -100,6 +111,17 @@ _SEVERITIES = [
 ]
 BURN_SEVERITY = MapLayer("burn_severity.tif", "Burn severity", "Fire", _SEVERITIES, exact=True, visible=True)
 HILLSHADE = MapLayer("hillshade.tif", "Hillshade", "Terrain", visible=True)
+_ZONES = [Step(label, each.colour, each.title) for label, each in WORDING.items()]
+OUTSIDE = Step("", "", "Outside the zones; not shown to be safe")
+PLANNING_ZONES = MapLayer("planning_zones.gpkg", "Planning zones", PLANNING, _ZONES, True, True, "label", "Polygon")
+_LABELLED: dict[str, Any] = {"visible": True, "named_by": "name", "is_labelled": True}
+CHANNELS = MapLayer(
+    "channels.gpkg", "Channels", PLACES, [Step(math.inf, "#555555", "Ranked channel")], geometry="Line", width_mm=0.15
+)._replace(has_derived=True, **_LABELLED)
+_CHANGES = [Step("harvest", "#00702a", "Harvest unit"), Step("burn", "#6b3a00", "Burn")]
+CHANGED_LAND = MapLayer(
+    "changed_land.gpkg", "Land that the scenario changes", PLACES, _CHANGES, True, True, "kind", "Polygon", 0.6, False
+)._replace(**_LABELLED)
 
 
 def lightened(shade: Array) -> Array:
@@ -127,12 +149,24 @@ def ranges(limits: Sequence[float], colours: Sequence[str]) -> list[Step]:
     return _steps(limits, colours, _spans([f"{each:g}" for each in limits]))
 
 
+def shares(limits: Sequence[float], colours: Sequence[str]) -> list[Step]:
+    """Steps for ranges of a share or a chance, labelled in percent."""
+    return [step._replace(label=as_percent(step.label)) for step in ranges(limits, colours)]
+
+
+_WATER = shares((0.2, 0.4, 0.6, 0.8, 0.95), ramp("Greens", 6))
+_HOURS = ranges((3, 6, 12, 24, 48, 96), ramp("viridis", 7))
+
+
 def _chances(limits: Sequence[float], colours: Sequence[str], period: str) -> list[Step]:
     """Steps for ranges of chance. Yearly chances are labelled by their return periods, to one significant digit."""
     if period != A_YEAR:
-        return ranges(limits, colours)
-    spans = _spans([f"{float(f'{1 / each:.1g}'):,.0f}" for each in limits[::-1]])
-    return _steps(limits, colours, [f"once in {span} years" for span in spans[::-1]])
+        return shares(limits, colours)
+    years = [f"{float(f'{1 / each:.1g}'):,.0f}" for each in limits]
+    between = [f"once in {fewer} to {more} years" for more, fewer in pairwise(years)]
+    return _steps(
+        limits, colours, [f"less than once in {years[0]} years", *between, f"more than once in {years[-1]} years"]
+    )
 
 
 def slope_steps() -> list[Step]:
@@ -141,7 +175,7 @@ def slope_steps() -> list[Step]:
 
 
 def pf_layer(file: str, title: str, group: str) -> MapLayer:
-    return MapLayer(file, title, group, ranges((0.001, 0.01, 0.1, 0.3, 0.5, 0.9), ["", *ramp("YlOrRd", 6)]))
+    return MapLayer(file, title, group, shares((0.001, 0.01, 0.1, 0.3, 0.5, 0.9), ["", *ramp("YlOrRd", 6)]))
 
 
 def _rate_layer(file: str, title: str, group: str, period: str) -> MapLayer:
@@ -158,11 +192,8 @@ def zone_names(period: str) -> dict[float, str]:
 
 def _zone_steps(period: str) -> list[Step]:
     """The steps of the flow zones, with the likeliest first."""
-    zones = zone_names(period)
-    return [
-        Step(name, colour, name, is_faint=least == min(zones))
-        for (least, name), colour in zip(zones.items(), ZONE_COLOURS[::-1], strict=False)
-    ]
+    names = zone_names(period).values()
+    return [Step(name, colour, name) for name, colour in zip(names, ZONE_COLOURS[::-1], strict=False)]
 
 
 def impact_layers(place: str, prefix: str, group: str, period: str, visible: bool = False) -> list[MapLayer]:
@@ -186,16 +217,10 @@ def zones_from_raster(record: dict[str, Any]) -> MapLayer:
 def class_layer(file: str, title: str, group: str, record: dict[str, Any], visible: bool = False) -> MapLayer:
     labels = record["classes"]
     steps = [
-        Step(i, colour, label)
+        Step(i, colour, as_percent(label))
         for i, (colour, label) in enumerate(zip(["", *ramp("YlOrRd", len(labels) - 1, 0.2)], labels, strict=True), 1)
     ]
     return MapLayer(file, title, group, steps, exact=True, visible=visible)
-
-
-def channel_layer(record: dict[str, Any]) -> MapLayer:
-    title = f"Channels: chance of a debris flow in {record['period']}"
-    layer = MapLayer("channels.gpkg", title, "Channels", ranges((0.01, 0.1, 0.5), _CHANNEL_COLOURS), visible=True)
-    return _labelled(layer)._replace(field="chance", geometry="Line", width_mm=0.9, has_derived=True)
 
 
 def _labelled(layer: MapLayer) -> MapLayer:
@@ -213,13 +238,14 @@ def outlines(file: str, title: str, group: str, key: str, colour: str, width_mm:
 
 def _places(file: Path) -> MapLayer:
     title = f"Exposed places{file.stem.removeprefix('exposures').removeprefix('fire_places').replace('_', ': ')}"
-    layer = outlines(file.name, title, "Channels", "Exposed place", INK, 0.5)
-    return _labelled(layer)._replace(geometry=geometry_of(file), visible=True, is_exposed=True)
+    geometry = geometry_of(file)
+    layer = outlines(file.name, title, PLACES, "Exposed road" if geometry == "Line" else "Exposed place", INK, 0.5)
+    return _labelled(layer)._replace(geometry=geometry, visible=True, is_exposed=True)
 
 
 def forecast_layer(file: Path) -> MapLayer:
     """The channels or the places of a forecast. Its lowest class has a warm colour too, since none is safe."""
-    steps = _steps((0.001, 0.01, 0.1, 0.5), ramp("YlOrRd", 5, 0.15), _spans(["0.1%", "1%", "10%", "50%"]))
+    steps = shares((0.001, 0.01, 0.1, 0.5), ramp("YlOrRd", 5, 0.15))
     layer = _labelled(MapLayer(file.name, "Chance of debris", "Forecast", steps, field="chance", width_mm=0.9))
     return layer._replace(geometry=geometry_of(file), is_exposed="places" in file.stem)
 
@@ -237,7 +263,7 @@ def fire_layers(folder: Path, period: str) -> list[MapLayer]:
         _structures("fire_structures.gpkg")._replace(group="Fire"),
         *(_places(file)._replace(group="Fire") for file in sorted(folder.glob("fire_places*.gpkg"))),
         fire_channel_layer(period),
-        *impact_layers("", "", "Fire", period, visible=True),
+        *(each._replace(opacity=1) for each in impact_layers("", "", "Fire", period, visible=True)),
         BURN_SEVERITY,
         HILLSHADE,
     ]
@@ -247,106 +273,108 @@ def fire_layers(folder: Path, period: str) -> list[MapLayer]:
 def _structures(file: str) -> MapLayer:
     kinds = [Step("basin", "#ffffff", "Basin"), Step("barrier", INK, "Barrier"), Step("bank", "#999999", "Bank")]
     kinds.append(Step("berm", BERM_COLOUR, "Berm"))
-    layer = MapLayer(file, "Structures", "Channels", kinds, exact=True, visible=True)
+    layer = MapLayer(file, "Structures", PLACES, kinds, exact=True, visible=True)
     return _labelled(layer)._replace(field="kind", geometry="Point")
 
 
 def _summary(file: Path) -> MapLayer:
-    title = f"Mean chance of failure: {file.stem.removeprefix('summary_').replace('_', ' ')}"
-    layer = MapLayer(file.name, title, "Planning", ranges((0.01, 0.1, 0.5), ramp("YlOrRd", 4)))
-    return _labelled(layer)._replace(field="mean_pf", geometry=geometry_of(file), width_mm=0.8)
+    title = f"{file.stem.removeprefix('summary_').replace('_', ' ').capitalize()}: mean susceptibility (Pf)"
+    layer = MapLayer(file.name, title, PLACES, shares((0.01, 0.1, 0.5), ramp("YlOrBr", 4, 0.35)), filled=False)
+    return _labelled(layer)._replace(field="mean_pf", geometry=geometry_of(file), width_mm=0.6)
 
 
-def _map_units(file: str, title: str, group: str) -> MapLayer:
-    steps = [step._replace(value=step.label.lower()) for step in _RATINGS]
-    return MapLayer(file, title, group, steps, exact=True, field="rating", geometry="Polygon")
+def _parcels(file: Path) -> MapLayer:
+    layer = outlines(file.name, "Parcels", PLACES, "Parcel", "#3d3d3d", 0.12)
+    return layer._replace(geometry=geometry_of(file), visible=True, named_by="name")
 
 
-def _channels(folder: Path, record: dict[str, Any]) -> list[MapLayer]:
-    group = "Channels"
-    streams = MapLayer("streams.gpkg", "Streams", group, [Step(math.inf, STREAM_COLOUR, "Stream")], visible=True)
-    berms = MapLayer("berms.gpkg", "Berms", group, [Step(math.inf, BERM_COLOUR, "Berm")], visible=True)
+def stream_layer(record: dict[str, Any]) -> MapLayer:
+    """The streams, each reach by its own chance of a debris flow. A run with no planning map has no yearly one."""
+    if "planning" in record["summary"]:
+        title, field = "Debris flows, by reach, with no structures", "chance_annual"
+        steps = _chances((1 / 500, 1 / 100, 1 / 30), _REACH_COLOURS, A_YEAR)
+    else:
+        title, field = f"Debris flows, by reach, with no structures: chance in {record['period']}", "chance"
+        steps = shares((0.01, 0.1, 0.5), _REACH_COLOURS)
+    steps = [step._replace(width=width) for step, width in zip(steps, (0.35, 0.55, 0.75, 1), strict=True)]
+    named: dict[str, Any] = {"named_by": "reach", "noun": "Reach ", "largest_by": "watershed_ha"}
+    return MapLayer("streams.gpkg", title, PLACES, steps, False, True, field, "Line", 0.6, **named)
+
+
+def _features(folder: Path, record: dict[str, Any]) -> list[MapLayer]:
+    """The points, lines and outlines, which go over any map."""
+    berms = MapLayer("berms.gpkg", "Berms", PLACES, [Step(math.inf, BERM_COLOUR, "Berm")], visible=True)
+    catchments = outlines("catchments.gpkg", "Catchments", PLACES, "Catchment", "#444444", 0.15)
+    return [
+        _structures("structures.gpkg"),
+        berms._replace(geometry="Line", width_mm=0.9, named_by="name"),
+        *map(_places, sorted(folder.glob("exposures*.gpkg"))),
+        CHANGED_LAND,
+        *map(_summary, sorted(folder.glob("summary_*.gpkg"))),
+        fire_channel_layer(record.get("rate_period", A_YEAR), PLACES)._replace(visible=False),
+        stream_layer(record),
+        CHANNELS,
+        *map(_parcels, sorted(folder.glob("parcels*.gpkg"))),
+        outlines("channel_watersheds.gpkg", "Channel watersheds", PLACES, "Watershed", INK, 0.4),
+        catchments._replace(named_by="catchment", noun="Catchment "),
+    ]
+
+
+def _of_slopes(record: dict[str, Any], base_period: str) -> list[MapLayer]:
+    name, period = pf_name(record["period"], is_yearly(record)), record["period"]
+    regional = f"Regional {name[0].lower()}{name[1:]}"
+    changed = f"Change in susceptibility (Pf), in percentage points, for {period}"
+    changed += f", from the base's for {base_period}" * (period != base_period)
+    change = ["#2166ac", "#92c5de", "", "#fddbc7", "#ef8a62", "#b2182b"]
+    points = ["down over 10", "down 1 to 10", "within 1", "up 1 to 10", "up 10 to 30", "up over 30"]
+    ratings = [step._replace(value=step.label.lower()) for step in _RATINGS]
+    return [
+        FLAGS,
+        _rate_layer("rate.tif", "Chance of sliding", SLOPES, record.get("rate_period", A_YEAR)),
+        MapLayer("map_units.gpkg", "Screening map units", SLOPES, ratings, True, False, "rating", "Polygon"),
+        class_layer("micro_class.tif", f"{name}; not a frequency", SLOPES, record),
+        pf_layer("micro_pf.tif", f"{name}, in finer steps", SLOPES),
+        MapLayer("pf_change.tif", changed, SLOPES, _steps((-0.1, -0.01, 0.01, 0.1, 0.3), change, points)),
+        class_layer("macro_class.tif", f"{regional}; not a frequency", SLOPES, record),
+        pf_layer("macro_pf.tif", f"{regional}, in finer steps", SLOPES),
+        MapLayer("water_ratio.tif", "Share of the soil's depth under water", SLOPES, _WATER),
+        MapLayer("peak_hour.tif", "Hours until the water peaks", SLOPES, _HOURS),
+    ]
+
+
+def _of_debris(record: dict[str, Any]) -> list[MapLayer]:
     ends = [
         Step(0, "", "Stops on the slope"),
         Step(1, "#35978f", "Can reach a stream"),
         Step(2, "#dfc27d", "Can leave the map"),
     ]
-    runout = ranges((0.01, 0.1, 0.5), ["", *ramp("BuPu", 3, 0.35)])
-    harm = _steps((1e-4, 1e-3, 0.01, 0.1), ["", *ramp("YlOrBr", 4, 0.2)], _spans(["0.01%", "0.1%", "1%", "10%"]))
-    delivery = ranges((0.1, 0.5, 0.9), ["", *ramp("GnBu", 3, 0.35)])
+    runout = shares((0.01, 0.1, 0.5), ["", *ramp("BuPu", 3, 0.35)])
+    harm = shares((1e-4, 1e-3, 0.01, 0.1), ["", *ramp("YlOrBr", 4, 0.2)])
+    delivery = shares((0.1, 0.5, 0.9), ["", *ramp("GnBu", 3, 0.35)])
     return [
-        _structures("structures.gpkg"),
-        berms._replace(geometry="Line", width_mm=0.9, named_by="name"),
-        *map(_places, sorted(folder.glob("exposures*.gpkg"))),
-        channel_layer(record),
-        fire_channel_layer(record.get("rate_period", A_YEAR), group)._replace(visible=False),
-        streams._replace(geometry="Line", width_mm=0.25, named_by="reach", noun="Reach ", largest_by="watershed_ha"),
-        outlines("channel_watersheds.gpkg", "Channel watersheds", group, "Watershed", INK, 0.4),
-        MapLayer("runout.tif", f"Runout: chance in {record['period']}", group, runout),
-        MapLayer("runoff_share.tif", "Share of the debris that comes from runoff", group, delivery),
-        MapLayer("harm_share.tif", "Share of the risk to life from slides, per hectare", group, harm),
-        MapLayer("delivery.tif", "Delivery to streams", group, ends, exact=True),
-        MapLayer("delivery_chance.tif", "Chance that a slide reaches a stream", group, delivery),
+        MapLayer("runout.tif", f"Chance of being reached in {record['period']}", DEBRIS, runout),
+        MapLayer("runoff_share.tif", "Share of the debris that comes from runoff", DEBRIS, delivery),
+        MapLayer("harm_share.tif", "Share of the risk to life from slides, per hectare", DEBRIS, harm),
+        MapLayer("delivery.tif", "Delivery to streams", DEBRIS, ends, exact=True),
+        MapLayer("delivery_chance.tif", "Chance that a slide reaches a stream", DEBRIS, delivery),
     ]
 
 
-def _planning(folder: Path) -> list[MapLayer]:
-    catchments = outlines("catchments.gpkg", "Catchments", "Planning", "Catchment", "#444444", 0.15)
-    return [
-        *map(_summary, sorted(folder.glob("summary_*.gpkg"))),
-        _map_units("map_units.gpkg", "Screening map units", "Planning"),
-        catchments._replace(named_by="catchment", noun="Catchment "),
-    ]
-
-
-def _scenario(folder: Path, scenario: dict[str, Any], base_record: dict[str, Any]) -> list[MapLayer]:
-    record = of_scenario(base_record, scenario)
-    rate_period = record.get("rate_period", A_YEAR)
-    changed = f"change in Pf in {record['period']}"
-    if "period" in scenario:
-        changed = f"Pf in {record['period']}, less the base's in {base_record['period']}"
-    place, name, group = f"scenarios/{scenario['folder']}", scenario["name"], "Scenarios"
-    change = ranges((-0.1, -0.01, 0.01, 0.1, 0.3), ["#2166ac", "#92c5de", "", "#fddbc7", "#ef8a62", "#b2182b"])
-    own = [
-        each._replace(file=f"{place}/{each.file}", title=f"{name}: {each.title}", group=group, visible=False)
-        for each in _channels(folder / place, record)
-    ]
-    return [
-        *own,  # a scenario has these only if its channels, structures or places are not the base's
-        MapLayer(f"{place}/pf_change.tif", f"{name}: {changed}", group, change),
-        class_layer(f"{place}/micro_class.tif", f"{name}: class of Pf", group, record),
-        pf_layer(f"{place}/micro_pf.tif", f"{name}: Pf", group),
-        *impact_layers(f"{place}/", f"{name}: ", group, rate_period),
-        _rate_layer(f"{place}/rate.tif", f"{name}: chance of sliding", group, rate_period),
-        _map_units(f"{place}/map_units.gpkg", f"{name}: screening map units", group),
-    ]
-
-
-def _hazard(record: dict[str, Any], rate_period: str) -> list[MapLayer]:
-    period, group = record["period"], "Hazard"
-    water = ranges((0.2, 0.4, 0.6, 0.8, 0.95), ramp("Greens", 6))
-    hours = ranges((3, 6, 12, 24, 48, 96), ramp("viridis", 7))
-    return [
-        _rate_layer("rate.tif", "Rate: chance of sliding", group, rate_period),
-        FLAGS,
-        class_layer("micro_class.tif", f"Micro map: class of Pf in {period}", group, record, visible=True),
-        pf_layer("micro_pf.tif", f"Micro map: Pf in {period}", group),
-        class_layer("macro_class.tif", f"Macro map: class of Pf in {period}", group, record),
-        pf_layer("macro_pf.tif", f"Macro map: Pf in {period}", group),
-        MapLayer("water_ratio.tif", "Water level over soil depth", group, water),
-        MapLayer("peak_hour.tif", "Hours until the water peaks", group, hours),
-    ]
+def of_case(folder: Path, record: dict[str, Any], scenario: dict[str, Any] | None = None) -> list[MapLayer]:
+    """The layers of the base or of a scenario, topmost first. Of those that fill the map, only the first is on."""
+    place, own = f"scenarios/{scenario['folder']}/" if scenario else "", as_a_run(record, scenario)
+    zones, reached = impact_layers("", "", DEBRIS, own.get("rate_period", A_YEAR))
+    zones = zones._replace(group=PLACES, opacity=1, visible=not (folder / place / PLANNING_ZONES.file).exists())
+    every = [*_features(folder / place, own), zones, PLANNING_ZONES, *_of_slopes(own, record["period"])]
+    every = [each for each in (*every, reached, *_of_debris(own)) if (folder / place / each.file).exists()]
+    first = next((each for each in every if each.is_a_map and each.file != "map_units.gpkg"), None)
+    return [each._replace(file=place + each.file, visible=each.visible or each is first) for each in every]
 
 
 def layers(folder: Path, record: dict[str, Any]) -> list[MapLayer]:
-    """Every layer that the run wrote, topmost first."""
-    rate_period = record.get("rate_period", A_YEAR)
-    every = [
-        *_channels(folder, record),
-        *_planning(folder),
-        *(layer for each in record["scenarios"] for layer in _scenario(folder, each, record)),
-        *impact_layers("", "", "Runout", rate_period, visible=True),
-        *_hazard(record, rate_period),
-        HILLSHADE,
-    ]
-    return [layer for layer in every if (folder / layer.file).exists()]
+    """Every layer that the run wrote, topmost first. A scenario's are off, and its name begins their titles."""
+    every = of_case(folder, record)
+    for scenario in record["scenarios"]:
+        own = of_case(folder, record, scenario)
+        every += [each._replace(title=f"{scenario['name']}: {each.title}", visible=False) for each in own]
+    return every + [HILLSHADE] * (folder / HILLSHADE.file).exists()

@@ -4,18 +4,21 @@ from pathlib import Path
 from typing import Any
 
 from hazardmap.products import is_partial
-from hazardmap.report import design_tables
+from hazardmap.report import design_tables, zone_words
 from hazardmap.report.measures import METRIC, Measures, scored
 from hazardmap.report.words import (
     NONE,
+    as_percent,
     formatted,
     heading,
+    is_yearly,
     lives_lost,
+    over_the_limits,
+    pf_name,
     rate_rows,
     rough,
     runoff_text,
     storm_text,
-    with_band,
 )
 
 _MOST_UNUSED = 30
@@ -141,10 +144,8 @@ def show_rates(record: dict[str, Any]) -> None:
     if text := runoff_text(record):
         print(f"\nAfter the fire\n  {_said(text, measures)}")
     if risk := record.get("risk_to_life"):
-        print(f"\nRisk to life\n  {with_band(risk['life_loss_annual'])} lives a year: {risk['societal_verdict']}.")
-        print(
-            f"  Places over the individual limit: {risk['places_over_individual_limit']}. {risk['to_measure']}".rstrip()
-        )
+        deaths = f"Deaths: {lives_lost(risk)}. The chance of many at once is {risk['societal_verdict']}."
+        _show_texts("Risk to life", [over_the_limits(record), deaths, risk["to_measure"]], measures)
     elif "life_loss_in_storm" in summary:
         print(f"\nRisk to life\n  {rough(summary['life_loss_in_storm'])} lives in this storm.")
 
@@ -153,14 +154,14 @@ def _show_scenarios(record: dict[str, Any]) -> None:
     """For a run without rates, whose table would otherwise compare the scenarios."""
     runs = [{"name": "Base", **record["summary"], **(record.get("risk_to_life") or {})}, *record["scenarios"]]
     measures = Measures.of(record)
-    lives = ["Lives lost (a year, unless in a storm)"] * any(lives_lost(each) != NONE for each in runs)
+    lives = ["Lives lost"] * any(lives_lost(each) != NONE for each in runs)
     rows = [
         [formatted(each["name"]), formatted(each.get("period", record["period"])), rough(each["mean_micro_pf"])]
         + [formatted(measures.value(each["unstable_hectares"], "_ha")), *[lives_lost(each)] * len(lives)]
         for each in runs
     ]
     print("\nScenarios")
-    _grid([["", "Pf in", "Mean Pf", measures.heading("Unstable (ha)"), *lives], *rows])
+    _grid([["", "Storms of", "Mean susceptibility (Pf)", measures.heading("Unstable (ha)"), *lives], *rows])
 
 
 def _show_forestry(forestry: dict[str, Any], measures: Measures) -> None:
@@ -185,9 +186,15 @@ def show_run(record: dict[str, Any]) -> None:
     show_columns(record.get("columns", []))
     notice = record["storm"].get("notice")
     print("\nStorm", *(_said(text, measures) for text in (notice, storm_text(record)) if text), sep="\n  ")
+    if planning := summary.get("planning"):
+        texts = [zone_words.areas(summary, measures), zone_words.drawn_for(summary), zone_words.parcels(planning)]
+        _show_texts("Planning map", texts, measures)
+    for each in record.get("scenarios", ()):
+        _show_texts(f"What the scenario “{each['name']}” changes", each.get("verdicts_changed", []), measures)
+    print(f"\n{formatted(pf_name(record['period'], is_yearly(record)))}; not a frequency")
     rows = zip(record["classes"], summary["micro_hectares_by_class"], summary["macro_hectares_by_class"], strict=True)
-    classes = [measures.row({"class": name, "micro_ha": micro, "macro_ha": macro}) for name, micro, macro in rows]
-    show({f"pf_in_{record['period']}": classes})
+    headings = ["Class", *(measures.heading(f"{kind} (ha)") for kind in ("Micro", "Macro"))]
+    _grid([headings, *([as_percent(name), *(formatted(measures.value(x, "_ha")) for x in ha)] for name, *ha in rows)])
     if record.get("scenarios") and "how_often" not in summary:
         _show_scenarios(record)
     if "refill" in record:

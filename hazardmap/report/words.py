@@ -2,6 +2,7 @@
 
 import math
 import re
+from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -53,6 +54,8 @@ _NAMES = {
     "h0_ratio": "h0/H",
     "verdict": "Guidelines for dams",
     "landslide_verdict": "Guidelines for landslides",
+    "micro_pf": "Susceptibility (Pf); not a frequency",
+    "macro_pf": "Regional susceptibility (Pf)",
     "yield_100y_m3": "McCuen's 100-year yield (m³)",
     **{f"volume_{years}y_m3": f"{years}-year flow (m³)" for years in (10, 30, 100, 300)},
 }
@@ -96,20 +99,43 @@ def in_full(value: float) -> str:
 
 
 def with_band(band: dict[str, float], scale: float = 1.0) -> str:
-    best, low, high = (rough(band[end] * scale) for end in ("best", "low", "high"))
+    best, low, high = (in_full(band[end] * scale) for end in ("best", "low", "high"))
     return f"{best} ({low} to {high})"
 
 
 def figure(value: Any) -> str:
     if is_missing(value):
         return NONE
-    return "under 0.00001" if 0 < value < _RAREST else f"{value:.5f}".rstrip("0") if 0 < value < 1e-4 else rough(value)
+    return "under 0.00001" if 0 < value < _RAREST else in_full(value)
 
 
 def percent(chance: Any) -> str:
     if is_missing(chance):
         return NONE
     return "under 0.1" if chance < 1e-3 else "over 99" if 0.99 < chance < 1 else rough(100 * chance)
+
+
+def as_percent(label: str) -> str:
+    """A label with each of its shares as a percentage.
+
+    >>> as_percent("0.01 to 0.1"), as_percent("under 1e-05")
+    ('1% to 10%', 'under 0.001%')
+    """
+    return re.sub(r"\d[\d.]*(?:e-\d+)?", lambda share: f"{_decimal(100 * float(share[0]))}%", label)
+
+
+def _decimal(value: float) -> str:
+    return f"{Decimal(f'{value:.10g}'):,f}"
+
+
+def without_exponents(sentence: str) -> str:
+    """A sentence with each number such as 7.1e-05 written out. Words in quotes stay as they were typed.
+
+    >>> without_exponents("Ks is 7.1e-05 m/s in '2e-05'.")
+    "Ks is 0.000071 m/s in '2e-05'."
+    """
+    pattern = r"“[^”]*”|(?<!\w)'.*?'(?!\w)|(?<![\w.])(\d(?:\.\d+)?e(?:-\d\d?|\+\d\d))(?![\w]|\.\w)"
+    return re.sub(pattern, lambda part: _decimal(float(part[1])) if part[1] else part[0], sentence)
 
 
 def one_in(chance: Any) -> str:
@@ -156,9 +182,28 @@ def is_yearly(record: dict[str, Any]) -> bool:
     return bool(record.get("rate_period", "a year") == "a year")
 
 
+def pf_name(period: str, is_design_life: bool = True) -> str:
+    """The name under which people read a slope's Pf, which must not be taken for how often it slides."""
+    return f"Susceptibility (Pf) to {'the largest storm of ' * is_design_life}{period}"
+
+
 def of_scenario(record: dict[str, Any], scenario: dict[str, Any] | None) -> dict[str, Any]:
     """A run's record with the period, storm, settings and classes of one scenario, where it has its own."""
     return record | {key: value for key, value in (scenario or {}).items() if key in _SCENARIOS_OWN}
+
+
+def as_a_run(record: dict[str, Any], scenario: dict[str, Any] | None) -> dict[str, Any]:
+    """The same with the scenario's figures in place of the base's, as if it had been run by itself."""
+    if not scenario:
+        return record
+    risk = scenario if "societal_verdict" in scenario else None
+    own: dict[str, Any] = {
+        "summary": {"soil_hectares": {}, "variance_shares": {}, **scenario},
+        "risk_to_life": risk,
+        "scenarios": [],
+    }
+    own |= {"structures": scenario.get("structures", []), "scenario": scenario}
+    return {key: value for key, value in (of_scenario(record, scenario) | own).items() if key != "options"}
 
 
 def comparable(record: dict[str, Any]) -> list[dict[str, Any]]:
@@ -169,8 +214,29 @@ def comparable(record: dict[str, Any]) -> list[dict[str, Any]]:
 def lives_lost(figures: dict[str, Any]) -> str:
     """The deaths in a year or in the named storm, from the figures of the base or of a scenario."""
     if "life_loss_in_storm" in figures:
-        return f"{rough(figures['life_loss_in_storm'])} in the storm"
-    return with_band(figures["life_loss_annual"]) if "life_loss_annual" in figures else NONE
+        return f"{in_full(figures['life_loss_in_storm'])} in the storm"
+    return one_death(figures["life_loss_annual"]) if "life_loss_annual" in figures else NONE
+
+
+def one_death(lives: dict[str, float]) -> str:
+    """A yearly loss of life with its band, as the years to each death unless there are several a year."""
+    if lives["high"] > 0.67:
+        return f"{with_band(lives)} a year"
+    return f"one in {one_in(lives['best'])} years ({one_in(lives['high'])} to {one_in(lives['low'])})"
+
+
+def over_the_limits(record: dict[str, Any]) -> str:
+    """How many places are over each limit on one person's risk, or nothing if there are none."""
+    summary = record["summary"]
+    if not (total := summary.get("places_given")):
+        return ""
+    existing, new = summary["places_over_individual_limit"], summary["places_over_new_limit"]
+    text = (
+        "Places over the limit for existing development (a yearly risk of death of 1 in 10,000): "
+        f"{existing:,} of {total:,}. Over the limit for new building (1 in 100,000): {new:,} of {total:,}"
+    )
+    text += f", and {more:,} more could be." if (more := summary["places_that_could_be_over"]) else "."
+    return text + f" Not assessed: {summary['places_not_assessed']:,}." * bool(summary["places_not_assessed"])
 
 
 def changed_case(record: dict[str, Any]) -> list[str]:
@@ -217,7 +283,7 @@ def runoff_text(record: dict[str, Any]) -> str:
     for each in (record["summary"], *record["scenarios"]):
         if not (runoff := each.get("runoff")):
             continue
-        text = f"In the scenario “{each['name']}”, runoff" if "name" in each else "Runoff"
+        text = f"In the scenario “{each['name']}”, runoff" if each is not record["summary"] else "Runoff"
         text += f" from the burn governs {runoff['channels_governed']:,} of {runoff['channels']:,} channels"
         if mm_h := runoff["first_threshold_15min_mm_h"]:
             text += f". Its flows start with {mm_h / 4:.1f} mm of rain in 15 minutes, which is {mm_h:.0f} mm/h"

@@ -118,11 +118,16 @@ def f_n_curve(threats: Threats, chance: Array, is_shared: Array, hit_together: A
     return np.where(curve > 1e-12, curve, 0.0)
 
 
+def limits_passed(risk_annual: Array) -> Array:
+    """How many of the two limits each yearly chance of death is over."""
+    return (risk_annual > EXISTING_ANNUAL).astype(int) + (risk_annual > NEW_ANNUAL)
+
+
 def individual_verdict(risk_annual: float) -> str:
-    """Say where one person's yearly chance of death stands against the limits for existing and new development."""
+    """Say where one person's yearly chance of death stands, and name the limit that decides it."""
     if risk_annual > EXISTING_ANNUAL:
-        return "over the limit for existing development"
-    return "over only the limit for new development" if risk_annual > NEW_ANNUAL else "under both limits"
+        return "over the limit for existing development (1 in 10,000)"
+    return f"{'over' if risk_annual > NEW_ANNUAL else 'under'} the limit for new building (1 in 100,000)"
 
 
 def societal_verdict(curve: Array) -> str:
@@ -134,7 +139,8 @@ def societal_verdict(curve: Array) -> str:
 def banded(best: str, low: str, high: str) -> tuple[str, bool]:
     """Merge the verdicts on a best estimate and on the two ends of its band.
 
-    Returns the best estimate's verdict, with a caveat if either end has another, and whether that is so.
+    Returns the best estimate's verdict, and whether either end has another. A verdict of "under" says so if the high
+    end is over, since only that doubt could give false comfort.
     """
-    straddles = len({best, low, high}) > 1
-    return best + ", but the band straddles a guideline" * straddles, straddles
+    may_be_over = best.startswith("under") and high.startswith("over")
+    return best + ", but could be over" * may_be_over, len({best, low, high}) > 1

@@ -33,10 +33,12 @@ from hazardmap.stages.consequences import (
     harm,
     options,
     places,
+    planning,
     runoff_thresholds,
     unseen,
 )
 from hazardmap.stages.consequences.footprints import PlaceFootprints
+from hazardmap.stages.consequences.planning_shapes import ZoneShapes
 from hazardmap.stages.consequences.runoff_thresholds import RunoffThresholds
 from hazardmap.stages.consequences.trials import StructureTrials
 from hazardmap.stages.flows import (
@@ -520,6 +522,11 @@ class Case:
         return channels.reach_chance(self.ctx, self.layout, self.routed_flows, self.storm_patterns, self.period)
 
     @cached_property
+    def yearly_reach_chance(self) -> Array:
+        """The same in one trial: a year, or the named storm."""
+        return channels.reach_chance(self.ctx, self.layout, self.routed_flows, self.storm_patterns, self.period.trial)
+
+    @cached_property
     def channel_flows(self) -> dict[int, channels.ChannelFlows]:
         """Each channel's flows, with their curve of volume against return period."""
         flows = self.routed_flows, self.storm_patterns, self.watersheds
@@ -555,6 +562,23 @@ class Case:
         """Each cell's share of the deaths that are expected from slides. None if there are no places."""
         exposed = self.exposed_to_slides
         return harm.run(self.ctx, self.footprints, self.slide_loads, exposed) if exposed else None
+
+    @cached_property
+    def planning_map(self) -> planning.PlanningZones:
+        """The zones where slides start and where debris goes, for a design life. A named storm has none."""
+        routed, like = self.structure_loads.routed, self._rated_like
+        marks = [planning.along_reaches(self.paths, self.terrain.reaches, self.yearly_reach_chance)]
+        if self.exposed:
+            marks.append(planning.at_places(self.paths, self.footprints, routed, self.exposed, self.period))
+        ground = self.paths, self.area, self.rates, routed.best.counts, self.hazard.fosm
+        base = like.planning_map if like and like.period.is_yearly else None
+        cut = np.append(self.below_cut_creeks, self.paths.holding(self.cut_off))
+        return planning.run(self.ctx, *ground, marks, cut, base)
+
+    @property
+    def planning_shapes(self) -> ZoneShapes:
+        """The same as smooth outlines."""
+        return ZoneShapes(self.paths.grid, self.planning_map.codes, self.ctx.grid, self.paths.factor)
 
     # 6. Design
 

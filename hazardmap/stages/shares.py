@@ -18,6 +18,7 @@ _EACH = {
     "channels": 2,
     "options": 0,
     "screening": 3,
+    "planning": 3,
     "thresholds": 8,
     "outlines": 2,
     "totals": 1,

@@ -89,9 +89,9 @@ class Algorithm(core.QgsProcessingAlgorithm):
         parameter.setMetadata({"widget_wrapper": {"decimals": 2}})
         self.add(parameter, advanced)
 
-    def add_dem(self) -> None:
+    def add_dem(self, is_unit_advanced: bool = False) -> None:
         self.add(core.QgsProcessingParameterRasterLayer("DEM", "DEM"))
-        self.add_choice("Z_UNIT", "Unit of its elevations", Z_UNITS)
+        self.add_choice("Z_UNIT", "Unit of the DEM's elevations", Z_UNITS, is_unit_advanced)
         self.add_number("CELL", "Resample to cells of (m)", advanced=True)
         self.add_number("BAND", "Band of the DEM", whole=True, advanced=True)
 
@@ -188,7 +188,8 @@ class Algorithm(core.QgsProcessingAlgorithm):
         named = {flag: flag[2:].upper().replace("-", "_") for flag in re.findall(r"(?<!\S)--[a-z-]+", message)}
         for word, name in (named | {key: name for key, name in self.KEYS.items() if key in message}).items():
             if field := self.parameterDefinition(name):
-                message += f" In this dialog, {word} is '{field.description()}'."
+                where = ", under the advanced parameters" * bool(field.flags() & compat.ADVANCED)
+                message += f" In this dialog, {word} is '{field.description()}'{where}."
         return message
 
     def _heard(self, line: str) -> None:

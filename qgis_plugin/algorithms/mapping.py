@@ -16,12 +16,12 @@ from .base import Algorithm
 PRODUCTS = (
     "pf", "water", "inputs", "rate", "runout", "impact", "screening", "channels", "risk", "harm", "thresholds",
     "catchments", "summaries", "scenarios", "charts", "explain", "sheet", "report",
-    "landforms", "targets", "leave", "roads", "level1", "options",
+    "landforms", "targets", "leave", "roads", "level1", "options", "planning",
 )  # fmt: skip
 UNITS = {"metric": "Metric", "us": "US: acres, feet, inches and percent slope"}
 ONLY_HELP = (
-    "<b>Only these products</b> makes a quicker run: pf is the probability of failure, rate how often slopes slide, "
-    "impact the ground that debris reaches, risk the structures and places, harm the slopes that threaten them, "
+    "<b>Only these products</b> is quicker: planning is the zones, pf the susceptibility, rate how often slopes "
+    "slide, impact the ground that debris reaches, risk the structures and places, harm the slopes that threaten them, "
     "and explain what the Explain tool needs. For forest practice there are landforms, targets (delivery to what is "
     "below), leave (leave areas), roads and level1. "
     "If the inputs have changed, the folder's other results are removed."
@@ -29,13 +29,14 @@ ONLY_HELP = (
 
 
 class Mapping(Algorithm):
-    def add_only(self) -> None:
+    def add_only(self, advanced: bool = False) -> None:
         label = "Only these products (leave empty for all)"
-        self.add(core.QgsProcessingParameterEnum("ONLY", label, list(PRODUCTS), True, None, True, True))
+        self.add(core.QgsProcessingParameterEnum("ONLY", label, list(PRODUCTS), True, None, True, True), advanced)
 
     def add_outputs(self) -> None:
         self.addOutput(core.QgsProcessingOutputFile("REPORT", "Report"))
-        self.addOutput(core.QgsProcessingOutputRasterLayer("MICRO_PF", "Probability of failure"))
+        self.addOutput(core.QgsProcessingOutputRasterLayer("MICRO_PF", "Susceptibility (Pf)"))
+        self.addOutput(core.QgsProcessingOutputVectorLayer("PLANNING_ZONES", "Planning zones"))
         self.addOutput(core.QgsProcessingOutputFile("PROJECT_FILE", "Project file that repeats the run"))
 
     def add_units(self, default: str, advanced: bool = False) -> None:
@@ -62,7 +63,7 @@ class Mapping(Algorithm):
             self.hazardmap("run", project_file, out=out, only=self._only(), quiet=quiet)
         self.load(results.load, out)
         record = results.worded(out, "run.json")
-        files = {"REPORT": "report.html", "MICRO_PF": "micro_pf.tif"}
+        files = {"REPORT": "report.html", "MICRO_PF": "micro_pf.tif", "PLANNING_ZONES": "planning_zones.gpkg"}
         written = {key: out / name for key, name in files.items() if name in record["outputs"]}
         written |= self.report(out, record)
         return {name: str(path) for name, path in {"OUT": out, **written, "PROJECT_FILE": project_file}.items()}

@@ -12,18 +12,19 @@ from .. import results
 from .base import Algorithm
 
 LAYERS = {
-    "micro": "Probability of failure",
-    "macro": "Probability of failure, with regional soils",
+    "micro": "Susceptibility (Pf)",
+    "macro": "Susceptibility (Pf), with regional soils",
     "rate": "How often the ground slides",
     "impact": "Chance of being reached by debris",
     "units": "Screening map units",
-    "change": "A scenario's change in probability",
+    "change": "A scenario's change in susceptibility",
     "water": "Water level in the soil",
     "delivery": "Chance that a slide reaches a stream",
     "runout": "Chance of being reached in the design life",
     "landforms": "Candidate landforms",
     "level1": "Level 1 map units",
     "sale": "A timber sale: units, leave areas and roads",
+    "planning": "The planning map",  # last, since saved models choose by number
 }
 PAPERS = ("auto", "letter", "tabloid", "a4", "a3", "a2", "a1", "a0")
 
@@ -38,7 +39,7 @@ class Sheet(Algorithm):
 
     def initAlgorithm(self, config: Any = None) -> None:
         self.add_run_folder()
-        self.add_choice("LAYER", "Layer", list(LAYERS.values()))
+        self.add_choice("LAYER", "Layer", list(LAYERS.values()), default=list(LAYERS).index("planning"))
         self.add(core.QgsProcessingParameterString("SCENARIO", "Scenario, in place of the base", optional=True))
         self.add_number("SCALE", "Scale: 24000 for 1:24,000", whole=True)
         self.add_choice("PAPER", "Paper", PAPERS)
@@ -62,7 +63,7 @@ class Sheet(Algorithm):
             folder,
             *centre,
             out=out,
-            layer=layer,
+            layer=None if layer == "planning" else layer,  # a run for one storm has none, and prints its rate
             scenario=scenario,
             scale=self.number("SCALE"),
             paper=self.choice("PAPER"),

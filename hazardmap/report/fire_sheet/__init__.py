@@ -18,7 +18,7 @@ from hazardmap.report.sheet.pages import PAPER_MM
 from hazardmap.report.words import formatted
 
 __all__ = ["answers", "title", "write"]
-_MARGIN_MM, _INCH_MM, _LEAST_MAP_MM, _LEGEND_MM = 10.0, 25.4, 75.0, 9.0
+_MARGIN_MM, _INCH_MM, _LEAST_MAP_MM, _LEGEND_MM = 10.0, 25.4, 75.0, 12.0
 _TABLE_PT, _SMALL_PT = 7.5, 6.5
 # Where a paragraph begins after its heading, and where each column of a table begins, as shares of the width.
 _INDENT, _COLUMNS = 0.15, (0, 0.025, 0.3, 0.38, 0.62, 0.78)

@@ -22,6 +22,7 @@ from hazardmap.report.measures import Measures
 from hazardmap.report.styles import INK, lightened
 
 _MAP_CELLS = 1400  # along its longer side
+_BURN_OPACITY = 0.45
 _HALO: Any = [withStroke(linewidth=2, foreground="w")]
 
 
@@ -67,9 +68,8 @@ def _rasters(axes: Any, folder: Path, grid: Grid, window: Window, reach: styles.
     placed: dict[str, Any] = {"extent": (west, east, south, north), "interpolation": "nearest"}
     shade = np.nan_to_num(lightened(read_raster(folder / "hillshade.tif", window, _MAP_CELLS)), nan=255)
     axes.imshow((shade + 255) / 2, "gray", vmin=0, vmax=255, **placed)
-    for layer, opacity in ((styles.BURN_SEVERITY, 0.55), (reach, 1.2)):
-        steps = layer.paint(read_raster(folder / layer.file, window, _MAP_CELLS))
-        axes.imshow((layer.palette * [1, 1, 1, opacity]).astype(np.uint8)[steps], **placed)
+    for layer in (styles.BURN_SEVERITY._replace(opacity=_BURN_OPACITY), reach._replace(opacity=1)):
+        axes.imshow(layer.palette[layer.paint(read_raster(folder / layer.file, window, _MAP_CELLS))], **placed)
 
 
 def draw(axes: Any, folder: Path, record: Record, grid: Grid, size_mm: tuple[float, float]) -> list[Any]:
@@ -88,7 +88,12 @@ def draw(axes: Any, folder: Path, record: Record, grid: Grid, size_mm: tuple[flo
     xlim, ylim = np.column_stack([middle - half, middle + half])
     axes.set(xlim=xlim, ylim=ylim, xticks=[], yticks=[])
     return [
-        *(Patch(color=x.colour, alpha=0.5, label=f"Burned: {x.label.lower()}") for x in styles.BURN_SEVERITY.steps[1:]),
+        *(
+            Patch(color=x.colour, alpha=_BURN_OPACITY, label=f"Burned: {x.label.lower()}")
+            for x in styles.BURN_SEVERITY.steps[1:]
+        ),
         *(Patch(color=step.colour, label=f"Debris: {step.label}") for step in reach.steps[:0:-1]),
         *(Line2D([], [], color=step.colour, label=f"Channel: {step.label.lower()} hazard") for step in hazard.steps),
+        *[Line2D([], [], color=INK, marker="s", ms=3, lw=0.9, label="Place or road")] * bool(record["places"]),
+        *[Line2D([], [], mfc="w", mec=INK, marker="^", ms=4, lw=0, label="Structure")] * bool(record["structures"]),
     ]

@@ -8,11 +8,12 @@ from xml.etree.ElementTree import Element
 from hazardmap.gis import rasters
 from hazardmap.report import columns, forestry_styles, styles
 from hazardmap.report.measures import Measures
-from hazardmap.report.qgis import labels, symbols
+from hazardmap.report.qgis import labels, symbols, tree
 from hazardmap.report.qgis.elements import CORNERS, add, add_crs, document, identity, literal
 from hazardmap.report.styles import MapLayer
 
 _VERSION = "3.22.0"
+_VECTOR_STYLE = "Symbology|Labeling|Fields|Rendering|AttributeTable"
 _UNDER_LANDFORMS = ("streams.gpkg", "structures.gpkg", "hillshade.tif")
 
 
@@ -27,6 +28,9 @@ def _style(parent: Element, layer: MapLayer, record: dict[str, Any] | None) -> N
     readable = Measures.of(record).aliases(columns.readable_names(layer.file, record))
     for column, name in readable.items():  # QGIS skips those that the file lacks
         add(aliases, "alias", field=column, name=name)
+    if layer.has_derived and not (record or {}).get("settings", {}).get("design", {}).get("dam_guidelines"):
+        table = add(add(parent, "attributetableconfig"), "columns")
+        add(table, "column", name="verdict", type="field", hidden=1, width=-1)
 
 
 def _layers(folder: Path, record: dict[str, Any]) -> list[MapLayer]:
@@ -34,13 +38,11 @@ def _layers(folder: Path, record: dict[str, Any]) -> list[MapLayer]:
     forestry, usual = forestry_styles.layers(folder, record), styles.layers(folder, record)
     if forestry and record["forestry"]["landforms"]:
         usual = [x._replace(visible=x.visible and (x.is_exposed or x.file in _UNDER_LANDFORMS)) for x in usual]
-    return [*forestry, *usual]
+    return [*(each for each in forestry if not each.is_a_map), *usual, *(each for each in forestry if each.is_a_map)]
 
 
 def write_style(folder: Path, layer: MapLayer, record: dict[str, Any] | None = None) -> None:
-    root = Element(
-        "qgis", version=_VERSION, styleCategories="Symbology|Labeling|Fields" if layer.geometry else "Symbology"
-    )
+    root = Element("qgis", version=_VERSION, styleCategories=_VECTOR_STYLE if layer.geometry else "Symbology")
     _style(root, layer, record)
     (folder / layer.file).with_suffix(".qml").write_text(document(root), encoding="utf-8")
 
@@ -77,36 +79,20 @@ def write(folder: Path, record: dict[str, Any], layers: list[MapLayer] | None = 
     root = Element("qgis", version=_VERSION, projectname=record["title"])
     add(root, "title", record["title"])
     add_crs(add(root, "projectCrs"), grid.crs)
-    tree, canvas, held = (
+    panel, canvas, held = (
         add(root, "layer-tree-group"),
         add(root, "mapcanvas", name="theMapCanvas"),
         add(root, "projectlayers"),
     )
     _extent(canvas, grid.bounds)
     add_crs(add(canvas, "destinationsrs"), grid.crs)
-    groups: dict[str, Element] = {}
-    measures = Measures.of(record)
+    measures, is_a_run = Measures.of(record), layers is None
     layers = [each._replace(title=measures.text(each.title)) for each in layers or _layers(folder, record)]
     write_styles(folder, record, layers)
+    titles = {layer.file: literal(_subject_first(layer, record)) for layer in layers}
+    tree.add_groups(panel, tree.of_run(folder, record, layers) if is_a_run else tree.by_group(layers), titles)
     for layer in layers:
-        if layer.group not in groups:
-            is_open = int(any(each.visible for each in layers if each.group == layer.group))
-            shown = {"checked": "Qt::Checked", "expanded": is_open}
-            groups[layer.group] = add(tree, "layer-tree-group", name=layer.group, **shown)
-        title, provider = literal(_subject_first(layer, record)), "ogr" if layer.geometry else "gdal"
-        state = {
-            "checked": "Qt::Checked" if layer.visible else "Qt::Unchecked",
-            "expanded": int(layer.visible and len(layer.steps) > 1 and layer.geometry in ("", "Polygon")),
-        }
-        add(
-            groups[layer.group],
-            "layer-tree-layer",
-            id=identity(layer.file),
-            name=title,
-            source=f"./{layer.file}",
-            providerKey=provider,
-            **state,
-        )
+        title, provider = titles[layer.file], "ogr" if layer.geometry else "gdal"
         entry = add(
             held,
             "maplayer",

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
 from hazardmap.gis.grid import Grid
-from hazardmap.report import answers, limits
+from hazardmap.report import answers, limits, zone_words
 from hazardmap.report.measures import Measures
 from hazardmap.report.qgis.elements import (
     CORNERS,
@@ -79,11 +79,11 @@ def _small_print(record: dict[str, Any]) -> str:
         of_flows = [limit for limit in limits.LIMITS if limit.startswith("Flow zones")]
         return " ".join(["From a model, not a site assessment. Chances are given that these slides happen.", *of_flows])
     if "burned_ha" in record:
-        return f"{textwrap.shorten(' '.join(record['warnings']), 900, placeholder='…')}\n{limits.AFTER_A_FIRE}"
-    notices = textwrap.shorten(
-        " ".join([limits.SHORT, *record.get("understated", []), *answers.governing(record)]), 900, placeholder="…"
-    )
-    return f"{notices}\n{' '.join(limits.LIMITS)}"
+        return f"{' '.join(record['warnings'])}\n{limits.AFTER_A_FIRE}"
+    notices = [limits.SHORT, *record.get("understated", []), *answers.governing(record)]
+    if "planning" in record["summary"]:
+        notices += [zone_words.drawn_for(record["summary"]), zone_words.IF_OUTSIDE]
+    return f"{' '.join(notices)}\n{' '.join(limits.LIMITS)}"
 
 
 def _item(parent: Element, kind: int, name: str, box: _Box, **attributes: object) -> Element:

@@ -26,7 +26,7 @@ def add_raster(parent: Element, layer: MapLayer) -> None:
         "rasterrenderer",
         type="paletted" if layer.exact else "singlebandpseudocolor",
         band=1,
-        opacity=styles.OPACITY,
+        opacity=layer.opacity,
         alphaBand=-1,
     )
     if layer.exact:
@@ -72,7 +72,12 @@ def _symbol(symbols: Element, name: int, layer: MapLayer, step: Step) -> None:
         kind, shape, options = (
             "line",
             "SimpleLine",
-            {"line_color": colour, "line_width": layer.width_mm, "joinstyle": "round", "capstyle": "round"},
+            {
+                "line_color": colour,
+                "line_width": layer.width_mm * step.width,
+                "joinstyle": "round",
+                "capstyle": "round",
+            },
         )
     else:
         kind, shape = "fill", "SimpleFill"
@@ -83,19 +88,25 @@ def _symbol(symbols: Element, name: int, layer: MapLayer, step: Step) -> None:
             "outline_color": "60,60,60,255" if layer.filled and not step.is_faint else colour,
             "outline_width": min(layer.width_mm, 0.4),
         }
-    symbol = add(
-        symbols, "symbol", name=name, type=kind, alpha=styles.OPACITY if kind == "fill" and layer.filled else 1
-    )
-    add_options(add(symbol, "layer", enabled=1, **{"class": shape}), options)
+    level = len(layer.steps) - name if _is_nested(layer) else 0
+    symbol = add(symbols, "symbol", name=name, type=kind, alpha=1)
+    add_options(add(symbol, "layer", enabled=1, **{"class": shape, "pass": level}), options)
+
+
+def _is_nested(layer: MapLayer) -> bool:
+    """Whether each class lies over those after it."""
+    return layer.file.endswith("zones.gpkg")
 
 
 def add_vector(parent: Element, layer: MapLayer) -> None:
     """Add a vector layer's renderer: a rule for each class if it is classed by a field, or else a single symbol."""
     renderer = add(parent, "renderer-v2", type="RuleRenderer" if layer.field else "singleSymbol")
+    if layer.geometry == "Polygon" and layer.filled:  # the whole layer is faded, so that its classes do not mix
+        add(parent, "layerOpacity", layer.opacity)
     symbols, steps = add(renderer, "symbols"), list(layer.steps)
     if layer.field:
         rules, field, low = add(renderer, "rules", key="root"), f'"{layer.field}"', -1.0
-        if not layer.exact:
+        if not (layer.exact or layer.file.endswith("streams.gpkg")):  # every reach is assessed
             steps.append(Step(math.nan, styles.UNKNOWN, "not assessed"))
         for i, step in enumerate(steps):
             if layer.exact:

@@ -1,7 +1,7 @@
 """The block beside the map: title, scale, legend, index, what the map rests on, and a place to sign."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import PureWindowsPath
 from typing import Any, NamedTuple
@@ -13,12 +13,13 @@ from hazardmap.report import answers, styles
 from hazardmap.report.limits import OUTSIDE_ZONES, SHORT
 from hazardmap.report.measures import Measures
 from hazardmap.report.sheet import lettering
-from hazardmap.report.sheet.drawing import HATCH, Key, Subject
-from hazardmap.report.sheet.pages import COLUMN_MM, GAP_MM, Pages
-from hazardmap.report.words import formatted, storm_text
+from hazardmap.report.sheet.drawing import HATCH, Key, Subject, Warnings
+from hazardmap.report.sheet.pages import COLUMN_MM, GAP_MM, MARGIN_MM, Pages, Size
+from hazardmap.report.words import formatted, storm_text, without_exponents
+from hazardmap.report.zone_words import IF_OUTSIDE
 
-_MOST_WARNINGS, _MINOR = 3, ("was projected", " table, so ", "map-unit keys")
-_PF = "Probability of failure (Pf) is mostly doubt about the soil. It ranks ground, and is not how often it slides."
+_SIZES, _LEAST_READABLE = (1.15, 1.0, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3), 0.9  # of the type, as shares of the usual
+_PF = "Susceptibility (Pf) is mostly doubt about the soil. It ranks ground, and is not how often it slides."
 _ALARM = "#b2182b"
 
 
@@ -40,22 +41,22 @@ def _soils(record: dict[str, Any]) -> str:
     return f"From {', '.join(dict.fromkeys(names))}; defaults for the rest." if names else "One default sandy loam."
 
 
-def _understated(record: dict[str, Any], subject: Subject) -> list[str]:
-    """The run's first notices, without those about other scenarios than the one that is drawn."""
-    others = [f"scenario “{each['name']}”:" for each in record["scenarios"] if each is not subject.scenario]
-    own = [text for text in record.get("understated", []) if not any(other in text for other in others)]
-    return [*own, *subject.notices]
+def _said(text: str, measures: Measures) -> str:
+    return without_exponents(measures.text(text))
 
 
-def paragraphs(record: dict[str, Any], subject: Subject) -> dict[str, list[str]]:
-    first = answers.governing(record)
-    own = [text for text in record["warnings"] if not text.startswith("In the scenario “")]
-    rest = sorted(own, key=lambda text: any(words in text for words in _MINOR))
-    at_top = [*record.get("understated", []), *subject.notices]
-    warnings = [text for text in dict.fromkeys([*first, *rest]) if text not in at_top]
-    # How to mend each is in the report.
-    main = [text.split(". ")[0].rstrip(".") + "." for text in warnings[:_MOST_WARNINGS]]
-    main += [f"See report.html for {len(warnings) - len(main)} more."] * (len(warnings) > len(main))
+def warnings(run: dict[str, Any], subject: Subject) -> Warnings:
+    """The warnings about what is drawn, in full, without those about other scenarios."""
+    first, rest = answers.warnings(run, subject.scenario)
+    if not subject.scenario:
+        others = [f"scenario “{each['name']}”:" for each in run["scenarios"]]
+        first, rest = ([text for text in x if not any(other in text for other in others)] for x in (first, rest))
+    at_top = [*(text for text in first if text in run.get("understated", ())), *subject.notices]
+    return Warnings(at_top, *([text for text in texts if text not in at_top] for texts in (first, rest)))
+
+
+def paragraphs(record: dict[str, Any], subject: Subject, listed: list[str]) -> dict[str, list[str]]:
+    """The block's text, by heading, with the warnings that are `listed`."""
     factors = {each["name"]: each.get("storm_factor", 1) for each in record["settings"]["scenarios"]}
     factor = factors.get(subject.scenario["name"], 1) if subject.scenario else 1  # its own storm has the factor in it
     measures = Measures.of(record)
@@ -67,9 +68,10 @@ def paragraphs(record: dict[str, Any], subject: Subject) -> dict[str, list[str]]
             f"• {text}"
             for text in (
                 SHORT,
+                *[IF_OUTSIDE] * subject.is_planning,
                 *[OUTSIDE_ZONES] * bool(subject.zones or "impact" in subject.layer.file),
                 *[_PF] * ("class" in subject.layer.file or "pf" in subject.layer.file),
-                *map(measures.text, main),
+                *(_said(text, measures) for text in listed),
             )
         ],
     }
@@ -78,15 +80,15 @@ def paragraphs(record: dict[str, Any], subject: Subject) -> dict[str, list[str]]
 class _Typesetter:
     """Items at a size, as a share of the usual."""
 
-    def __init__(self, axes: Axes, size: float) -> None:
-        self.axes, self.size = axes, size
+    def __init__(self, axes: Axes, size: float, wide_mm: float = COLUMN_MM) -> None:
+        self.axes, self.size, self.wide_mm = axes, size, wide_mm
 
     def text(
         self, text: str, size_pt: float = 7, is_bold: bool = False, above_mm: float = 0.0, colour: str = "black"
     ) -> _Item:
         size_pt, above_mm = size_pt * self.size, above_mm * self.size
         lines, pitch_mm = (
-            lettering.wrapped(formatted(text), COLUMN_MM, size_pt, is_bold),
+            lettering.wrapped(formatted(text), self.wide_mm, size_pt, is_bold),
             size_pt * lettering.POINT_MM * 1.3,
         )
 
@@ -162,14 +164,20 @@ class _Typesetter:
 
 
 def _sections(
-    writer: _Typesetter, record: dict[str, Any], subject: Subject, pages: Pages, page: int, keys: list[Key]
+    writer: _Typesetter,
+    record: dict[str, Any],
+    subject: Subject,
+    pages: Pages,
+    page: int,
+    keys: list[Key],
+    listed: list[str],
 ) -> Iterator[list[_Item]]:
     (wide, tall), measures = pages.paper.size, Measures.of(record)
     paper = f"{wide / 25.4:.3g} × {tall / 25.4:.3g} inches" if measures.is_us else f"{wide:g} × {tall:g} mm"
     yield [writer.text(record["title"], 12, True)]
     if subject.scenario:
         yield [writer.text(f"Scenario: {subject.scenario['name']}", 9, True, 1)]
-    for text in _understated(record, subject):
+    for text in subject.warnings.at_top:
         yield [writer.text(measures.text(text), 7.5, True, 1.5, _ALARM)]
     yield [
         writer.text(f"Scale 1:{pages.scale:,} at 100% on {paper}.", above_mm=1),
@@ -183,27 +191,60 @@ def _sections(
             writer.index(pages, page),
         ]
     yield from writer.legend(keys)
-    for title, texts in paragraphs(record, subject).items():
-        yield [writer.text(title, 7, True, 2), *(writer.text(text, 6.5) for text in texts)]
+    for title, texts in paragraphs(record, subject, listed).items():
+        yield [writer.text(title, 7, True, 2), writer.text(texts[0], 6.5)]
+        yield from ([writer.text(text, 6.5)] for text in texts[1:])
     yield [
         writer.text(each, above_mm=4.5)
         for each in ("Reviewed by ____________________________________", "Date ______________  Field checked: yes / no")
     ]
 
 
-def draw(axes: Axes, record: dict[str, Any], subject: Subject, pages: Pages, page: int, keys: list[Key]) -> None:
-    """`axes` is in millimetres. The type is made smaller until all of it fits."""
+def _laid_out(sections: Iterable[list[_Item]], pages: Pages) -> tuple[list[tuple[_Item, float, float]], bool]:
+    """Each item with its place in the block's columns, and whether they all fit. A section is not split."""
     left, bottom, right, top = pages.block
-    pitch_mm = max((right - left + GAP_MM) / pages.paper.columns, COLUMN_MM)
-    for size in (1.15, 1.0, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3):
-        column, y, placed = 0, top, []
-        for items in _sections(_Typesetter(axes, size), record, subject, pages, page, keys):
-            if y - sum(each.height_mm for each in items) < bottom:
-                column, y = column + 1, top
-            for item in items:
-                placed.append((item, left + column * pitch_mm, y))
-                y -= item.height_mm
-        if column < pages.paper.columns and y >= bottom:
+    pitch_mm, column, y, placed = max((right - left + GAP_MM) / pages.paper.columns, COLUMN_MM), 0, top, []
+    for items in sections:
+        if y - sum(each.height_mm for each in items) < bottom and y < top:
+            column, y = column + 1, top
+        for item in items:
+            placed.append((item, left + column * pitch_mm, y))
+            y -= item.height_mm
+    return placed, column < pages.paper.columns and y >= bottom
+
+
+def draw(
+    axes: Axes, record: dict[str, Any], subject: Subject, pages: Pages, page: int, keys: list[Key], may_add_pages: bool
+) -> bool:
+    """Draw the block on `axes`, which is in millimetres. Returns whether it holds every warning.
+
+    The type is made smaller until all of it fits. If pages may be added, warnings go there before it is hard to read.
+    """
+    every = [*subject.warnings.deciding, *subject.warnings.others]
+    tries = [(size, every) for size in _SIZES if size >= _LEAST_READABLE or not may_add_pages]
+    if may_add_pages:
+        others = subject.warnings.others
+        shorter = [*subject.warnings.deciding, f"{len(others)} more follow the map."] if others else every
+        tries += [(size, shorter) for size in _SIZES]
+    for size, listed in tries:
+        placed, fits = _laid_out(_sections(_Typesetter(axes, size), record, subject, pages, page, keys, listed), pages)
+        if fits:
             break
     for item, x, y in placed:
         item.draw(x, y)
+    return listed is every
+
+
+def draw_warnings(axes: Axes, record: dict[str, Any], texts: list[str], size: Size) -> list[str]:
+    """Fill a page with warnings, and return those that it has no room for."""
+    writer, top = _Typesetter(axes, 1.2, min(size[0] - 2 * MARGIN_MM, 180)), size[1] - MARGIN_MM
+    heading = writer.text(f"More warnings: {record['title']}", 10, True)
+    heading.draw(MARGIN_MM, top)
+    y = top - heading.height_mm
+    for i, text in enumerate(texts):
+        item = writer.text(f"• {_said(text, Measures.of(record))}", above_mm=1.5)
+        if i and y - item.height_mm < MARGIN_MM:
+            return texts[i:]
+        item.draw(MARGIN_MM, y)
+        y -= item.height_mm
+    return []

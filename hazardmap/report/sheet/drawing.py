@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import contourpy
 import numpy as np
-import pandas as pd
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
@@ -15,9 +14,12 @@ from matplotlib.path import Path as Outline
 
 from hazardmap.arrays import Array
 from hazardmap.gis import geopackage, rasters
+from hazardmap.gis.cells import on_map
 from hazardmap.gis.grid import Grid, Window
-from hazardmap.report import styles
+from hazardmap.gis.smoothing import outlines_round
+from hazardmap.report import painting, styles
 from hazardmap.report.measures import METRIC, Measures
+from hazardmap.report.painting import Painted
 from hazardmap.report.sheet import lettering
 from hazardmap.report.sheet.pages import Box
 from hazardmap.report.styles import INK, MapLayer
@@ -28,7 +30,7 @@ _CONTOUR, _LONGEST_SIDE, _MOST_NAMES, _NAME_PT = "#4d3319", 4000, 40, 6.5
 _INTERVALS_M = (1, 2, 5, 10, 20, 50, 100, 200, 500)
 _INTERVALS_FT = (2, 5, 10, 20, 40, 80, 100, 200, 500, 1000, 2000)
 HATCH = "/////"
-_THIN_AND_STEEP = 5  # its value in flags.tif
+_THINNER = 0.75  # a stream on paper against one on a screen, so that it does not hide the zone along it
 _MARKERS = {"basin": "s", "barrier": "D", "bank": "^"}
 
 
@@ -39,6 +41,12 @@ class Key(NamedTuple):
     kind: str = "heading"  # or "fill", "hatch", "outline", "line", or a marker
     colour: str = INK
     width_pt: float = 0.0
+
+
+class Warnings(NamedTuple):
+    at_top: Sequence[str] = ()  # are printed under the title
+    deciding: Sequence[str] = ()  # are on every page of the map
+    others: Sequence[str] = ()
 
 
 class Subject(NamedTuple):
@@ -52,6 +60,12 @@ class Subject(NamedTuple):
     notices: Sequence[str] = ()  # are printed under the title
     notes: Mapping[str, Sequence[str]] = {}  # paragraphs, by heading
     bounds: Box | None = None  # if it is not the whole map
+    under: Sequence[MapLayer] = ()  # vector layers that are drawn over it but under the streams
+    warnings: Warnings = Warnings()
+
+    @property
+    def is_planning(self) -> bool:
+        return self.layer.file.endswith(styles.PLANNING_ZONES.file)
 
 
 class _Name(NamedTuple):
@@ -63,41 +77,51 @@ class _Name(NamedTuple):
 def names_in(folder: Path) -> str:
     """All the feature names that a sheet may print, as one string, so that fonts can be chosen for them."""
     files = [*folder.glob("exposures*.gpkg"), *folder.glob("summary_*.gpkg"), *folder.glob("structures.gpkg")]
-    files += [*folder.glob("targets*.gpkg"), *folder.glob("**/harvest_units.gpkg")]
+    files += [
+        *folder.glob("targets*.gpkg"),
+        *folder.glob("**/harvest_units.gpkg"),
+        *folder.glob("**/changed_land.gpkg"),
+    ]
     names = (geopackage.read_column(file, "name") for file in [*files, folder / "channels.gpkg"])
     return "".join(formatted(name) for column in names for name in column[: 10 * _MOST_NAMES])
 
 
-def _picture(folder: Path, subject: Subject, window: Window) -> tuple[Array, list[Key]]:
-    def shown(layer: MapLayer, painted: Array) -> list[Key]:
-        present = np.bincount(painted.ravel(), minlength=len(layer.steps)) > 0
-        steps = [
-            Key(step.label, "fill", step.colour)
-            for step, has in zip(layer.steps, present, strict=False)
-            if has and step.label
-        ]
-        return [Key(layer.title), *steps[::-1]] if steps else []
+def _fills(title: str, painted: Painted, is_ranked: bool = False) -> list[Key]:
+    """The legend of a picture, with the highest class first."""
+    steps = [Key(step.label, "fill", step.colour) for step in painted.present]
+    return [Key(title), *(steps if is_ranked else steps[::-1])] if steps else []
 
+
+def _painted(folder: Path, subject: Subject, window: Window, shape: tuple[int, ...]) -> tuple[Painted, list[Key]]:
     layer, zones = subject.layer, subject.zones
-    shade = rasters.read_raster(folder / "hillshade.tif", window, _LONGEST_SIDE)
-    palette, painted = layer.palette, np.full(shade.shape, len(layer.steps), np.uint8)
-    if not layer.geometry:
-        painted = layer.paint(rasters.read_raster(folder / layer.file, window, _LONGEST_SIDE))
-    keys, is_upper = shown(layer, painted), painted >= len(layer.steps) / 2
-    if layer.file.endswith(("_class.tif", "_pf.tif")) and (folder / styles.FLAGS.file).exists():
-        flag = styles.FLAGS.paint(rasters.read_raster(folder / styles.FLAGS.file, window, _LONGEST_SIDE))
-        flag[(flag != _THIN_AND_STEEP) | is_upper] = 0
-        painted, palette = np.where(flag > 0, flag + len(palette), painted), np.vstack([palette, styles.FLAGS.palette])
-        keys += [Key(step.label, "fill", step.colour) for step in styles.FLAGS.steps[_THIN_AND_STEEP:] if flag.any()]
+    if subject.is_planning:
+        painted = painting.of_planning_zones(folder / layer.file, window, _LONGEST_SIDE)
+        return painted, _fills(layer.title, painted, is_ranked=True)
+    if layer.geometry:
+        return Painted(np.zeros(shape, np.uint8), ()), []
+    painted = painting.of_raster(folder, layer, window, _LONGEST_SIDE)
+    keys = _fills(layer.title, painted)
     if zones:  # the rarest zone is wide, and must not hide the layer's upper classes
-        zone = zones.paint(rasters.read_raster(folder / zones.file, window, _LONGEST_SIDE))
-        zone[is_upper & (zone == 1) | (zones.palette[zone, 3] == 0)] = 0
-        painted, palette = np.where(zone > 0, zone + len(palette), painted), np.vstack([palette, zones.palette])
-        keys += shown(zones, zone)
-    # The greys are rounded to few enough levels that the PDF can use a palette.
-    grey = np.append(255, styles.lightened(np.arange(1, 256) // 8 * 8 + 7) * 0.8 + 51)[None, :, None]
-    colours, cover = palette[:, None, :3], palette[:, None, 3:] / 255
-    return (colours * cover + grey * (1 - cover)).astype(np.uint8)[painted, np.nan_to_num(shade).astype(np.uint8)], keys
+        reached = painting.of_raster(folder, zones, window, _LONGEST_SIDE)
+        is_upper = (painted.step >= len(layer.steps) / 2) & (painted.step < len(layer.steps))
+        reached.step[is_upper & (reached.step == 1)] = 0
+        painted, keys = painted.under(reached, reached.is_coloured), keys + _fills(zones.title, reached)
+    return painted, keys
+
+
+def _hatch_worse(axes: Axes, folder: Path, subject: Subject, part: Grid, window: Window, own: Painted) -> list[Key]:
+    """Hatch the ground that is in a worse zone than in the base."""
+    if not (subject.scenario and subject.is_planning and (file := folder / styles.PLANNING_ZONES.file).exists()):
+        return []
+    is_worse = own.step < painting.of_planning_zones(file, window, _LONGEST_SIDE).step
+    parts = len(is_worse) // part.rows
+    if parts > 1:  # an outline that has moved by less than a cell is no change
+        is_worse = is_worse[parts // 2 :: parts, parts // 2 :: parts]
+    whole = Window(0, 0, *is_worse.shape)
+    in_cells = shapely.transform(outlines_round(is_worse, whole, whole), lambda xy: xy * part.cols / whole.right)
+    rings = shapely.get_rings(shapely.orient_polygons(on_map(in_cells, part)))
+    _draw_lines(axes, rings, INK, 0.35, hatch=HATCH)
+    return [Key("In a worse zone than in the base", "hatch", INK, 0.35)] * bool(rings.size)
 
 
 def _draw(axes: Axes, points: Array, starts: Array, colour: str, width_pt: float, **more: Any) -> None:
@@ -178,52 +202,55 @@ def _layers_folder(folder: Path, subject: Subject) -> Path:
 
 def _channels(
     axes: Axes, folder: Path, record: dict[str, Any], subject: Subject, bounds: Box, tolerance: float
-) -> tuple[list[Key], list[_Name]]:
+) -> tuple[list[Key], list[Key], list[_Name]]:
+    """Draw the streams and channels. Returns the keys of those that are coloured and of the rest, and their names."""
     own = _layers_folder(folder, subject)
     streams, frame = (geopackage.read_output(own / f"{name}.gpkg", bbox=bounds) for name in ("streams", "channels"))
-    _draw_lines(axes, streams.geometry.values, styles.STREAM_COLOUR, 0.45, tolerance)
-    keys = [Key("Stream", "line", styles.STREAM_COLOUR, 0.45)] * (len(streams) > 0)
-    if subject.layer.geometry:  # the channels' colours would clash with its own
-        return keys, []
-    if subject.scenario and own == folder:
-        table = pd.read_csv(
-            folder / "scenarios" / subject.scenario["folder"] / "channels.csv",
-            dtype={"name": str},
-            keep_default_na=False,
-        )
-        chances = dict(zip(table["name"].str.lstrip("'"), pd.to_numeric(table["chance"]), strict=True))
-        frame["chance"] = frame["name"].str.lstrip("'").map(chances)
-    frame, layer = frame.sort_values("rank"), styles.channel_layer(record)
-    colours, channel_keys = np.array(layer.colours(frame)), []
-    for step in [*layer.steps[::-1], styles.Step(0, styles.UNKNOWN, "not assessed")]:
+    is_landforms = subject.layer.geometry and not subject.is_planning  # whose colours would clash with the reaches'
+    if is_landforms or subject.scenario and own == folder:  # an older scenario has no reaches of its own
+        _draw_lines(axes, streams.geometry.values, styles.STREAM_COLOUR, 0.45, tolerance)
+        return [], [Key("Stream", "line", styles.STREAM_COLOUR, 0.45)] * (len(streams) > 0), []
+    frame, layer, keys = frame.sort_values("rank"), styles.stream_layer(record), list[Key]()
+    is_drawn, plain = frame["snap"] != "derived", styles.CHANNELS.steps[0]
+    _draw_lines(axes, frame.geometry.values[is_drawn], plain.colour, 0.4, tolerance)
+    colours = np.array(layer.colours(streams))
+    for step in layer.steps:
         if (colours == step.colour).any():
-            _draw_lines(axes, frame.geometry.values[colours == step.colour], step.colour, 1.2, tolerance)
-            channel_keys.append(Key(step.label, "line", step.colour, 1.2))
-    is_named = (frame["snap"] != "derived") | (np.arange(len(frame)) < 12)
-    return [*keys, *[Key(layer.title)] * bool(channel_keys), *channel_keys], _named(
-        frame[is_named], bounds, style="italic", color="#08306b"
-    )
+            width_pt = layer.width_mm * step.width / lettering.POINT_MM * _THINNER
+            _draw_lines(axes, streams.geometry.values[colours == step.colour], step.colour, width_pt, tolerance)
+            keys.insert(0, Key(step.label, "line", step.colour, width_pt))
+    names = _named(frame[is_drawn | (np.arange(len(frame)) < 12)], bounds, style="italic", color="#08306b")
+    others = [Key("Your channel, off the streams", "line", plain.colour, 0.4)] * bool(is_drawn.any())
+    return [Key(layer.title)] * bool(keys) + keys, others, names
 
 
-def _features(axes: Axes, folder: Path, own: Path, bounds: Box) -> tuple[list[Key], list[_Name]]:
+def _is_same(frame: Any, file: Path, bounds: Box) -> bool:
+    """Whether a summary is of a scenario's own harvest units, which are drawn once."""
+    return bool(set(frame["name"]) == set(geopackage.read_output(file, bbox=bounds)["name"]))
+
+
+def _features(axes: Axes, folder: Path, own: Path, bounds: Box, over: list[str]) -> tuple[list[Key], list[_Name]]:
     """Draw the user's roads, units, exposed places and structures, and return their legend keys and names."""
     keys, names = list[Key](), list[_Name]()
     for file in [*sorted(folder.glob("summary_*.gpkg")), *sorted(own.glob("exposures*.gpkg"))]:
         if not len(frame := geopackage.read_output(file, bbox=bounds)):
             continue
+        if any(_is_same(frame, folder / each, bounds) for each in over if each.endswith(styles.CHANGED_LAND.file)):
+            continue
         is_place, dimension = file.stem.startswith("exposures"), geopackage.dimension_of(file)
-        label = "Exposed place" if is_place else file.stem.removeprefix("summary_").replace("_", " ").capitalize()
+        label = file.stem.removeprefix("summary_").replace("_", " ").capitalize()
+        label = ("Exposed road" if dimension == 1 else "Exposed place") if is_place else label
         if dimension == 0:
             marker = "o" if is_place else "P"
-            axes.plot(
-                *shapely.get_coordinates(frame.geometry.values).T, marker, color=INK, mec="white", mew=0.5, ms=4.5
-            )
+            size = 4.5 if len(frame) < 100 else 2.2
+            axes.plot(*shapely.get_coordinates(frame.geometry.values).T, marker, color=INK, mec="w", mew=0.4, ms=size)
             keys.append(Key(label, marker))
         else:
             colour, width_pt = (INK, 1.1 if dimension == 1 else 0.6) if is_place or dimension == 1 else ("#006d2c", 1.0)
             _draw_lines(axes, frame.geometry.values, colour, width_pt)
             keys.append(Key(label, "line" if dimension == 1 else "outline", colour, width_pt))
-        names = _named(frame, bounds, weight="bold" if is_place else "normal") + names
+        if len(frame) <= _MOST_NAMES or not is_place:  # a town's buildings would be hidden under their names
+            names = _named(frame, bounds, weight="bold" if is_place else "normal") + names
     if (own / "structures.gpkg").exists():
         frame = geopackage.read_output(own / "structures.gpkg", bbox=bounds)
         if (own / "berms.gpkg").exists() and len(berms := geopackage.read_output(own / "berms.gpkg", bbox=bounds)):
@@ -307,12 +334,17 @@ def draw_map(
     subject = subject or Subject(styles.class_layer("micro_class.tif", "", "", record), None)
     window, per_mm = grid.covering(bounds), (bounds[2] - bounds[0]) / (axes.bbox.width / axes.figure.dpi * 25.4)
     west, south, east, north = grid.part(window).bounds
-    picture, fill_keys = _picture(folder, subject, window)
-    axes.imshow(picture, extent=(west, east, south, north), interpolation="none", aspect="auto")
-    fill_keys += _vectors(axes, folder, subject.layer, bounds)[0] if subject.layer.geometry else []
+    shade = rasters.read_raster(folder / "hillshade.tif", window, _LONGEST_SIDE)
+    painted, fill_keys = _painted(folder, subject, window, shade.shape)
+    axes.imshow(painted.on_relief(shade), extent=(west, east, south, north), interpolation="none", aspect="auto")
+    fill_keys += _hatch_worse(axes, folder, subject, grid.part(window), window, painted)
+    if subject.layer.geometry and not subject.is_planning:
+        fill_keys += _vectors(axes, folder, subject.layer, bounds)[0]
     contour_keys, contour_names = _contours(axes, folder, grid, window, per_mm, subject.contour_m, Measures.of(record))
-    water_keys, channel_names = _channels(axes, folder, record, subject, bounds, 0.7 * grid.cell_m / grid.unit_m)
-    feature_keys, feature_names = _features(axes, folder, _layers_folder(folder, subject), bounds)
+    own, tolerance = _layers_folder(folder, subject), 0.7 * grid.cell_m / grid.unit_m
+    parcel_keys = [key for x in subject.under for key in _vectors(axes, folder, x, bounds)[0]]
+    water_keys, plain_keys, channel_names = _channels(axes, folder, record, subject, bounds, tolerance)
+    feature_keys, feature_names = _features(axes, folder, own, bounds, [each.file for each in subject.over])
     for layer in subject.over[::-1]:
         keys, names = _vectors(axes, folder, layer, bounds)
         (fill_keys if layer.field else feature_keys).extend(keys)
@@ -325,6 +357,5 @@ def draw_map(
     axes.tick_params("y", labelrotation=90)
     for label in axes.get_yticklabels():
         label.set_verticalalignment("center")
-    stream = [key for key in water_keys[:1] if key.kind == "line"]
-    rest = [*feature_keys, *stream, *contour_keys]
-    return [*fill_keys, *water_keys[len(stream) :], *[Key("Other features")] * bool(rest), *rest]
+    rest = [*feature_keys, *parcel_keys, *plain_keys, *contour_keys]
+    return [*fill_keys, *water_keys, *[Key("Other features")] * bool(rest), *rest]

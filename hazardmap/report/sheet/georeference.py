@@ -31,7 +31,7 @@ def _object(value: Any) -> Any:
 
 
 def add(path: Path, pages: Pages, wkt: str) -> None:
-    """Georeference every page of the PDF at `path`, in place. A map on a local grid is left unchanged."""
+    """Georeference every map in the PDF at `path`, in place. A map on a local grid is left unchanged."""
     crs = pyproj.CRS(wkt)
     if not crs.geodetic_crs:
         return
@@ -39,7 +39,7 @@ def add(path: Path, pages: Pages, wkt: str) -> None:
     if code := crs.to_epsg(100):
         system["EPSG"] = code
     to_degrees, pdf = pyproj.Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True), PdfWriter(clone_from=path)
-    for page, bounds in zip(pdf.pages, pages.bounds, strict=True):
+    for page, bounds in zip(pdf.pages, pages.bounds, strict=False):  # pages of warnings may follow
         corners = [
             to_degrees.transform(bounds[2 * i], bounds[1 + 2 * j])
             for i, j in zip(_CORNERS[::2], _CORNERS[1::2], strict=True)

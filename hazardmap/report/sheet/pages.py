@@ -15,7 +15,7 @@ PAPER_MM = {
 MOST_PAGES = 16
 USUAL_SCALE, _LARGER = 24_000, (20_000, 15_000, 12_000, 10_000, 7500, 5000, 2500, 1000, 500)
 MARGIN_MM, OVERLAP_MM, COLUMN_MM, GAP_MM = 12.0, 15.0, 78.0, 8.0
-_BLOCK_MM = 180.0  # the length of column that the title and legend block needs
+_BLOCK_MM = 240.0  # the length of column that the title and legend block needs
 Size = tuple[float, float]
 Box = tuple[float, float, float, float]  # west, south, east, north; or left, bottom, right, top
 
@@ -72,7 +72,7 @@ class Pages(NamedTuple):
         """The box on the paper for the title and legend block."""
         (wide, tall), (left, bottom, right, top), height = self.paper.size, self.frame, self.paper.block_mm
         if self.paper.columns == 1:
-            top = max(top, (tall + min(height, _BLOCK_MM + 30)) / 2)
+            top = max(top, (tall + min(height, _BLOCK_MM + 60)) / 2)
             return right + GAP_MM, tall - top, right + GAP_MM + COLUMN_MM, top
         left = min(left, (wide - self.paper.columns * (COLUMN_MM + GAP_MM) + GAP_MM) / 2)
         return left, bottom - GAP_MM - height, wide - left, bottom - GAP_MM

@@ -1,8 +1,16 @@
 // Positions are metres east and north of the grid's upper left corner. Users' text is only ever set as textContent.
 const [width, height] = data.size_m, whole = L.latLngBounds([-height, 0], [0, width]);
-const map = L.map("map", {crs: L.CRS.Simple, minZoom: -14, maxZoom: 3, zoomSnap: 0.25, attributionControl: false}).fitBounds(whole);
-map.setMinZoom(map.getZoom() - 1).setMaxBounds(whole.pad(0.6));
+const mapped = L.latLngBounds([data.mapped[1], data.mapped[0]], [data.mapped[3], data.mapped[2]]);
+const map = L.map("map", {crs: L.CRS.Simple, minZoom: -14, maxZoom: 3, zoomSnap: 0.05, attributionControl: false, fadeAnimation: false,
+  dragging: !matchMedia("(pointer: coarse)").matches}).fitBounds(mapped);
+map.setMinZoom(map.getZoom() - 1);
 L.control.scale({ {{- "metric" if measures.is_us else "imperial" }}: false}).addTo(map);
+L.imageOverlay(data.relief, whole, {zIndex: -1000}).addTo(map);
+const byId = id => document.getElementById(id);
+
+// The wheel and one finger scroll the page. Ctrl and the wheel, or two fingers, move the map.
+byId("viewer").addEventListener("wheel", event => event.ctrlKey || event.metaKey || event.stopPropagation(), {capture: true});
+byId("viewer").addEventListener("pointerdown", event => map.dragging[event.pointerType == "touch" ? "disable" : "enable"](), {capture: true});
 
 function made(tag, text, parent) {
   const element = document.createElement(tag);
@@ -10,49 +18,93 @@ function made(tag, text, parent) {
   return parent ? parent.appendChild(element) : element;
 }
 
-// Layers, topmost first.
-const labels = [], switches = document.getElementById("switches"), renderer = L.canvas({tolerance: 6});
-const parts = Object.fromEntries(["Hazard", "Runout", "Channels", "Planning", "Scenarios", "Terrain"].map(name => [name, made("div", "", switches)]));
-const groups = data.layers.map((layer, i) => {
-  const group = L.featureGroup();
-  if (layer.picture) {
-    L.imageOverlay(layer.picture, whole, {className: layer.is_smooth ? "" : "cells", zIndex: -i}).addTo(group);
+// The layers of the case that is shown, topmost first. One map is on at a time, and all else is opaque, so no colours mix.
+const renderer = L.canvas(), ticked = {}, pictures = data.shared.map(src => src.startsWith("data:") && Object.assign(new Image(), {src}));
+let shown, chosenMap;
+const isOn = layer => layer.is_a_map ? layer == theMap() : ticked[layer.id] ?? layer.visible;
+const theMap = () => shown.layers.find(each => each.id == chosenMap) || shown.layers.find(each => each.is_a_map && each.visible);
+
+function drawn(layer, i) {
+  const group = Object.assign(L.featureGroup(), {labels: [], shapes: []});
+  if (!layer.geometry) {
+    return group.addLayer(L.imageOverlay(data.shared[layer.picture], whole, {className: "cells", opacity: layer.opacity, zIndex: -i}));
   }
-  for (const {shape, colour, name, label, note} of layer.shapes || []) {
-    const style = {renderer, color: colour, weight: layer.width_mm * 3.5, fill: layer.geometry == "Polygon" && layer.filled, fillOpacity: 0.4};
+  for (const [shape, step, name, , , label] of layer.features) {
+    const [colour, , thickness] = layer.steps[step], size = layer.features.length < 100 ? 4.5 : 2.5;
+    const line = {renderer, color: colour, weight: Math.max(layer.width_mm * thickness * 3.5, 0.6), fill: false};
+    const dot = {renderer, radius: size, color: "#fff", weight: size / 3, fill: true, fillColor: colour, fillOpacity: 1};
     const icon = L.divIcon({className: "", iconSize: [11, 11], html: `<div class="square" style="height: 8px; background: ${colour}"></div>`});
-    const dot = {renderer, radius: 4.5, color: "#fff", weight: 1.5, fill: true, fillColor: colour, fillOpacity: 1};
-    if (layer.geometry == "Line" && layer.group == "Planning") {
-      L.geoJSON(JSON.parse(shape), {style: {renderer, color: "#111", weight: style.weight + 2}, interactive: false}).addTo(group);
-    }
-    L.geoJSON(JSON.parse(shape), {
-      style: layer.geometry == "Point" ? dot : style,
-      pointToLayer: (_, at) => layer.is_square ? L.marker(at, {icon, bubblingMouseEvents: true}) : L.circleMarker(at),
-    }).on("click", () => { clicked = [name, note]; }).addTo(group);
+    group.shapes.push(JSON.parse(data.shared[shape]));
+    L.geoJSON(group.shapes.at(-1), {
+      style: layer.geometry == "Point" ? dot : line,
+      interactive: false,
+      pointToLayer: (_, at) => layer.is_square ? L.marker(at, {icon, interactive: false}) : L.circleMarker(at, {renderer, interactive: false}),
+    }).addTo(group);
     if (label) {
       const options = {permanent: true, direction: "right", className: `label ${layer.geometry}`, opacity: 1};
-      labels.push(L.tooltip([label[1], label[0]], options).setContent(made("span", name)).addTo(group));
+      group.labels.push(L.tooltip([label[1], label[0]], options).setContent(made("span", name)).addTo(group));
     }
   }
-  const part = parts[layer.group];
-  if (!part.children.length) made("h4", layer.group, part);
-  const line = made("label", "", part), box = made("input", "", line), key = made("div", "", part);
-  line.append(" " + layer.title);
-  Object.assign(box, {type: "checkbox", checked: layer.visible, onchange: () => { group[box.checked ? "addTo" : "removeFrom"](map); declutter(); }});
-  key.className = "key";
-  for (const [colour, text] of layer.steps) {
-    const row = made("div", "", key);
-    Object.assign(made("span", "", row), {className: "swatch"}).style.background = colour;
-    row.append(text);
-  }
   return group;
-});
-[...groups].reverse().forEach((group, i) => data.layers.at(-1 - i).visible && group.addTo(map));
+}
+
+// A swatch is a drawing, since a browser prints no backgrounds.
+function swatch(layer, colour, thickness) {
+  const stroke = `fill="none" stroke="${colour}" stroke-width="${Math.max(layer.width_mm * thickness * 3.5, 1)}"`;
+  const ground = `<rect width="20" height="12" fill="#ddd"/>`;
+  const shape = {
+    "": `${ground}<rect width="20" height="12" fill="${colour || "none"}" fill-opacity="${layer.opacity}" stroke="#555"/>`,
+    Line: `<path d="M0 6H20" ${stroke}/>`,
+    Polygon: `<rect x="1" y="1" width="18" height="10" ${stroke}/>`,
+    Point: `<rect x="6" y="2" width="8" height="8" rx="${layer.is_square ? 0 : 4}" fill="${colour}" stroke="#111"/>`,
+  }[layer.geometry];
+  return `<svg class="swatch" width="20" height="12" data-colour="${colour}">${shape}</svg>`;
+}
+
+const groups = L.layerGroup().addTo(map);
+function redraw() {
+  const on = shown.layers.filter(isOn), legend = byId("legend");
+  groups.clearLayers();
+  for (const layer of [...on].reverse()) groups.addLayer(layer.drawn ??= drawn(layer, shown.layers.indexOf(layer)));
+  legend.replaceChildren();
+  if (shown.name) made("h3", shown.name, legend);
+  const isPlain = layer => layer.geometry && layer.steps.every(([, text]) => !/\d|assessed/.test(text));
+  const others = made("div", "");
+  for (const layer of [theMap(), ...on.filter(each => !each.is_a_map)].filter(each => each?.steps.length)) {
+    const key = isPlain(layer) && layer.id != "fire_channels" ? others : made("div", "", legend);
+    if (!key.children.length) made("h4", key == others ? "Other features" : layer.title, key);
+    for (const [colour, text, thickness] of layer.steps) {
+      const row = made("div", text, key);
+      row.insertAdjacentHTML("afterbegin", swatch(layer, colour, thickness));
+    }
+  }
+  legend.append(others);
+  declutter();
+}
+
+function listLayers() {
+  const switches = byId("switches"), wereOpen = [...switches.querySelectorAll("details")].filter(each => each.open).map(each => each.dataset.group);
+  const parts = {};
+  switches.replaceChildren();
+  for (const layer of [...shown.layers.filter(each => each.is_a_map), ...shown.layers.filter(each => !each.is_a_map)]) {
+    if (layer.id != "planning_zones" && !parts[layer.group]) {
+      parts[layer.group] = Object.assign(made("details", "", switches), {open: wereOpen.includes(layer.group)});
+      parts[layer.group].dataset.group = made("summary", layer.group, parts[layer.group]).textContent;
+    }
+    const line = made("label", "", parts[layer.group] || switches), box = made("input", "", line);
+    line.append(" " + layer.title);
+    Object.assign(box, {type: layer.is_a_map ? "radio" : "checkbox", name: layer.is_a_map ? "map" : "", id: `show_${layer.id}`, checked: isOn(layer)});
+    box.onchange = () => {
+      if (layer.is_a_map) chosenMap = layer.id; else ticked[layer.id] = box.checked;
+      redraw();
+    };
+  }
+}
 
 // A label that would cover an earlier one goes to the other side of its place, or is hidden.
 function declutter() {
   const taken = [], isFree = a => !taken.some(b => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom);
-  for (const label of labels.filter(each => map.hasLayer(each))) {
+  for (const label of shown.layers.filter(isOn).flatMap(each => each.drawn.labels)) {
     const fits = ["right", "left", "top", "bottom"].some(direction => {
       label.options.direction = direction;
       label.update();
@@ -64,53 +116,50 @@ function declutter() {
   }
 }
 map.on("zoomend", declutter);
-declutter();
 
-// A click reads one byte from each of a few pictures of values.
-let clicked = [];
-const probes = Object.fromEntries(Object.entries(data.probes).map(([name, src]) => [name, Object.assign(new Image(), {src})]));
-const pixel = Object.assign(document.createElement("canvas"), {width: 1, height: 1}).getContext("2d", {willReadFrequently: true});
-function byteAt(name, at) {
-  const image = probes[name];
-  pixel.clearRect(0, 0, 1, 1);
-  pixel.drawImage(image, Math.floor(at.lng / width * image.width), Math.floor(-at.lat / height * image.height), 1, 1, 0, 0, 1, 1);
-  return pixel.getImageData(0, 0, 1, 1).data[0];
-}
-const rough = value => Number(value.toPrecision(2)).toLocaleString("en", {maximumFractionDigits: 4});
-const chance = byte => byte > 1 ? 10 ** ((byte - 1) / data.scale[0] - data.scale[1]) : 0;
-const percent = byte => chance(byte) < 1e-4 ? "under 0.01%" : rough(100 * chance(byte)) + "%";
-const often = byte => !data.is_yearly ? percent(byte) + " chance" : chance(byte) < 1e-5 ? "less than once in 100,000 years" : `once in ${rough(1 / chance(byte))} years`;
+{% include "clicks.js" %}
 
-function tell(at, name, note) {
-  const box = made("div", ""), [west, north, unit] = data.corner, byte = key => byteAt(key, at);
-  if (name) made("strong", name, box);
-  made("div", `${note || ""} At this point:`, box);
-  const rows = !byte("micro_pf") ? [["No result here", ""]] : [
-    ["Reached by debris", often(byte("impact"))],
-    ["This ground slides", often(byte("rate"))],
-    [`Could fail in ${data.period} (Pf; not a frequency)`, percent(byte("micro_pf"))],
-    ["Rating as a source of slides", ["none", "low", "moderate", "high"][byte("rating")]],
-    ["Slope", byte("slope") ? byte("slope") - 1 + "{{ "%" if measures.is_us else "°" }}" : "none"],
-  ];
-  const table = made("table", "", box);
-  for (const cells of [...rows, ["X, Y", `${Math.round(west + at.lng / unit)}, ${Math.round(north + at.lat / unit)}`]]) {
-    const row = made("tr", "", table);
-    cells.forEach(cell => made("td", cell, row));
-  }
-  if (data.{{ measures.column("thinned_m") }}) made("small", `Averaged over ${data.thinned_{{ "ft} ft" if measures.is_us else "m} m" }}; QGIS has every cell.`, box);
-  L.popup({maxWidth: 280}).setLatLng(at).setContent(box).openOn(map);
-}
-map.on("click", event => { tell(event.latlng, ...clicked); clicked = []; });
 
-// A name in the text or in a table leads to its place.
+// A name in the text or in a table leads to its place, and a scenario's name switches to it.
 const frame = L.rectangle(whole, {color: "#00bcd4", weight: 3, fill: false, interactive: false, className: "found", renderer: L.svg()});
-for (const link of document.querySelectorAll("[data-at]")) {
-  link.onclick = () => {
-    const [west, south, east, north] = link.dataset.at.split(" ").map(Number);
-    const bounds = L.latLngBounds([south - 15, west - 15], [north + 15, east + 15]);
-    map.closePopup().fitBounds(bounds, {padding: [50, 50], maxZoom: -0.5, animate: false});
-    frame.setBounds(bounds).addTo(map);
-    const outlines = [...switches.querySelectorAll("label")].find(each => each.textContent.startsWith(" Catchments"))?.firstChild;
-    if (/^Catchment \d+$/.test(link.textContent) && outlines && !outlines.checked) outlines.click();
-  };
+document.addEventListener("click", ({target: link}) => {
+  if (link.dataset?.case) showCase(Number(link.dataset.case));
+  if (!link.dataset?.at) return;
+  const [west, south, east, north] = link.dataset.at.split(" ").map(Number);
+  const bounds = L.latLngBounds([south - 15, west - 15], [north + 15, east + 15]);
+  map.closePopup().fitBounds(bounds, {padding: [50, 50], maxZoom: -0.5, animate: false});
+  frame.setBounds(bounds).addTo(map);
+  if (/^Catchment \d+$/.test(link.textContent) && byId("show_catchments")?.checked === false) byId("show_catchments").click();
+});
+
+// One switch changes the text and tables above and below the map, its layers, and what a click says.
+const texts = ["above", "below"].map(id => [byId(id).cloneNode(true), ...[...document.querySelectorAll(`template.${id}`)].map(each => each.content)]);
+function showCase(number) {
+  const wasAt = map.hasLayer(popup) && popup.getLatLng(), top = byId("viewer").getBoundingClientRect().top;
+  ["above", "below"].forEach((id, part) => byId(id).replaceChildren(...texts[part][number].cloneNode(true).childNodes));
+  if (top < innerHeight / 2) scrollBy(0, byId("viewer").getBoundingClientRect().top - top);
+  shown = data.cases[number];
+  if (byId("case")) byId("case").value = number;
+  document.body.classList.toggle("scenario", number > 0);
+  listLayers();
+  redraw();
+  if (wasAt) tell(wasAt);
 }
+byId("case")?.addEventListener("change", event => showCase(Number(event.target.value)));
+showCase(0);
+
+// On paper the map has the page's width and shows the same ground, and every section is open.
+let beforePrinting;
+function printing(isPrinting) {
+  if (isPrinting == Boolean(beforePrinting)) return;
+  const was = beforePrinting, view = map.getBounds();
+  beforePrinting = isPrinting && {centre: map.getCenter(), zoom: map.getZoom(), closed: document.querySelectorAll("details:not([open])")};
+  for (const section of (was || beforePrinting).closed) section.open = isPrinting;
+  document.body.classList.toggle("printing", isPrinting);
+  map.closePopup().invalidateSize({animate: false});
+  if (isPrinting) map.fitBounds(view.pad(0.02).contains(mapped) ? mapped : view, {animate: false});
+  else map.setView(was.centre, was.zoom, {animate: false});
+}
+addEventListener("beforeprint", () => printing(true));
+addEventListener("afterprint", () => printing(false));
+matchMedia("print").addEventListener("change", event => printing(event.matches));
