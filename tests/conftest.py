@@ -9,6 +9,7 @@ from helpers import (
     HOSTILE,
     ROOT,
     at,
+    box,
     canyon_and_fan,
     features,
     line,
@@ -94,3 +95,25 @@ def fan_run(clean, tmp_path_factory):
     )
     hazardmap.run(folder / "project.toml", only=["risk", "channels"])
     return folder
+
+
+@pytest.fixture(scope="session")
+def county(clean, tmp_path_factory):
+    """The results for a canyon with a basin, houses and parcels on its fan, a clear-cut and a named storm."""
+    folder = tmp_path_factory.mktemp("county")
+    houses = [box(x, y, x + 14, y + 10) for x, y in ((398, 745), (330, 850), (150, 300), (100, 1400), (470, 930))]
+    lots = [box(x, y, x + 200, y + 200) for x in range(0, 800, 200) for y in range(700, 1500, 200)]
+    names, people = ["Apex", "School", "Cabin", "Far", "East"], [1, 400, 1, 2, 2]
+    basin = features([shapely.Point(at(405, 655))], name=["Pit"], kind=["basin"], capacity_m3=[2500])
+    hazardmap.Site(
+        dem=write_dem(folder / "dem.tif", canyon_and_fan()),
+        soils=clean / "soils.gpkg",
+        channels={"exposures": features(houses, name=names, people=people), "structures": basin},
+        planning={"parcels": features(lots, PIN=[f"L{i}" for i in range(len(lots))])},
+        summaries=[{"name": "Trail", "path": features([line((50, 500), (350, 560))], name=["Trail"])}],
+        scenarios=[
+            {"name": "Clear-cut", "harvest": features([box(20, 20, 780, 640)], name=["Unit 9"], years_since=[7])},
+            {"name": "1996", "storm": {"event": {"name": "the storm of 1996", "depth_mm": 420}}},
+        ],
+    ).write(folder / "out")
+    return folder / "out"

@@ -15,6 +15,8 @@ from hazardmap.groundwater.uncertainty import INPUTS
 from hazardmap.outputs.pixels import Pixels
 from hazardmap.report import words
 from hazardmap.report.measures import Measures
+from hazardmap.report.zone_words import OUTSIDE
+from hazardmap.risk.zoning import ZONES
 from hazardmap.slope.pressure import fast_share
 from hazardmap.slope.rating import classify
 from hazardmap.slope.stability import SHARES, evaluate
@@ -144,6 +146,9 @@ def explain(folder: str | Path, x: float, y: float, lonlat: bool = False) -> dic
         result |= {"delivery_chance": pixel["delivery_chance"], "how_often": _how_often(record, pixel["rate"], soil)}
     if "impact.tif" in record["outputs"]:
         result["impact"] = float(rasters.read_raster(path / "impact.tif", window)[0, 0])
+    if "planning_zones.tif" in record["outputs"]:
+        code = rasters.read_raster(path / "planning_zones.tif", window)[0].astype(np.uint8)
+        result["planning_zone"] = next((zone.label for zone in ZONES if zone.holds(code)[0]), OUTSIDE)
     if "runoff_share.tif" in record["outputs"]:
         result["share_from_runoff"] = float(rasters.read_raster(path / "runoff_share.tif", window)[0, 0])
     result["scenarios"] = [

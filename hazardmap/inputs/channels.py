@@ -35,6 +35,7 @@ _NO_KIND = (
     "height_m and width_m, or its height_m"
 )
 _LARGEST = {"volume": 1e9, "force": 1e12, "length": 1e4}
+_TOTALS = ("people", "value")  # the columns in which the pieces of a place add up
 _EXPOSURE = {
     "people": (Measure("people"), 1e7, np.nan),
     "occupancy": (Measure("occupancy"), 1, 1.0),
@@ -232,7 +233,7 @@ def _separate(drawn: DrawnStructure) -> Sequence[shapely.Geometry]:
 def _read_places(
     source: Layers, people: float | None, grid: Grid, inputs: ChannelInputs, notes: Notes, problems: Problems
 ) -> None:
-    """Add the places of each layer to `inputs`. A place that is joined from pieces has the columns of the first."""
+    """Add the places of each layer to `inputs`, with their own ids and columns."""
     labels, attributes = [], []
     for each, layer_name in zip(source.each, parcels.layer_names(source), strict=True):
         with problems.caught():
@@ -241,21 +242,34 @@ def _read_places(
                 money = layer.table.values(Measure("value"), 0, 1e15)
             except InputError as error:
                 money, inputs.value_problem = np.full(len(layer.table), np.nan), str(error)
-            of_layer = f" in {layer_name}" * bool(layer_name)
-            by_row = _whole_places(layer, *_people(layer, people, of_layer, notes), money, notes)
-            own_ids, is_named = parcels.ids(layer, each), layer.given_names
-            for row, place in by_row.items():
-                if layer_name and not is_named[row]:  # its number alone would be that of a place in another layer too
-                    by_row[row] = place._replace(name=own_ids[row] or f"{layer_name} {place.name}")
-            inputs.exposures += by_row.values()
-            labels += [(layer_name, own_ids[row] * (own_ids[row] != place.name)) for row, place in by_row.items()]
-            attributes.append(pd.DataFrame(layer.attributes, range(len(layer.shapes))).iloc[list(by_row)])
+            figures = _people(layer, people, f" in {layer_name}" * bool(layer_name), notes)
+            places, groups = _whole_places(layer, *figures, money, notes)
+            own_ids, given_names = parcels.ids(layer, each), layer.given_names
+            for place, rows in zip(places, groups, strict=True):
+                own_id = "; ".join(sorted({own_ids[row] for row in rows} - {""}))
+                if layer_name and not given_names[rows[0]]:  # its number would be that of a place in another layer too
+                    place = place._replace(name=own_id or f"{layer_name} {place.name}")
+                inputs.exposures.append(place)
+                labels.append((layer_name, own_id * (own_id != place.name)))
+            attributes.append(_joined_columns(layer, places, groups))
     if attributes:
         labelled = pd.DataFrame(labels, columns=["layer", "own_id"])
-        inputs.place_labels, inputs.place_attributes = (
-            labelled.loc[:, labelled.ne("").any()],
-            parcels.stacked(attributes),
-        )
+        inputs.place_labels = labelled.loc[:, labelled.ne("").any()]
+        inputs.place_attributes = parcels.stacked(attributes)
+
+
+def _joined_columns(layer: vectors.Layer, places: list[Exposure], groups: list[Array]) -> pd.DataFrame:
+    """The user's columns by place. Where its pieces differ a cell is empty, unless it is of people or of value."""
+    given = pd.DataFrame(layer.attributes, range(len(layer.shapes)))
+    columns = parcels.with_gaps_allowed(given.iloc[[rows[0] for rows in groups]].reset_index(drop=True))
+    joined = [i for i, rows in enumerate(groups) if rows.size > 1]
+    for name, column in given.items() if joined else ():
+        cells, total = column.astype(str).to_numpy(), str(name).casefold()
+        if differing := [i for i in joined if len(set(cells[groups[i]])) > 1 or total in _TOTALS]:
+            is_total = total in _TOTALS and column.dtype.kind in "iuf"
+            columns[name] = columns[name].astype(float) if is_total else columns[name]
+            columns.loc[differing, name] = [getattr(places[i], total) for i in differing] if is_total else None
+    return columns
 
 
 def _people(layer: vectors.Layer, usual_people: float | None, of_layer: str, notes: Notes) -> tuple[Array, Array]:
@@ -285,10 +299,10 @@ def _people(layer: vectors.Layer, usual_people: float | None, of_layer: str, not
 
 def _whole_places(
     layer: vectors.Layer, people: Array, by_depth: Array, money: Array, notes: Notes
-) -> dict[int, Exposure]:
+) -> tuple[list[Exposure], list[Array]]:
     """Join touching pieces that share a name. A road's pieces each repeat its people, and an area's pieces add up.
 
-    Each row of `people` holds their number, occupancy and vulnerability. Returns the places by their first rows.
+    Each row of `people` holds their number, occupancy and vulnerability. Returns the places, and the rows of each.
     """
     names, dimensions = layer.names, shapely.get_dimensions(layer.shapes)
     road_names = layer.table.texts("name", "gnis_name", "label")  # a road's id is that of the piece
@@ -300,22 +314,22 @@ def _whole_places(
         else row
         for row, (name, dimension) in enumerate(zip(layer.given_names, dimensions, strict=True))
     ]
-    exposures = {}
-    for rows in pieces.members(pieces.wholes(layer.shapes, pieces.numbered(kinds), TOUCHING)):
+    exposures, groups = [], list(pieces.members(pieces.wholes(layer.shapes, pieces.numbered(kinds), TOUCHING)))
+    for rows in groups:
         first, is_road = rows[0], dimensions[rows[0]] == 1
         figures = people[rows[:1] if is_road else rows]
         count, present, lives = figures.cumprod(axis=1).sum(axis=0).tolist()
         shares = (present / count, lives / present) if lives else figures[:, 1:].max(axis=0).tolist()
         value = money[first] if is_road or np.isnan(money[rows]).all() else np.nansum(money[rows])
         shape, follows_depth = pieces.joined(layer.shapes[rows]), bool(by_depth[rows].all())
-        exposures[int(first)] = Exposure(names[first], shape, lives, shares[0], shares[1], follows_depth, float(value))
+        exposures.append(Exposure(names[first], shape, lives, shares[0], shares[1], follows_depth, float(value)))
         if rows.size > 1 and not is_road:
             notes.warn(
                 f"{Path(layer.table.name).name}: touching polygons of one name were joined, and their people added. "
                 "If each piece repeats the people of the whole, share them out, or dissolve the pieces."
             )
-    _warn_of_roads_in_pieces(list(exposures.values()), Path(layer.table.name).name, notes)
-    return exposures
+    _warn_of_roads_in_pieces(exposures, Path(layer.table.name).name, notes)
+    return exposures, groups
 
 
 def _warn_of_roads_in_pieces(places: list[Exposure], file: str, notes: Notes) -> None:

@@ -40,15 +40,19 @@ def ids(layer: vectors.Layer, source: Vector) -> list[str]:
 
 
 def stacked(attributes: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """The rows of several layers in one table. Whole numbers stay whole where another layer lacks their column."""
+    """The rows of several layers in one table."""
     if len(attributes) == 1:
         return attributes[0].reset_index(drop=True)
     spelling: dict[str, str] = {}  # a GeoPackage cannot hold columns that differ only in case
     named = [each.rename(columns=lambda name: spelling.setdefault(str(name).casefold(), name)) for each in attributes]
     named = [own if own.columns.is_unique else given for own, given in zip(named, attributes, strict=True)]
-    return pd.concat(
-        [each.convert_dtypes(convert_string=False, convert_floating=False) for each in named], ignore_index=True
-    )
+    return pd.concat(map(with_gaps_allowed, named), ignore_index=True)
+
+
+def with_gaps_allowed(table: pd.DataFrame) -> pd.DataFrame:
+    """A table whose whole numbers and switches stay such if some are left empty."""
+    kinds = {"i": "Int64", "b": "boolean"}
+    return table.astype({name: kinds[kind.kind] for name, kind in table.dtypes.items() if kind.kind in kinds})
 
 
 def read(source: Layers, grid: Grid, notes: Notes) -> Parcels:

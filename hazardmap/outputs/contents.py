@@ -34,11 +34,11 @@ _OF_SCENARIOS = ("micro_pf", "micro_class", "rate", "impact", "rating")
 
 def jobs(products: Sequence[str], main: Tables, scenarios: Mapping[str, Tables]) -> dict[str, Job]:
     """Every job, by a name such as `zones` or `scenarios/cut/zones`."""
-    every, with_zones = dict[str, Job](), "planning" in products
+    every: dict[str, Job] = {}
     for product in products:
-        every.update([*_of_any(product, main, with_zones), *_of_main(product, main)])
+        every.update([*_of_any(product, main), *_of_main(product, main)])
         for key, tables in scenarios.items():
-            own = *_of_any(product, tables, with_zones, _OF_SCENARIOS), *_of_scenario(product, tables, main.case)
+            own = *_of_any(product, tables, _OF_SCENARIOS), *_of_scenario(product, tables, main.case)
             every |= {f"scenarios/{key}/{name}": each._replace(place=f"scenarios/{key}") for name, each in own}
     if "summaries" in products and main.case.inputs.summaries:
         maps = features.SummaryMaps.of(main.case, {key: each.case for key, each in scenarios.items()})
@@ -63,7 +63,7 @@ def _table(stem: str, table: pd.DataFrame, is_written_empty: bool = False) -> Na
         yield stem, job(layers.write_table, stem, table)
 
 
-def _of_any(product: str, tables: Tables, with_zones: bool, only_rasters: Sequence[str] | None = None) -> Named:
+def _of_any(product: str, tables: Tables, only_rasters: Sequence[str] | None = None) -> Named:
     case, grid = tables.case, tables.case.ctx.grid
     for name in _RASTERS.get(product, "").split():
         if name in (only_rasters or [name]) and not (name == "peak_hour" and case.period.is_yearly):
@@ -84,7 +84,7 @@ def _of_any(product: str, tables: Tables, with_zones: bool, only_rasters: Sequen
         yield from _table("f_n", tables.deaths)
         yield from _table("structure_loads", tables.loads)
         yield from _structures(tables)
-        if len(places := tables.labelled_exposures(with_zones and case.period.is_yearly)):
+        if len(places := tables.labelled_exposures):
             yield "exposures", job(features.write_table, "exposures", grid, places, features.of_places(case))
     elif product == "planning" and case.period.is_yearly:
         yield "planning_zones", job(rasters.write, "planning_zones", grid, rasters.RASTERS["planning_zones"](case))

@@ -73,7 +73,7 @@ def structures(tables: Tables) -> gpd.GeoDataFrame:
 
 
 def exposures(tables: Tables) -> gpd.GeoDataFrame:
-    table = tables.labelled_exposures(tables.case.period.is_yearly)
+    table = tables.labelled_exposures
     own = features.own_columns(features.of_places(tables.case), table)
     return _frame(tables, _with_columns(table.join(own), "exposures.csv"), layers.place_shapes(tables.case, table))
 

@@ -23,14 +23,14 @@ _STUDIES = np.array([*("yes" if zone.hazard_class else zone.name for zone in ZON
 _SHARES = {"high_share": ZONES[0], "source_share": zoning.SOURCES, "moderate_share": ZONES[2]}
 
 
-def zone_table(zones: ZoneShapes, polygons: Array, kind: Array, measures: Measures = METRIC) -> pd.DataFrame:
+def zone_table(zones: ZoneShapes, polygons: Array, kind: Array) -> pd.DataFrame:
     """The rows of planning_zones.gpkg, for one tile of `zones`."""
     wording = [zone_words.WORDING[zone.label] for zone in ZONES]
     by_kind = {
         "zone": [zone.name for zone in ZONES],
         "hazard_class": [zone.hazard_class for zone in ZONES],
         "label": LABELS[:-1],
-        "meaning": [measures.text(each.meaning) for each in wording],
+        "meaning": [each.meaning for each in wording],
         "asks": [each.asks for each in wording],
     }
     table = pd.DataFrame(by_kind).iloc[kind]
@@ -41,7 +41,7 @@ def write_zones(folder: Path, zones: ZoneShapes, measures: Measures = METRIC) ->
     """Returns the hectares of each zone, by its label."""
     by_kind = np.zeros(len(ZONES))
     for polygons, kind in zones.by_tile():
-        table = zone_table(zones, polygons, kind, measures)
+        table = zone_table(zones, polygons, kind)
         geopackage.write_layer(folder / "planning_zones.gpkg", measures.table(table), polygons, zones.grid, "Polygon")
         by_kind += np.bincount(kind, table["area_ha"], len(ZONES))
     return dict(zip(LABELS[:-1], by_kind.round(2).tolist(), strict=True))

@@ -42,7 +42,7 @@ def _of_places(base: Tables, own: Tables) -> list[str]:
     over_now, over_before = (life.limits_passed(each) for each in (now, before))
     is_same = (rows["landslide_verdict"] == rows["landslide_verdict_base"]).to_numpy()
     changed = np.flatnonzero((~is_same | (over_now > 0) & _differs_much(now, before)) & ~np.isnan(now))
-    names, sentences = clicks.named(own.labelled_exposures(False).sort_index(), "Place") if changed.size else [], []
+    names, sentences = clicks.named(own.labelled_exposures.sort_index(), "Place") if changed.size else [], []
     for i in sorted(changed.tolist(), key=lambda i: (over_now[i] == over_before[i], -np.fmax(now[i], before[i]))):
         change = "is" if np.isnan(before[i]) else f"goes from 1 in {one_in(before[i])} to"
         sentences.append(

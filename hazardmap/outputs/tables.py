@@ -85,18 +85,14 @@ class Tables:
             self.exposures.sort_values(keys, ascending=False, kind="stable") if len(self.exposures) else self.exposures
         )
 
-    def labelled_exposures(self, with_zones: bool) -> pd.DataFrame:
-        """The ranked places, with their layers and ids; and `with_zones`, with the planning zone of each."""
-        given, table = self.case.inputs.channels, self.ranked_exposures
-        if not len(table):
-            return table
-        labels = given.place_labels.join(self._zones_of_places) if with_zones else given.place_labels
-        return table.join(labels)
-
     @cached_property
-    def _zones_of_places(self) -> pd.DataFrame:
-        shapes = np.array([each.shape for each in self.case.inputs.channels.exposures], object)
-        return pd.DataFrame(planning_map.verdicts(self.case.planning_shapes.under(shapes)))
+    def labelled_exposures(self) -> pd.DataFrame:
+        """The ranked places, with their layers and ids, and the planning zone of each."""
+        given, table = self.case.inputs.channels, self.ranked_exposures
+        if len(table) and self.case.period.is_yearly:
+            overlaps = self.case.planning_shapes.under(np.array([each.shape for each in given.exposures], object))
+            table = table.join(pd.DataFrame(planning_map.verdicts(overlaps)))
+        return table.join(given.place_labels) if len(table) else table
 
     @cached_property
     def parcels(self) -> pd.DataFrame:

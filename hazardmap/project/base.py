@@ -299,6 +299,7 @@ def checked(model: type[M], data: dict[str, Any], name: str, base: Path) -> M:
         problems = Problems()
         for error in failure.errors()[:_MOST_PROBLEMS]:
             place = ".".join(text.brief(step + 1 if isinstance(step, int) else step) for step in error["loc"])
+            place = re.sub(r"others\.(\d+)", lambda entry: str(int(entry[1]) + 1), place)  # a list of layers, as typed
             what = _explained(model, error)
             problems.add(f"{name}{', ' * bool(place)}{place}: {what}{'.' * (what[-1] not in '.?')}")
         if (more := failure.error_count() - _MOST_PROBLEMS) > 0:

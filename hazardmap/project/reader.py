@@ -23,7 +23,7 @@ PATH_KEYS = frozenset((
     "path", "out", "dem", "soils", "survey", "table", "regional", "measurements", "catchment_measurements", "record",
     "raster", "zones", "cover", "harvest", "burns", "lines", "structures", "exposures", "summaries", "polygons",
     "flows", "inventory", "within", "rain", "dnbr", "severity", "kf", "leave", "roads", "drains", "streams",
-    "targets", "map_units", "deposits", "add", "move_to", "map", "parcels",
+    "targets", "map_units", "deposits", "add", "move_to", "map", "parcels", "others",
 ))  # fmt: skip
 
 _FIX = "Put text between a pair of quotes, and one key = value on a line."

@@ -66,7 +66,7 @@ def _rules(layer: MapLayer, by_year: bool) -> tuple[int, Callable[[Row], str] | 
     if kind == "streams":
         return 3, None, {"A flow in this reach": _often}
     if kind == "channels":
-        return 4, None, {"A flow at its busiest point": _often}
+        return 4, None, {"A flow at the busiest point of this channel": _often}
     if kind == "summary":
         return 5, None, {"Mean susceptibility (Pf)": _share(layer.field)}
     if kind == "parcels":

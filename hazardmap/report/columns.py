@@ -8,6 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from hazardmap.report.words import as_percent
 from hazardmap.slope.thresholds import DURATIONS_H
 
 _DURATIONS = [f"{hours}h" if hours >= 1 else f"{hours * 60:g}min" for hours in DURATIONS_H]
@@ -57,7 +58,7 @@ def readable_names(file: str, record: dict[str, Any] | None = None) -> dict[str,
     """
     record = record or {}
     families = _defined()["families"] | {
-        "class": {str(i): label for i, label in enumerate(record.get("classes", ()), 1)},
+        "class": {str(i): as_percent(label) for i, label in enumerate(record.get("classes", ()), 1)},
         # The folder's name is used because it cannot hold markup, which QGIS's forms would render.
         "scenario": {each["folder"]: each["folder"].replace("_", " ") for each in record.get("scenarios", ())},
     }

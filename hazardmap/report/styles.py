@@ -278,7 +278,7 @@ def _structures(file: str) -> MapLayer:
 
 
 def _summary(file: Path) -> MapLayer:
-    title = f"{file.stem.removeprefix('summary_').replace('_', ' ').capitalize()}: mean susceptibility (Pf)"
+    title = f"Mean susceptibility (Pf): {file.stem.removeprefix('summary_').replace('_', ' ')}"
     layer = MapLayer(file.name, title, PLACES, shares((0.01, 0.1, 0.5), ramp("YlOrBr", 4, 0.35)), filled=False)
     return _labelled(layer)._replace(field="mean_pf", geometry=geometry_of(file), width_mm=0.6)
 

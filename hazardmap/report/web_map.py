@@ -56,7 +56,7 @@ def _picture(painted: Painted) -> str:
     return _saved(image, compress_level=3)
 
 
-class _Page:
+class _WebMap:
     """The layers of a run's cases. Long texts are held once, in `shared`, and are referred to by number."""
 
     def __init__(self, folder: Path, record: dict[str, Any], grid: Grid) -> None:
@@ -140,7 +140,7 @@ class _Page:
 
 def data(folder: Path, record: dict[str, Any], grid: Grid) -> dict[str, Any]:
     """Everything that the report's map needs, ready to be written as JSON."""
-    page = _Page(folder, record, grid)
+    page = _WebMap(folder, record, grid)
     cases = [page.case(each) for each in (None, *record["scenarios"][:MOST_SCENARIOS])]
     measures, slope = page.measures, page.values("pixel_inputs.tif")
     steepness = np.minimum(100 * slope, _STEEPEST_PCT) if measures.is_us else np.degrees(np.arctan(slope))

@@ -43,6 +43,7 @@ class Zone(NamedTuple):
 
     @property
     def label(self) -> str:
+        """Its name in the tables, with its class."""
         return f"runout, {self.hazard_class}" if self.name == "runout" else self.name
 
 

@@ -40,6 +40,7 @@ def results(project):
     tables = {name: pd.read_csv(out / f"{name}.csv") for name in ("channels", "structures", "exposures")}
     for name in ("structures", "exposures"):
         tables[name] = tables[name].sort_values("name", ignore_index=True).sort_index(axis=1)
+    tables["exposures"] = tables["exposures"].drop(columns="source_fid")  # the user's own numbering
     return tables, raster(out)
 
 

@@ -68,6 +68,7 @@ def test_the_manual_gives_every_range(heading):
         listed.update(places)
     # These repeat the keys of `land`, `soils` and `volume_regression`.
     repeats = {place for place in ranges if {"scenarios", "depth_regression", "regional"} & set(place[:-1])}
+    repeats |= {place for place in ranges if "others" in place}  # how a list of layers is held
     assert {place for place, text in ranges.items() if text} - repeats <= listed
 
 

@@ -17,6 +17,7 @@ import hazardmap
 from hazardmap.report import columns
 
 OWN = {"owner", "mean_pf_1990", "source_rank", "source_fid"}
+OWN_BY_TABLE = {"summary": OWN, "exposures": {"people", "pin", "source_fid"}, "parcels": {"source_fid"}}
 
 
 @pytest.fixture(scope="module")
@@ -34,22 +35,34 @@ def runs(clean, tmp_path_factory):
         "channels": {
             "lines": write_features(folder / "line.gpkg", [{}], [line]),
             "structures": write_features(folder / "works.gpkg", works, [point] * 3 + [berm]),
-            "exposures": write_features(folder / "places.gpkg", [{"people": 2}], [point]),
+            "exposures": [write_features(folder / "places.gpkg", [{"people": 2, "name": "A", "pin": 7}], [point])] * 2,
         },
         "land": {"burns": {"severity_class": "low", "years_since": 1}},
         "summaries": [write_features(folder / "mixed.gpkg", own, [point, line, box(100, 100, 300, 300)])],
         "scenarios": [{"name": "Heavy <b>trees</b>", "surcharge_kpa": 1, "channels": {"flow_share": 0.2}}],
+        "planning": {"parcels": write_features(folder / "lots.gpkg", [{}], [box(100, 100, 300, 300)])},
     }
     with mock.patch("hazardmap.report.sheet.write"), mock.patch("hazardmap.report.figures.thresholds"):  # for speed
         prices = {"value_of_life": 1e7, "basin_cost_per_m3": 30}
-        rerun(clean, folder / "yearly", **settings, design=prices, options=[{"name": "Go", "move": 1}])
+        rerun(clean, folder / "yearly", **settings, design=prices, options=[{"name": "Go", "remove": 1}])
         rerun(clean, folder / "storm", **settings, storm={"event": {"name": "x", "depth_mm": 200}})
         inventory = {"path": write_features(folder / "slides.gpkg", [{}], [point]), "years": 50}
         land = {
             "roads": write_features(folder / "road.gpkg", [{}], [shapely.LineString([at(100, 300), at(700, 300)])]),
             "harvest": write_features(folder / "unit.gpkg", [{"years_since": 5}], [box(100, 100, 300, 300)]),
         }
-        rerun(clean, folder / "sale", land=land, inventory=inventory, forestry={"targets": folder / "places.gpkg"})
+        cut = {
+            "name": "Cut",
+            "harvest": write_features(folder / "cut.gpkg", [{"years_since": 5}], [box(400, 0, 600, 99)]),
+        }
+        rerun(
+            clean,
+            folder / "sale",
+            scenarios=[cut],
+            land=land,
+            inventory=inventory,
+            forestry={"targets": folder / "places.gpkg"},
+        )
     hazardmap.threats(folder / "sale", *at(390, 500), out=folder / "threats")
     slide = write_features(folder / "slide.gpkg", [{"volume_m3": 500}], [shapely.Point(at(300, 200))])
     observed = write_features(folder / "observed.gpkg", [{}], [box(280, 180, 400, 400)])
@@ -79,7 +92,7 @@ def test_every_column_is_defined_and_every_definition_is_written(runs):
             (table,) = (key for key, each in tables.items() if any(fnmatchcase(file.name, x) for x in each["files"]))
             readable = columns.readable_names(file.name, record)
             assert len(set(readable.values())) == len(readable), file.name
-            assert set(names) - readable.keys() == (OWN if table == "summary" else set()), file.name
+            assert set(names) - readable.keys() == OWN_BY_TABLE.get(table, set()), file.name
             defined[table] |= readable.keys()
             found[table] |= set(names)
     assert {table: defined[table] - found[table] for table in found} == dict.fromkeys(tables, set())
@@ -88,8 +101,8 @@ def test_every_column_is_defined_and_every_definition_is_written(runs):
 def test_styles_name_classes_and_scenarios_and_leave_own_columns_alone(runs):
     style = ElementTree.parse(next(iter(runs)) / "summary_mixed_polygons.qml")
     aliases = {each.get("field"): each.get("name") for each in style.iter("alias")}
-    assert aliases["class2_ha"] == "Area with Pf 0.01 to 0.1 (ha)" and not OWN & aliases.keys()
-    assert aliases["mean_pf_heavy_b_trees_b"] == "Mean Pf: heavy b trees b"
+    assert aliases["class2_ha"] == "Area with susceptibility 1% to 10% (ha)" and not OWN & aliases.keys()
+    assert aliases["mean_pf_heavy_b_trees_b"] == "Mean susceptibility (Pf): heavy b trees b"
 
 
 def test_the_page_of_columns_is_current():

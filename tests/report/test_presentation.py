@@ -86,7 +86,7 @@ def test_unnamed_places_with_no_head_count_still_get_their_verdict(clean, tmp_pa
     record = rerun(clean, tmp_path / "out", channels={"lines": line, "exposures": house})
     page = " ".join(re.sub("<[^>]*>", "", (tmp_path / "out/report.html").read_text(encoding="utf-8")).split())
     assert pd.read_csv(tmp_path / "out/exposures.csv")["individual_risk"][0] > 1e-4
-    assert "Place 1 is most at risk" in page and "1 of 1 places is over it" in page and "Channel 1, ranked" in page
+    assert "Place 1 is most at risk" in page and "1 in 10,000): 1 of 1" in page and "Channel 1 carries" in page
     assert "Lives lost" not in page and any("over the guideline at 1 of" in each for each in record["warnings"])
 
 

@@ -11,6 +11,7 @@ import pytest
 from helpers import HOSTILE, at, command, rerun
 from PIL import Image
 
+from hazardmap.report import sheet
 from hazardmap.report.sheet import lettering, pages
 
 needs_poppler = pytest.mark.skipif(not shutil.which("pdftoppm"), reason="Poppler is not installed")
@@ -58,8 +59,40 @@ def test_any_layer_and_scenario_as_pdf_or_png(demo, tmp_path):
     assert all(re.search(part, text) for part in ("Scenario: Five", "Chance of sliding", r"Page 2 of \d", "1:24,000"))
     command("sheet", demo, "--out", tmp_path / "b.png", "--layer", "units", "--scale", 60_000)
     assert sorted(Image.open(tmp_path / "b.png").size) == pytest.approx([1654, 2339], abs=1)
-    for wrong, message in ((("--layer", "change"), "no 'change'. Give one of micro"), (("--scenario", "x"), "no 'x'")):
+    for wrong, message in (
+        (("--layer", "change"), "no 'change'. Give one of planning, micro"),
+        (("--scenario", "x"), "no 'x'"),
+    ):
         assert message in command("sheet", demo, "--out", tmp_path / "c.pdf", *wrong).stderr
+
+
+@needs_poppler
+def test_the_planning_map_leads_and_a_scenarios_sheet_shows_its_units_and_its_change(county, tmp_path):
+    base = " ".join(printed(county / "sheet.pdf").split())
+    assert all(
+        each in base for each in ("Planning zones", "Runout, high", "Build no homes", "outside the source zones")
+    )
+    assert "Susceptibility" not in base and "Unit 9" not in base and "Clear-cut" not in base and "Parcel" in base
+    command("sheet", county, "--out", tmp_path / "cut.pdf", "--scenario", "Clear-cut")
+    cut, record = " ".join(printed(tmp_path / "cut.pdf").split()), json.loads((county / "run.json").read_text("utf-8"))
+    changes = [*record["scenarios"][0]["verdicts_changed"], record["scenarios"][0]["zones_changed"]]
+    assert len(changes) > 2 and all(each in cut for each in ("Unit 9", "In a worse zone than in the base", *changes))
+    command("sheet", county, "--out", tmp_path / "storm.pdf", "--scenario", "1996")
+    assert "Chance of sliding in" in printed(tmp_path / "storm.pdf")
+
+
+@needs_poppler
+@pytest.mark.parametrize("count", [2, 90])
+def test_every_warning_is_printed_whole(county, tmp_path, count):
+    record = json.loads((county / "run.json").read_text("utf-8"))
+    added = [
+        f"Warning {i} has a first sentence. " + "And it has many more words after that. " * 4 for i in range(count)
+    ]
+    own = [text for text in record["warnings"] if not text.startswith("In the scenario")]
+    assert sheet.write(county, tmp_path / "s.pdf", record | {"warnings": own + added}, None, "a4")
+    text = printed(tmp_path / "s.pdf")
+    assert all("".join(each.split()) in "".join(text.split()) for each in own + added)
+    assert "The yearly figures assume" in " ".join(text.split("\f")[0].split()) and (count < 9 or text.count("\f") > 2)
 
 
 @pytest.mark.parametrize("size_m", [(800, 700), (3800, 4100), (8400, 8100), (20_000, 6000), (50_000, 40_000)])

@@ -17,6 +17,7 @@ from helpers import ROOT, at, box, canyon_and_fan, command, raster, write_dem, w
 from playwright.sync_api import sync_playwright
 from pypdf import PdfReader
 
+from hazardmap.report.columns import readable_names
 from hazardmap.report.measures import METRIC, Measures
 
 US, FOOT, ACRE, MILE = Measures(is_us=True), 0.3048, 0.40468564224, 1.609344
@@ -119,7 +120,7 @@ def test_nothing_that_is_read_is_metric_but_the_names(out):
     for text in (terminal, report, sheet, titles, (out / "README.txt").read_text("utf-8")):
         assert_no_metric(text)
     assert all(name in report and name in sheet for name in NAMES) and NAMES[1] in terminal
-    assert f"{NAMES[1]}<" in qgis and "failure: buffer 30 m<" in qgis and 'unitType="feet"' in qgis
+    assert f"{NAMES[1]}<" in qgis and "(Pf): buffer 30 m<" in qgis and 'unitType="feet"' in qgis
     assert 'field="slope_pct" name="Mean slope (%)"' in qgis and 'field="area_ha" name="Area (ha)"' in qgis
     assert re.search(r"Contour, every (5|10|20|40) ft", sheet)
     hectares = json.loads((out / "run.json").read_text("utf-8"))["summary"]["hectares"]
@@ -138,7 +139,8 @@ def test_tables_keep_their_metric_columns_and_the_users_own(project, out, tmp_pa
         pd.testing.assert_frame_equal(us[list(metric)], metric)
         for name in metric.filter(regex="_ha$"):
             assert us[name[:-2] + "acres"].to_numpy() == pytest.approx(metric[name] / ACRE, abs=6e-3, nan_ok=True)
-        assert file.name == "soils.csv" or all(US.column(name) in us for name in metric)
+        ours = metric.columns.intersection(readable_names(file.name)) if file.stem == "exposures" else metric
+        assert file.name == "soils.csv" or all(US.column(name) in us for name in ours)
 
 
 def test_the_flag_refuses_other_units(project, tmp_path):

@@ -25,5 +25,7 @@ def test_the_f_n_curve_is_that_of_simulated_years():
 
 def test_a_band_that_crosses_a_limit_is_said():
     text, straddles = life.banded(*map(life.individual_verdict, (5e-5, 2e-5, 2e-4)))
-    assert straddles and text.startswith("over only the limit for new") and "straddles" in text
-    assert life.banded(*map(life.individual_verdict, (1e-6, 1e-7, 9e-6))) == ("under both limits", False)
+    assert straddles and text == "over the limit for new building (1 in 100,000)"
+    text, straddles = life.banded(*map(life.individual_verdict, (5e-6, 1e-6, 2e-5)))
+    assert straddles and text == "under the limit for new building (1 in 100,000), but could be over"
+    assert life.banded(*map(life.individual_verdict, (1e-6, 1e-7, 9e-6))) == (text.split(", but")[0], False)

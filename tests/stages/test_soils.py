@@ -46,7 +46,7 @@ def test_feeding_the_table_back_changes_only_what_was_corrected(clean, tmp_path)
     second = rerun(clean, tmp_path / "out", soils={"path": tmp_path / "s.gpkg", "table": tmp_path / "fixed.csv"})
     told = hazardmap.explain(tmp_path / "out", *at(205, 305))
     assert (told["soil"]["name"], told["inputs"]["friction_deg"]["source"]) == ("Loam A", "fixed.csv")
-    assert second["computed"] == ["stability", "rate", "impact", "screening", "thresholds"]
+    assert second["computed"] == ["stability", "rate", "impact", "screening", "thresholds", "planning"]
     assert [text for text in first["defaults"] if "friction" not in text] == second["defaults"]
 
 

@@ -133,7 +133,7 @@ def test_a_cut_lowers_the_threshold_and_leaves_the_band_as_wide(clean, tmp_path)
 
 def test_the_default_storms_are_named_first(clean, tmp_path):
     told = quick(clean, tmp_path / "out").stdout
-    assert told.index("western Washington") < told.index("--rain FILE") < told.index("Pf in 10 years")
+    assert told.index("western Washington") < told.index("--rain FILE") < told.index("Susceptibility")
     assert "storms are a default" in told.split("Warnings")[1]
     page = (clean / "out/report.html").read_text(encoding="utf-8")
     assert page.index("western Washington") < page.index("--rain FILE") < page.index("Who is below")
