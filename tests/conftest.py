@@ -104,7 +104,7 @@ def county(clean, tmp_path_factory):
     houses = [box(x, y, x + 14, y + 10) for x, y in ((398, 745), (330, 850), (150, 300), (100, 1400), (470, 930))]
     lots = [box(x, y, x + 200, y + 200) for x in range(0, 800, 200) for y in range(700, 1500, 200)]
     names, people = ["Apex", "School", "Cabin", "Far", "East"], [1, 400, 1, 2, 2]
-    basin = features([shapely.Point(at(405, 655))], name=["Pit"], kind=["basin"], capacity_m3=[2500])
+    basin = features([shapely.Point(at(405, 655))], name=["Pit"], kind=["basin"], capacity_m3=[4500])
     hazardmap.Site(
         dem=write_dem(folder / "dem.tif", canyon_and_fan()),
         soils=clean / "soils.gpkg",

@@ -132,7 +132,8 @@ def own_columns(layer: UserLayer, ours: pd.DataFrame) -> pd.DataFrame:
     """The user's attributes, to join back by. One whose name is taken gains the prefix `source_`."""
     columns, taken = {}, {*map(str.casefold, ours.columns), "fid", "geom", "geometry"}
     for heading, column in layer.attributes.items() if layer.attributes is not None else ():
-        name = str(heading)
+        if (name := str(heading)) == "hazardmap_fid":  # the rows of a frame from Python, which were numbered to save it
+            continue
         if name.casefold() == "name" and all(
             pd.isna(given) or given in ("", known) for given, known in zip(column, layer.names, strict=True)
         ):

@@ -6,6 +6,7 @@ from hazardmap.report.measures import Measures
 from hazardmap.report.words import percent
 
 OUTSIDE, NOT_ASSESSED = "outside the zones", "not assessed"
+_COARSE_SCALE = 20_000
 ROOM_HA = 0.1  # enough for a house
 
 
@@ -64,8 +65,8 @@ def drawn_for(summary: dict[str, Any]) -> str:
     return (
         f"The zones are drawn for a scale of 1:{planning['scale']:,}, and are not exact to a lot line. Expect "
         f"{of_sources}% of slides to start outside the source zones, and {of_all}% outside every zone."
-        + " They include flows from the burn, which will fade within years."
-        * ("runoff" in summary)
+        + " Cells this coarse widen the runout zones and miss small sources." * (planning["scale"] >= _COARSE_SCALE)
+        + " The zones include flows from the burn, which will fade within years." * ("runoff" in summary)
     )
 
 

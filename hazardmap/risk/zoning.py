@@ -1,6 +1,6 @@
 """Planning zones: where slides start and where debris goes, in shapes that can be drawn and adopted.
 
-Lengths are in cells. A map is meant for the scale at which a cell is a millimetre wide.
+A map is meant for the scale at which a cell is a millimetre wide.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,9 @@ LEAST_RISKS = (life.NEW_ANNUAL, life.EXISTING_ANNUAL, float(life.IN_BUILDING[0])
 SOURCE_SHARE = 2 / 3  # of the expected slides, that the source zones are drawn to hold; assumed
 LEAST_SOURCE_BREAK = 0.04  # as for a high screening rating, so that gentle country has no source zones
 SOURCE_STEPS = np.arange(10_001) / 10_000  # the breaks that may be chosen, which can be printed and pinned exactly
-SMALLEST_PATCH, SMALLEST_HOLE, LONGEST_LINK = 10, 25, 100
+SMALLEST_PATCH_M2, SMALLEST_HOLE_M2, FEWEST_CELLS = 1000.0, 2500.0, 4  # neither is ever under so many cells
+FINE_CELL_M = 15.0  # closing gaps of two coarser cells would swell the runout zones
+LONGEST_LINK = 100  # in cells
 # A cell's code is the sum of its class of runout, from 0 for none to 3 for high, and these.
 SOURCE, NOT_ASSESSED, NO_DATA = 4, 8, 255
 
@@ -64,12 +66,12 @@ def runout_class(risk_annual: Array) -> Array:
     return sum((risk_annual >= np.float32(least)).view(np.uint8) for least in LEAST_RISKS)  # type: ignore[return-value]
 
 
-def without_gaps(score: Array) -> Array:
-    """A score, or a zone, with its notches filled and with no dip that is under three cells wide.
+def without_gaps(score: Array, closes: bool = True) -> Array:
+    """A score, or a zone, with its notches filled; and if it `closes`, with no dip that is under three cells wide.
 
     No cell is lowered and no peak is spread, so the score keeps the skill that blurring would cost it.
     """
-    closed = _each_way(_each_way(score, np.maximum), np.minimum)
+    closed = _each_way(_each_way(score, np.maximum), np.minimum) if closes else score
     padded = np.pad(closed, 1, "edge")
     low, middle, high = (
         _sorted(x[:, :-2], x[:, 1:-1], x[:, 2:]) for x in _sorted(padded[:-2], padded[1:-1], padded[2:])
@@ -105,12 +107,9 @@ def _small(is_in: Array, least: int) -> Array:
     return is_small
 
 
-def _filled(is_in: Array) -> Array:
-    """A zone with its small holes filled."""
-    return is_in | _small(~is_in, SMALLEST_HOLE)
-
-
-def generalised(score: Array, least_score: float, classes: Array, z_m: Array, donor: Callable[[Array], Array]) -> Array:
+def generalised(
+    score: Array, least_score: float, classes: Array, z_m: Array, donor: Callable[[Array], Array], cell_m: float = 10.0
+) -> Array:
     """Join the cells of a window into whole zones, and return the code of each cell.
 
     No cell leaves the zones, and no cell's class of runout is lowered. A source that is too small to draw becomes part
@@ -122,17 +121,21 @@ def generalised(score: Array, least_score: float, classes: Array, z_m: Array, do
         classes: Each cell's class of runout, from 0 to 3.
         z_m: The height of the ground.
         donor: Gives, for flat cells, the neighbour that sends each the most debris, or -1 if none does.
+        cell_m: The width of a cell.
     """
-    starts = _filled(score >= np.float32(least_score))
-    is_source, higher = starts & ~_small(starts, SMALLEST_PATCH), np.zeros(score.shape, bool)
+    patch, hole = (max(round(each / cell_m**2), FEWEST_CELLS) for each in (SMALLEST_PATCH_M2, SMALLEST_HOLE_M2))
+    starts = score >= np.float32(least_score)
+    starts |= _small(~starts, hole)
+    is_source, higher = starts & ~_small(starts, patch), np.zeros(score.shape, bool)
     codes = np.zeros(score.shape, np.uint8)
     for level in (3, 2, 1):
-        is_in = (classes >= level) | higher
-        is_in = without_gaps(is_in | (starts | is_source if level == 1 else False))
+        is_in = (classes >= level) | higher | (starts | is_source if level == 1 else False)
+        is_in = without_gaps(is_in, closes=cell_m < FINE_CELL_M)
         links, heads = _links(is_in, is_source, score, z_m, donor)
         is_source |= _each_way(heads, np.maximum)
         is_in |= links | (is_source if level == 1 else False)
-        higher = _filled(without_gaps(is_in | _each_way(_small(is_in, SMALLEST_PATCH), np.maximum)))
+        is_in |= _each_way(_small(is_in, patch), np.maximum)
+        higher = is_in | _small(~is_in, hole)
         codes += higher
     return codes + np.uint8(SOURCE) * is_source
 

@@ -49,7 +49,14 @@ def test_markup_in_names_stays_text(hostile):
 
 
 CASES = {"Base": "", "Scenario: Clear-cut": "scenarios/clear_cut", "Scenario: 1996": "scenarios/1996"}
-ZONES = {3: "Runout, high", 4: "Source of slides", 2: "Runout, moderate", 1: "Runout, low", 0: "Outside the zones"}
+ZONES = {
+    3: "Runout, high",
+    4: "Source of slides",
+    2: "Runout, moderate",
+    1: "Runout, low",
+    0: "Outside the zones",
+    8: "Not assessed",
+}
 
 
 def told_at(page, east_m, south_m, zoom=-0.5):

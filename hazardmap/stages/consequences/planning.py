@@ -27,7 +27,7 @@ from hazardmap.terrain.network import Reaches
 from hazardmap.terrain.routing import DOWN, RIGHT
 
 _TILE_CELLS = 2048  # fixed, so that the zones do not depend on the pieces
-_MARGIN_CELLS = zoning.LONGEST_LINK + zoning.SMALLEST_HOLE
+_MARGIN_CELLS = zoning.LONGEST_LINK + 30
 _BUILDING_SPOTS = 50  # a place with no more spots than this is put in a zone whole
 
 
@@ -152,7 +152,8 @@ def _codes(window: Window, ground: _Ground, score: StoredGrid, least_score: floa
     marked, rows = outer.locate(ground.marks.cell, paths.grid.cols)
     np.maximum.at(classes, marked, ground.marks.least[rows])
     donor = partial(_donor, paths, ground.counts, outer)
-    codes = zoning.generalised(score.read(outer), least_score, classes, paths.entry.z.read(outer), donor)
+    z_m = paths.entry.z.read(outer)
+    codes = zoning.generalised(score.read(outer), least_score, classes, z_m, donor, paths.grid.cell_m)
     is_unseen = scales.coarsen(ground.slopes.flags.read(on_dem) == ROCK, paths.factor) >= 0.5
     is_unseen[outer.locate(ground.unseen, paths.grid.cols)[0]] = True
     codes += np.uint8(zoning.NOT_ASSESSED) * zoning.left_open(is_unseen, codes)
