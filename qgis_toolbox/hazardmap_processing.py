@@ -25,8 +25,13 @@ PYTHON = ""  # `hazardmap qgis-script` fills this in; left empty, hazardmap must
 # QGIS sets these for its own Python, GDAL and PROJ, and they would break hazardmap's.
 QGIS_VARIABLES = ("PYTHONHOME", "PYTHONPATH", "GDAL_DATA", "GDAL_DRIVER_PATH", "PROJ_LIB", "PROJ_DATA")
 NO_WINDOW = getattr(subprocess, "CREATE_NO_WINDOW", 0)
-# The layers to load, from the bottom up.
-LAYERS = {"hillshade.tif": "Hillshade", "micro_class.tif": "Landslide hazard", "channels.gpkg": "Debris channels"}
+# The layers to load, from the bottom up. A named storm has no planning zones, and gets the chance of sliding instead.
+LAYERS = {
+    "hillshade.tif": "Hillshade",
+    "planning_zones.gpkg": "Planning zones",
+    "streams.gpkg": "Debris flows, by reach",
+}
+IN_A_STORM = ("rate.tif", "Chance of sliding")
 
 
 def assigned_crs(flag: str, layer: Any) -> list:
@@ -85,6 +90,7 @@ class Hazardmap(QgsProcessingAlgorithm):
     def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict:
         """Open the layers and hand them to Processing, which ignores the style beside a file that it opens itself."""
         for place, (file, title) in enumerate(LAYERS.items() if self.written else ()):
+            file, title = (file, title) if os.path.exists(os.path.join(self.written, file)) else IN_A_STORM
             # Older versions stack layers in the order of their ids, which start with the names they were created with.
             kind = QgsRasterLayer if file.endswith(".tif") else QgsVectorLayer
             layer = kind(os.path.join(self.written, file), f"hazardmap{place}")

@@ -40,6 +40,7 @@ def project(folder, picture):
             }
         )
     render(tree.checkedLayers(), *view).save(picture)
+    render(opened.mapLayersByName("Planning zones"), *view).save(picture.replace(".png", "_zones.png"))
     return {"crs": opened.crs().authid(), "layers": found}
 
 

@@ -142,6 +142,31 @@ def only_pf(given):
     seen["only_pf"] = run("map", **arguments) | state()
 
 
+def county(given):
+    """Parcels, two layers of places, a burn and an inventory, with the user's polygons drawn as outlines on top."""
+    algorithm = core.QgsApplication.processingRegistry().algorithmById("hazardmap:map")
+    is_advanced = sys.modules["hazardmap_qgis"].compat.ADVANCED
+    seen["first_dialog"] = [x.name() for x in algorithm.parameterDefinitions() if not x.flags() & is_advanced]
+    lots = opened("burn.gpkg|layername=patches", "lots")
+    lots.renderer().setSymbol(core.QgsFillSymbol.createSimple({"style": "no"}))
+    files = {"PLACES": "places.gpkg", "MORE_PLACES": "slides.gpkg", "INVENTORY": "slides.gpkg"}
+    files |= {"BURN": "burn.gpkg|layername=perimeter", "SEVERITY_RASTER": "barc_classes.tif", "OUT": "county"}
+    arguments = {name: str(HERE / file) for name, file in files.items()}
+    arguments |= {"DEM": given["DEM"], "Z_UNIT": 1, "PARCELS": lots.id(), "PEOPLE": 2.5, "BURN_YEARS": 1}
+    seen["no_span"] = run("map", **arguments)
+    seen["county"] = run("map", INVENTORY_YEARS=50, **arguments) | state()
+    (group,) = [each for each in project().layerTreeRoot().findGroups() if each.name().endswith("(county)")]
+    seen["maps_on"] = []
+    for name in ("Where debris goes", "Where slides start", "Planning zones"):
+        next(
+            x for x in group.findGroup("Maps (one at a time)").children() if x.name() == name
+        ).setItemVisibilityChecked(True)
+        maps = group.findGroup("Maps (one at a time)").findLayers()
+        seen["maps_on"].append([each.name() for each in maps if each.isVisible()])
+    project().removeMapLayer(lots.id())
+    project().layerTreeRoot().removeChildNode(group)
+
+
 def others(given):
     scratch = project().addMapLayer(core.QgsVectorLayer(f"Point?crs={UTM}&field=volume_m3:double", "drawn", "memory"))
     drawn(scratch, "Point (500200 5199800)", volume_m3=750)
@@ -300,7 +325,7 @@ def main():
     seen["styles"] = compared_with_its_project(OUT, "canvas.png")
     explain()
     size_a_basin()
-    for step in (again, others, forecasts, replays, only_pf, fires, stand_in, set_up):
+    for step in (again, others, forecasts, replays, only_pf, county, fires, stand_in, set_up):
         step(given)
     for layer in project().mapLayers().values():
         if layer.isEditable():

@@ -88,6 +88,7 @@ def write_burn(folder):
     everywhere = np.ones(rough_terrain().shape, np.float32)
     write_dem(folder / "dnbr.tif", 620 * everywhere, crs=WRONG)
     classes = (4 * everywhere).astype(np.uint8)
+    write_dem(folder / "barc_classes.tif", classes)
     classes[:5] = 9  # which is no class, and is marked as nodata only in QGIS
     write_dem(folder / "barc.tif", classes)
     write_dem(folder / "kf.tif", 0.3 * everywhere)
@@ -142,6 +143,7 @@ def test_the_plugin_in_qgis(here, seen, tmp_path):
     assert seen["only_pf"]["worked"] and "REPORT" not in seen["only_pf"]["outputs"]
     assert (here / "only pf/micro_pf.tif").exists() and not (here / "only pf/rate.tif").exists()
     assert "Landslide hazard (only pf)" in seen["only_pf"]["top"] and not seen["only_pf"]["invalid"]
+    the_first_dialog_is_short_and_takes_parcels_a_burn_and_an_inventory(here, seen)
     runout_validation_and_sheet(here, seen)
     a_forecast_needs_only_its_rain(here, seen["forecast"])
     a_forecast_replaces_the_last_one(here, seen)
@@ -153,8 +155,8 @@ def test_the_plugin_in_qgis(here, seen, tmp_path):
     progress_shows_and_cancel_stops_every_process(here, seen["stand_in"])
     a_missing_environment_is_offered_and_made(seen)
     assert seen["script"] == [
-        ["Debris channels", "RuleRenderer", "EPSG:32610"],
-        ["Landslide hazard", "paletted", "EPSG:32610"],
+        ["Debris flows, by reach", "RuleRenderer", "EPSG:32610"],
+        ["Planning zones", "RuleRenderer", "EPSG:32610"],
         ["Hillshade", "singlebandgray", "EPSG:32610"],
     ]
 
@@ -185,17 +187,41 @@ def results_load_styled_and_in_order(here, seen):
     styles, top = seen["styles"], seen["map"]["top"]
     assert styles["loaded"] == styles["own"] and styles["unlike"] == [] and len(styles["own"]) > 20
     assert styles["loaded"][-1][1:] == ["Hillshade", True]
-    assert top[top.index("units") :] == ["units", "places", f"{TITLE} ({OUT})", "soils", "dem"]
+    assert top == [
+        "creeks",
+        "structures",
+        f"{TITLE} ({OUT})",
+        "units",
+        "places",
+        "soils",
+        "dem",
+    ]  # the units are opaque
     red, green, blue = np.moveaxis(np.asarray(Image.open(here / "canvas.png").convert("RGB"), int), 2, 0)
-    relief = red[(red == green) & (red == blue)]
-    assert np.mean(red > blue + 30) > 0.1 and relief.size > 0.02 * red.size and np.quantile(relief, 0.1) > 100
+    shades = red[(red - green == 11) | (red - green == 10)]  # of the low zone, through which the relief shows
+    assert np.mean(red > blue + 30) > 0.1 and shades.size > 0.02 * red.size and shades.std() > 3 and shades.min() > 100
+
+
+def the_first_dialog_is_short_and_takes_parcels_a_burn_and_an_inventory(here, seen):
+    run, record = seen["county"], json.loads((here / "county/run.json").read_text())
+    assert seen["first_dialog"] == ["DEM", "SOILS", "RAIN", "PLACES", "PARCELS", "OUT"]
+    assert "'Years in which those slides happened', under the advanced" in seen["no_span"]["error"]
+    assert record["refill"]["is_anchored"] and "20 ha burned" in record["understated"][0]
+    assert record["summary"]["places_given"] == 61 and "People are 2.5 at each of 60" in str(record["defaults"])
+    assert sorted(pd.read_csv(here / "county/parcels.csv")["severity"]) == ["high", "low"]
+    assert run["top"].index("lots") < run["top"].index("Landslide hazard (county)") and not run["invalid"]
+    debris, slopes, planning = seen["maps_on"]
+    assert (debris, slopes[1:]) == (["Chance of being reached in a year"], ["Chance of sliding in a year"])
+    assert planning == ["Planning zones"]
 
 
 def a_click_explains_its_pixel(here, seen):
     pf = raster(here / OUT)[20, 20]
-    assert seen["pixel"].startswith(f"Pf {pf:.2g} in 10 years") and "Factor of safety" in seen["pixel"]
+    assert seen["pixel"].startswith(f"Susceptibility (Pf) {100 * pf:.2g}%") and "Planning zone" in seen["pixel"]
+    assert "in the storms of 10 years" in seen["pixel"] and "Factor of safety" in seen["pixel"]
     assert HOSTILE in seen["pixel"] and "off the hazard map" in seen["off_map"]
-    assert f"Pf {raster(here / OUT / 'scenarios/harvest_year_5')[20, 20]:.2g}" in seen["pixel"].split("Harvest")[1]
+    assert (
+        f"Pf {100 * raster(here / OUT / 'scenarios/harvest_year_5')[20, 20]:.2g}%" in seen["pixel"].split("Harvest")[1]
+    )
     water = hazardmap.explain(here / OUT, 500_205, 5_199_795)["water"]
     assert f"set by {water['governed_by']}" in seen["pixel"] and " m²/s" in seen["pixel"].split("Diffusivity")[1]
     for name, key in (("Water table", "water_table_ratio"), ("Fast response", "fast_response_ratio")):
@@ -216,7 +242,7 @@ def a_cancelled_or_failed_run_changes_nothing(seen):
         assert {key: run[key] for key in seen["before"]} == seen["before"] and not run["outputs"] and not run["bar"]
     assert seen["held_before"] and seen["held_during"] == []
     assert not seen["failed"]["worked"] and "Traceback" not in seen["failed"]["error"]
-    assert "rain.csv" in seen["failed"]["error"] and "'Unit of that rain'" in seen["failed"]["error"]
+    assert "rain.csv" in seen["failed"]["error"] and "'Unit of the rain', under the advanced" in seen["failed"]["error"]
     assert "Layer 'my basin', feature 1, kind: none is given" in seen["no_kind"]["error"]
 
 

@@ -223,6 +223,8 @@ def test_printed_it_has_its_legend_its_last_columns_and_its_closed_sections(coun
     x, y = map(float, re.search(r'xMin="([\d.]+)" yMin="([\d.]+)"[^>]*>Runout,<', words.stdout).groups())
     swatch = Image.open(tmp_path / "p.png").convert("RGB").getpixel((round((x - 10) * 1.25), round((y + 5) * 1.25)))
     assert swatch == pytest.approx(0.7 * np.array([0xB2, 0x18, 0x2B]) + 0.3 * 0xDD, abs=12)
+    red, green, _ = np.moveaxis(np.asarray(Image.open(tmp_path / "p.png").convert("RGB"), int), 2, 0)
+    assert np.sum(red > green + 80) > 5000  # the map has its high zone too
 
 
 def test_no_number_has_an_exponent_and_no_chance_is_a_bare_fraction(county, demo):

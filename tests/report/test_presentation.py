@@ -42,17 +42,22 @@ def in_qgis(*arguments):
 def test_a_moved_project_opens_and_every_layer_draws_the_same_alone(demo, tmp_path):
     found = in_qgis("project", shutil.copytree(demo, tmp_path / "moved here"), tmp_path / "qgis.png")
     assert found["crs"] == "EPSG:32616" and {layer["group"] for layer in found["layers"]} == {
-        "Channels",
-        "Planning",
-        "Scenarios",
-        "Hazard",
-        "Runout",
+        "Places and channels",
+        "Maps (one at a time)",
+        "Where slides start",
+        "Where debris goes",
         "Terrain",
     }
     assert [layer["name"] for layer in found["layers"] if not layer["good"]] == []
     assert all(layer["same_alone"] for layer in found["layers"])
-    red, _, blue = np.moveaxis(np.asarray(Image.open(tmp_path / "qgis.png").convert("RGB"), int), 2, 0)
-    assert np.mean(red > blue + 30) == pytest.approx(np.mean(raster(demo, "micro_class") > 1), abs=0.1)
+    drawn, codes = (
+        np.asarray(Image.open(tmp_path / "qgis_zones.png").convert("RGB"), int),
+        raster(demo, "planning_zones"),
+    )
+    cells = {"b2182b": [3, 7], "8f86c4": [5, 6], "f4955c": [2], "fff0a0": [1]}  # the codes that each colour stands for
+    for colour, own in cells.items():  # nested zones must not mix their colours
+        is_so = np.abs(drawn - (0.7 * np.array(list(bytes.fromhex(colour))) + 0.3 * 255)).max(axis=2) < 3
+        assert is_so.mean() == pytest.approx(np.isin(codes, own).mean(), rel=0.2)
 
 
 @pytest.mark.slow

@@ -85,13 +85,13 @@ def test_names_are_drawn_and_printed_as_they_were_written(in_qgis, clean, tmp_pa
         "summary_units.gpkg": (["Unit 7"], True),
     }
     for file, layer in found["layers"].items():
-        readable = columns.readable_names(file, record) | dict.fromkeys(("fid", "source_fid", "owner"), "")
+        readable = columns.readable_names(file, record) | dict.fromkeys(("fid", "source_fid", "owner", "people"), "")
         assert layer["aliases"].items() <= readable.items()
     layout = found["layout"]
     assert layout["texts"]["Title"] == CODE and "UTM zone 10N" in layout["texts"]["CRS"]
     legend = [" ".join(each.split()) for each in layout["legend"]]
-    assert f"Micro map: class of Pf in {record['period']}" in legend and CODE in record["period"]
-    assert "Structures" in legend and not any(each.startswith(("Macro", "Mean", "Hillshade")) for each in legend)
+    assert f"Chance of sliding in {record['period']}" in legend and CODE in record["period"]
+    assert "Structures" in legend and not any(each.startswith(("Regional", "Mean", "Hillshade")) for each in legend)
     red, _, blue = np.moveaxis(np.asarray(Image.open(tmp_path / "layout.png").convert("RGB"), int), 2, 0)
     assert np.mean(red > blue + 30) > 0.02
 

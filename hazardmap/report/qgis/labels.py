@@ -15,6 +15,9 @@ _ABOVE_OR_BELOW = 2 | 4 | 8  # place a label above or below a line, by the map's
 def _text(layer: MapLayer) -> str:
     """The QGIS expression for a label. Features are stored in order of rank, so a wide view labels only the worst."""
     is_first = f"$id <= {styles.MOST_LABELS}"
+    if layer.is_exposed:  # a town's buildings would be hidden under their names
+        is_few = f"layer_property(@layer_id, 'feature_count') <= {styles.MOST_LABELS}"
+        is_first = f"$id <= {styles.MOST_DERIVED_LABELS} OR {is_few}"
     if layer.has_derived:
         is_first += f""" AND ("snap" <> 'derived' OR $id <= {styles.MOST_DERIVED_LABELS})"""
     return f'CASE WHEN @map_scale <= {_CLOSE_SCALE} OR ({is_first}) THEN "{layer.named_by}" END'

@@ -3,9 +3,9 @@ const [width, height] = data.size_m, whole = L.latLngBounds([-height, 0], [0, wi
 const mapped = L.latLngBounds([data.mapped[1], data.mapped[0]], [data.mapped[3], data.mapped[2]]);
 const map = L.map("map", {crs: L.CRS.Simple, minZoom: -14, maxZoom: 3, zoomSnap: 0.05, attributionControl: false, fadeAnimation: false,
   dragging: !matchMedia("(pointer: coarse)").matches}).fitBounds(mapped);
-map.setMinZoom(map.getZoom() - 1);
+map.setMinZoom(map.getZoom() - 1).zoomControl.setPosition("bottomright");  // clear of a popup, which opens upwards
 L.control.scale({ {{- "metric" if measures.is_us else "imperial" }}: false}).addTo(map);
-L.imageOverlay(data.relief, whole, {zIndex: -1000}).addTo(map);
+L.imageOverlay(data.relief, whole, {zIndex: 1}).addTo(map);
 const byId = id => document.getElementById(id);
 
 // The wheel and one finger scroll the page. Ctrl and the wheel, or two fingers, move the map.
@@ -27,7 +27,7 @@ const theMap = () => shown.layers.find(each => each.id == chosenMap) || shown.la
 function drawn(layer, i) {
   const group = Object.assign(L.featureGroup(), {labels: [], shapes: []});
   if (!layer.geometry) {
-    return group.addLayer(L.imageOverlay(data.shared[layer.picture], whole, {className: "cells", opacity: layer.opacity, zIndex: -i}));
+    return group.addLayer(L.imageOverlay(data.shared[layer.picture], whole, {className: "cells", opacity: layer.opacity, zIndex: 99 - i}));
   }
   for (const [shape, step, name, , , label] of layer.features) {
     const [colour, , thickness] = layer.steps[step], size = layer.features.length < 100 ? 4.5 : 2.5;
@@ -103,9 +103,10 @@ function listLayers() {
 
 // A label that would cover an earlier one goes to the other side of its place, or is hidden.
 function declutter() {
-  const taken = [], isFree = a => !taken.some(b => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom);
+  const named = new Set(), taken = [], isFree = a => !taken.some(b => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom);
   for (const label of shown.layers.filter(isOn).flatMap(each => each.drawn.labels)) {
-    const fits = ["right", "left", "top", "bottom"].some(direction => {
+    const key = `${label.getContent().textContent} ${label.getLatLng()}`, isNew = !named.has(key) && named.add(key);
+    const fits = isNew && ["right", "left", "top", "bottom"].some(direction => {
       label.options.direction = direction;
       label.update();
       const box = label.getElement().getBoundingClientRect(), view = map.getContainer().getBoundingClientRect();
