@@ -20,6 +20,7 @@ from hazardmap.gis import text
 from hazardmap.gis.names import gdal_name
 from hazardmap.gis.tables import Table, from_frame
 
+_NEGATIVE_NUMBER = re.compile(r"-[0-9]+\.?[0-9]*")  # as a longitude from a user's table is
 MOST_SHEET_CELLS = 20_000_000
 
 
@@ -159,7 +160,8 @@ def write_csv(path: Path, frame: pd.DataFrame) -> None:
     """Write UTF-8 CSV that Excel recognises. Text that a spreadsheet would run as a formula gets a leading quote."""
 
     def guarded(cell: Any) -> Any:
-        return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+        is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+        return f"'{cell}" if is_formula and not _NEGATIVE_NUMBER.fullmatch(cell) else cell
 
     def written(column: pd.Series) -> pd.Series:
         if column.dtype in (np.float32, np.float64):  # one format call is six times as fast as pandas

@@ -1,5 +1,6 @@
 """Read parcels, and keep the ids and columns of any layers that are handed back with results."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,8 +16,8 @@ from hazardmap.project.schema import Layers, Vector
 
 # The columns that hold a feature's id, as assessors and building inventories name them. The first that exists is used.
 _IDS = (
-    "pin", "apn", "parcel_id", "parcelid", "parcel_no", "parno", "taxlot", "maptaxlot", "building_id", "bldg_id",
-    "build_id", "osm_id", "id", "address", "objectid",
+    "building_id", "bldg_id", "build_id", "route_id", "road_id", "pin", "apn", "parcel_id", "parcelid", "parcel_no",
+    "parno", "taxlot", "maptaxlot", "osm_id", "id", "address", "objectid",
 )  # fmt: skip
 
 
@@ -69,4 +70,9 @@ def read(source: Layers, grid: Grid, notes: Notes) -> Parcels:
         given = layer.given_names if is_by_name else own_ids
         names += [name or f"{layer_name} {i}".strip() for i, name in enumerate(given, 1)]
         attributes.append(pd.DataFrame(layer.attributes, range(len(given))))
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        notes.warn(
+            f"{len(repeated):,} ids belong to more than one parcel, such as '{min(repeated)}'. Each has its own row, "
+            "so take the worst of them when you join by id."
+        )
     return Parcels(np.concatenate([layer.shapes for layer in layers]), names, stacked(attributes))

@@ -174,7 +174,7 @@ def about_the_map(case: Case) -> list[str]:
     if (thin := sums.thin_and_steep / sums.cells.sum()) >= 0.01:
         warnings.append(
             f"Pf is too low on {thin:.0%} of the map, where thin soil lies steeper than its friction angle and the "
-            "model lets roots hold it. flags.tif and the maps mark that ground in pink. Go by the rate and the rating."
+            "model lets roots hold it. flags.tif and the maps of Pf mark that ground in pink. Go by the other maps."
         )
     if saturated > 0.8:
         warnings.append(

@@ -19,8 +19,13 @@ from hazardmap.stages.consequences.planning_shapes import Overlaps, ZoneShapes
 from hazardmap.units import HECTARE_M2
 
 LABELS = np.array([*(zone.label for zone in ZONES), zone_words.OUTSIDE], object)
-_STUDIES = np.array([*("yes" if zone.hazard_class else zone.name for zone in ZONES), "no"], object)
-_SHARES = {"high_share": ZONES[0], "source_share": zoning.SOURCES, "moderate_share": ZONES[2]}
+_SHARES = {
+    "high_share": zoning.HIGH,
+    "source_share": zoning.SOURCES,
+    "moderate_share": zoning.MODERATE,
+    "zoned_share": zoning.ANY_ZONE,
+    "unassessed_share": zoning.UNKNOWN,
+}
 
 
 def zone_table(zones: ZoneShapes, polygons: Array, kind: Array) -> pd.DataFrame:
@@ -47,24 +52,36 @@ def write_zones(folder: Path, zones: ZoneShapes, measures: Measures = METRIC) ->
     return dict(zip(LABELS[:-1], by_kind.round(2).tolist(), strict=True))
 
 
-def verdicts(overlaps: Overlaps) -> dict[str, Array]:
-    """The columns that say which zone governs each parcel or place, and whether it needs a site study."""
-    return {"planning_zone": LABELS[overlaps.governing], "site_study": _STUDIES[overlaps.governing]}
+def verdicts(overlaps: Overlaps) -> dict[str, Any]:
+    """The columns that say which zones each parcel or place lies in, and whether it needs a site study."""
+    label = LABELS[overlaps.governing]
+    study = np.select([overlaps.of(zoning.ANY_ZONE) > 0, label == zone_words.OUTSIDE], ["yes", "no"], "not assessed")
+    every = ["; ".join(LABELS[:-1][is_in]) for is_in in overlaps.shares > 0]
+    return {"planning_zone": label, "site_study": study, "all_zones": every}
+
+
+def with_zones(places: pd.DataFrame, overlaps: Overlaps) -> pd.DataFrame:
+    """The table of places with their zones, and with what those add to each verdict. `overlaps` is by its index."""
+    table, rows = places.join(pd.DataFrame(verdicts(overlaps))), places.index
+    verdict = table["landslide_verdict"]
+    is_plain = ~verdict.str.contains(";|not assessed")
+    table.loc[is_plain & overlaps.is_partly_off[rows], "landslide_verdict"] += "; only part of it is mapped"
+    is_unknown = is_plain & ~overlaps.is_partly_off[rows] & (overlaps.of(zoning.UNKNOWN)[rows] > 0)
+    table.loc[is_unknown & verdict.str.startswith("under"), "landslide_verdict"] += "; its ground is not assessed"
+    return table
 
 
 def parcel_table(case: Case, parcels: Parcels) -> pd.DataFrame:
     """Indexed by each parcel's row in the inputs, with those in the worst zones first."""
     overlaps, unit_m = case.planning_shapes.under(parcels.shapes), case.ctx.grid.unit_m
-    zoned, unknown = (overlaps.shares[:, ZONES.index(zone)] for zone in (zoning.ANY_ZONE, zoning.UNKNOWN))
     area_ha = shapely.area(parcels.shapes) * unit_m**2 / HECTARE_M2
-    shares = {name: overlaps.shares[:, ZONES.index(zone)] for name, zone in _SHARES.items()}
-    shares |= {"zoned_share": zoned, "mapped_share": overlaps.mapped}
+    shares = {name: overlaps.of(zone) for name, zone in _SHARES.items()} | {"mapped_share": overlaps.mapped}
     table = pd.DataFrame(
         {
             "name": parcels.names,
             **verdicts(overlaps),
             "area_ha": area_ha.round(4),
-            "outside_ha": (area_ha * np.maximum(overlaps.mapped - zoned - unknown, 0)).round(4),
+            "outside_ha": (area_ha * overlaps.outside).round(4),
             **{name: np.ceil((1000 * share).round(6)) / 1000 for name, share in shares.items()},  # a sliver is not 0
         }
     )
@@ -86,6 +103,12 @@ def figures(case: Case, hectares: dict[str, float], parcels: pd.DataFrame) -> di
 
 
 def _of_parcels(parcels: pd.DataFrame) -> dict[str, Any]:
-    has_room = (parcels["site_study"] == "yes") & (parcels["outside_ha"] >= zone_words.ROOM_HA)
-    counts = {label: int((parcels["planning_zone"] == label).sum()) for label in LABELS}
-    return {"parcels": counts, "parcels_with_room": int(has_room.sum())}
+    needs_study = parcels["site_study"] == "yes"
+    return {
+        "parcels": {label: int((parcels["planning_zone"] == label).sum()) for label in LABELS},
+        "parcels_needing_a_study": int(needs_study.sum()),
+        "parcels_with_room": int((needs_study & (parcels["outside_ha"] >= zone_words.ROOM_HA)).sum()),
+        "parcels_not_wholly_assessed": int(
+            ((parcels["unassessed_share"] > 0) | (parcels["mapped_share"] < 0.99)).sum()
+        ),
+    }

@@ -142,7 +142,7 @@ def _zone_codes(area: MappedArea, zones: ZoneShapes, window: Window) -> Array:
 
 
 def _planning_zones(case: Case) -> OutputRaster:
-    description = "Planning zones: 1 to 3 for low to high runout, plus 4 for a source; 8 is not assessed"
+    description = "Planning zones: 1 to 3 for low to high runout, plus 4 for a source, plus 8 if not assessed"
     return OutputRaster(partial(_zone_codes, case.area, planning_shapes(case)), description, "class", zoning.NO_DATA)
 
 

@@ -250,7 +250,7 @@ def _over_the_limit(tables: Tables) -> int:
 
 def _places(tables: Tables) -> dict[str, Any]:
     """How many places there are, and how many are over each limit."""
-    table, counts = tables.exposures, {"places_over_individual_limit": _over_the_limit(tables)}
+    table, counts = tables.labelled_exposures, {"places_over_individual_limit": _over_the_limit(tables)}
     if not (len(table) and tables.case.period.is_yearly):
         return counts
     risk, high = table["individual_risk"], table["individual_risk_high"]
@@ -258,7 +258,7 @@ def _places(tables: Tables) -> dict[str, Any]:
         "places_given": len(table),
         "places_over_new_limit": int((risk > life.NEW_ANNUAL).sum()),
         "places_that_could_be_over": int(((risk <= life.NEW_ANNUAL) & (high > life.NEW_ANNUAL)).sum()),
-        "places_not_assessed": int(risk.isna().sum()),
+        "places_not_wholly_assessed": int(table["landslide_verdict"].str.contains(";|not assessed").sum()),
     }
 
 

@@ -1,5 +1,6 @@
 """What a scenario changes, in words: each verdict that differs from the base's, and the planning zones."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,11 @@ from hazardmap.report import clicks
 from hazardmap.report.words import often, one_in, rough
 from hazardmap.risk import life
 
-_MOST_NAMED = 3
+_MOST_NAMED, _OF_PLACES = 3, ("individual_risk", "landslide_verdict")
 _MUCH = 2.0  # a place over a limit, or a structure near its own, is also named if its risk changes so many times
 
 
-def _paired(base: pd.DataFrame, own: pd.DataFrame, *columns: str) -> pd.DataFrame:
+def _paired(base: pd.DataFrame, own: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
     """The rows of a scenario's table beside the base's of the same name, whose columns end in `_base`."""
     if not len(own):
         return pd.DataFrame(columns=["name", *columns, *(f"{each}_base" for each in columns)])
@@ -32,12 +33,16 @@ def _with_the_rest(sentences: list[str], noun: str) -> list[str]:
     return sentences if more <= 1 else [*sentences[:_MOST_NAMED], f"{more:,} more {noun} change too."]
 
 
+def _from_to(before: Any, now: Any) -> str:
+    return f"stay at {now:,}" if before == now else f"go from {before:,} to {now:,}"
+
+
 def _differs_much(now: Any, before: Any) -> Any:
     return (now > _MUCH * before) | (before > _MUCH * now)
 
 
 def _of_places(base: Tables, own: Tables) -> list[str]:
-    rows = _paired(base.exposures, own.exposures, "individual_risk", "landslide_verdict")
+    rows = _paired(base.labelled_exposures.sort_index(), own.labelled_exposures.sort_index(), _OF_PLACES)
     now, before = (rows[key].to_numpy(float) for key in ("individual_risk", "individual_risk_base"))
     over_now, over_before = (life.limits_passed(each) for each in (now, before))
     is_same = (rows["landslide_verdict"] == rows["landslide_verdict_base"]).to_numpy()
@@ -51,13 +56,13 @@ def _of_places(base: Tables, own: Tables) -> list[str]:
         )
     if len(sentences) <= _MOST_NAMED + 1:
         return sentences
-    existing, new = (f"{np.sum(over_before >= n):,} to {np.sum(over_now >= n):,}" for n in (2, 1))
-    whole = f"The places over the limit for existing development go from {existing}, and for new building from {new}."
+    existing, new = (_from_to(np.sum(over_before >= n), np.sum(over_now >= n)) for n in (2, 1))
+    whole = f"The places over the limit for existing development {existing}, and those for new building {new}."
     return [whole, *_with_the_rest(sentences, "places")]
 
 
 def _of_structures(base: Tables, own: Tables) -> list[str]:
-    rows = _paired(base.structures, own.structures, "pf_annual", "design_verdict", "design_years")
+    rows = _paired(base.structures, own.structures, ("pf_annual", "design_verdict", "design_years"))
     rows["is_same"], sentences = rows["design_verdict"] == rows["design_verdict_base"], []
     for row in rows.sort_values(["is_same", "pf_annual"], ascending=[True, False]).itertuples():
         now, before, holds = row.pf_annual, row.pf_annual_base, row.design_verdict == HOLDS
@@ -75,7 +80,7 @@ def _of_society(base: Tables, own: Tables) -> list[str]:
     if base.f_n is None or own.f_n is None:
         return []
     before, now = (life.societal_verdict(each.f_n[0]) for each in (base, own) if each.f_n is not None)
-    return [f"The chance of many deaths at once is now {now}."] * (before != now)
+    return [f"For events that kill many people at once, the map is now {now}."] * (before != now)
 
 
 def _of_parcels(base: Tables, own: Tables) -> list[str]:
@@ -84,8 +89,7 @@ def _of_parcels(base: Tables, own: Tables) -> list[str]:
     rank = {label: i for i, label in enumerate(planning_map.LABELS)}
     before, now = (each.parcels.sort_index() for each in (base, own))
     moved = now["planning_zone"].map(rank) - before["planning_zone"].map(rank)
-    needing = [f"{(each['site_study'] == 'yes').sum():,}" for each in (before, now)]
-    studies = f" Those that need a site study go from {needing[0]} to {needing[1]}." * (needing[0] != needing[1])
+    studies = f" Those that need a site study {_from_to(*((x['site_study'] == 'yes').sum() for x in (before, now)))}."
     return [f"Parcels in a worse zone: {(moved < 0).sum():,}. In a better one: {(moved > 0).sum():,}.{studies}"] * bool(
         moved.any()
     )

@@ -91,7 +91,7 @@ class Tables:
         given, table = self.case.inputs.channels, self.ranked_exposures
         if len(table) and self.case.period.is_yearly:
             overlaps = self.case.planning_shapes.under(np.array([each.shape for each in given.exposures], object))
-            table = table.join(pd.DataFrame(planning_map.verdicts(overlaps)))
+            table = planning_map.with_zones(table, overlaps)
         return table.join(given.place_labels) if len(table) else table
 
     @cached_property

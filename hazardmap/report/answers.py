@@ -152,6 +152,10 @@ def _how_often(record: dict[str, Any], listings: dict[str, Listing]) -> Sentence
     return words
 
 
+def _is_road(shape: Any) -> bool:
+    return bool(shape.length and not shape.area)
+
+
 def _who(record: dict[str, Any], listings: dict[str, Listing]) -> Sentence:
     """Each figure is quoted for the place that is worst by it."""
     if not _first(listings, "exposures"):
@@ -160,13 +164,17 @@ def _who(record: dict[str, Any], listings: dict[str, Listing]) -> Sentence:
     if not (most_hit := places.highest("chance")):
         return ["No slide or flow in the model reaches any of the places given."]
     words: Sentence = []
-    if worst := places.highest("individual_risk"):
-        words += [
-            worst,
-            f" is most at risk: one person's yearly risk of death is 1 in {one_in(worst['individual_risk'])}. ",
-        ]
-        if worst["geometry"].length and not worst["geometry"].area:
-            words += ["That is for someone who is on the road for all of its occupancy. "]
+    worst = places.highest("individual_risk")
+    road = worst if worst and _is_road(worst["geometry"]) else None
+    if road:
+        others = places._replace(features=places.features[~places.features.geometry.map(_is_road).astype(bool)])
+        worst = others.highest("individual_risk")
+    if worst:
+        risk_there = f"one person's yearly risk of death is 1 in {one_in(worst['individual_risk'])}"
+        words += [worst, f" is most at risk{', roads aside' * bool(road)}: {risk_there}. "]
+    if road:
+        words += ["Of the roads, ", road, f" is worst, at 1 in {one_in(road['individual_risk'])}. That is for someone "]
+        words += ["who is on it all the time, unless you gave it an occupancy. "]
     most_hit = places.highest("chance_annual") or most_hit
     words += ["Debris reaches ", "it" if worst and worst["name"] == most_hit["name"] else most_hit, " most often, "]
     words += [f"{often(most_hit['chance_annual'], most_hit['chance'])}."]
@@ -221,7 +229,8 @@ def _listed(rows: list[Row]) -> Sentence:
 def _field_work(listings: dict[str, Listing]) -> list[Sentence]:
     """Where to go and look. A named storm gets none of this, since it may be falling as the page is read."""
     steps: list[Sentence] = []
-    if places := [row for row in _first(listings, "exposures", 3) if row["chance"] > 1e-4]:
+    homes_first = sorted(_first(listings, "exposures", 25), key=lambda row: _is_road(row["geometry"]))
+    if places := [row for row in homes_first if row["chance"] > 1e-4][:3]:
         steps.append(
             ["Visit ", *_listed(places), ": look for old flow deposits, and for where a flow could leave its channel."]
         )

@@ -37,8 +37,9 @@ def _often(row: Row) -> str:
 
 
 def _risk(row: Row) -> str:
-    best, low, high = (one_in(row[f"individual_risk{end}"]) for end in ("", "_low", "_high"))
-    return NONE if best == NONE else f"1 in {best} ({high} to {low})"
+    best, high = (one_in(row[key]) for key in ("individual_risk", "individual_risk_high"))
+    best, high = (each if each == NONE else f"1 in {each}".replace("1 in over", "under 1 in") for each in (best, high))
+    return best if best == high else f"{best}; at worst {high}"
 
 
 def _holds(row: Row) -> str:
@@ -70,7 +71,7 @@ def _rules(layer: MapLayer, by_year: bool) -> tuple[int, Callable[[Row], str] | 
     if kind == "summary":
         return 5, None, {"Mean susceptibility (Pf)": _share(layer.field)}
     if kind == "parcels":
-        return 6, _study, {"Its worst zone": lambda row: row["planning_zone"], "Part in a zone": _share("zoned_share")}
+        return 6, _study, {"Its zones": lambda row: row["all_zones"] or NONE, "Part in a zone": _share("zoned_share")}
     return 7 * (kind in ("berms", "fire", "changed")), None, {}
 
 

@@ -14,12 +14,22 @@ from hazardmap.report import clicks
 from hazardmap.report.columns import readable_names
 from hazardmap.report.measures import METRIC, Measures
 from hazardmap.report.words import NONE, figure, is_missing, one_in, percent, text
+from hazardmap.risk.life import NEW_ANNUAL
 
-MOST_ROWS = 25
+MOST_ROWS, MOST_PLACES = 25, 200
 
 
 def _part(share: Any) -> str:
     return percent(share) if share else "0"
+
+
+def _lives(lives: Any) -> str:
+    return figure(lives) if lives else NONE
+
+
+def _years_to_a_death(lives: Any) -> str:
+    """Where no people were given there are no deaths to count, which must not read as a small risk."""
+    return one_in(lives) if lives else NONE
 
 
 class ShownColumn(NamedTuple):
@@ -33,7 +43,7 @@ class ShownColumn(NamedTuple):
 
     @property
     def is_text(self) -> bool:
-        return self.shown not in (figure, percent, one_in, _part)
+        return self.shown not in (figure, percent, one_in, _part, _years_to_a_death, _lives)
 
     def cell(self, value: Any) -> str:
         return NONE if is_missing(value) else self.shown(self.measures.value(value, self.key))
@@ -48,8 +58,8 @@ _SOURCE = _text("source")
 _SIZES = [ShownColumn(f"volume_{years}y_m3", only="yearly") for years in (30, 100, 300)]
 _DAMS = _text("verdict", "Against the guidelines for dams", "yearly")
 _LIVES = [
-    ShownColumn("life_loss_annual", "A death once in (years)", one_in, "yearly"),
-    ShownColumn("life_loss", "Lives lost", only="storm"),
+    ShownColumn("life_loss_annual", "A death once in (years)", _years_to_a_death, "yearly"),
+    ShownColumn("life_loss", "Lives lost", _lives, "storm"),
 ]
 _THRESHOLDS = [
     ShownColumn(f"{kind}_{span}_mm") for kind in ("first", "threshold") for span in ("15min", "1h", "6h", "24h", "72h")
@@ -71,7 +81,7 @@ _COLUMNS = {
     "parcels": [
         _NAME,
         _text("site_study"),
-        _text("planning_zone"),
+        _text("all_zones", "Zones"),
         ShownColumn("area_ha"),
         ShownColumn("high_share", "In the high runout zone (%)", _part),
         ShownColumn("source_share", "In a source zone (%)", _part),
@@ -139,7 +149,9 @@ class Listing(NamedTuple):
 
     @property
     def rows(self) -> list[dict[str, Any]]:
-        return [dict(row) for row in self.features.head(MOST_ROWS).to_dict("records")]
+        """Those that are shown. They hold every place that is over a limit, unless there are very many."""
+        over = int((self.features["individual_risk"] > NEW_ANNUAL).sum()) if self.name == "exposures" else 0
+        return [dict(row) for row in self.features.head(np.clip(over, MOST_ROWS, MOST_PLACES)).to_dict("records")]
 
     def highest(self, key: str) -> dict[str, Any] | None:
         """The row with the highest value in a column, unless none is above 0."""

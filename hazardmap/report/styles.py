@@ -19,6 +19,7 @@ from hazardmap.climate.period import A_YEAR
 from hazardmap.gis.geopackage import dimension_of
 from hazardmap.report.words import as_a_run, as_percent, is_yearly, pf_name
 from hazardmap.report.zone_words import WORDING
+from hazardmap.risk.life import EXISTING_ANNUAL, NEW_ANNUAL
 
 STREAM_COLOUR, INK, UNKNOWN = "#2166ac", "#111111", "#888888"
 BERM_COLOUR = "#00441b"
@@ -243,6 +244,20 @@ def _places(file: Path) -> MapLayer:
     return _labelled(layer)._replace(geometry=geometry, visible=True, is_exposed=True)
 
 
+def places_by_verdict(file: Path, record: dict[str, Any]) -> MapLayer:
+    """The exposed places, each in the colour of its verdict. A named storm has none."""
+    layer = _places(file)
+    if not is_yearly(record):
+        return layer
+    steps = [
+        Step(NEW_ANNUAL, "#ffffff", "under the limit for new building"),
+        Step(EXISTING_ANNUAL, "#0040ff", "over the limit for new building"),
+        Step(math.inf, INK, "over the limit for existing development", width=1.4),
+    ]
+    title = {"Line": "Roads at risk", "Point": "Places at risk"}.get(layer.geometry, "Buildings and areas at risk")
+    return layer._replace(title=title, steps=steps, field="individual_risk")
+
+
 def forecast_layer(file: Path) -> MapLayer:
     """The channels or the places of a forecast. Its lowest class has a warm colour too, since none is safe."""
     steps = shares((0.001, 0.01, 0.1, 0.5), ramp("YlOrRd", 5, 0.15))
@@ -308,7 +323,7 @@ def _features(folder: Path, record: dict[str, Any]) -> list[MapLayer]:
     return [
         _structures("structures.gpkg"),
         berms._replace(geometry="Line", width_mm=0.9, named_by="name"),
-        *map(_places, sorted(folder.glob("exposures*.gpkg"))),
+        *(places_by_verdict(file, record) for file in sorted(folder.glob("exposures*.gpkg"))),
         CHANGED_LAND,
         *map(_summary, sorted(folder.glob("summary_*.gpkg"))),
         fire_channel_layer(record.get("rate_period", A_YEAR), PLACES)._replace(visible=False),

@@ -144,7 +144,9 @@ def show_rates(record: dict[str, Any]) -> None:
     if text := runoff_text(record):
         print(f"\nAfter the fire\n  {_said(text, measures)}")
     if risk := record.get("risk_to_life"):
-        deaths = f"Deaths: {lives_lost(risk)}. The chance of many at once is {risk['societal_verdict']}."
+        deaths = (
+            f"Deaths: {lives_lost(risk)}. For events that kill many at once, the map is {risk['societal_verdict']}."
+        )
         _show_texts("Risk to life", [over_the_limits(record), deaths, risk["to_measure"]], measures)
     elif "life_loss_in_storm" in summary:
         print(f"\nRisk to life\n  {rough(summary['life_loss_in_storm'])} lives in this storm.")

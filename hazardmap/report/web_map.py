@@ -104,7 +104,7 @@ class _WebMap:
             for shape, colour, words, named in zip(shapes, colours, told.features, is_named, strict=True)
             if not shape.is_empty
         ]
-        more = f" (the first {MOST_SHAPES:,})" * (len(frame) == MOST_SHAPES)
+        more = f"{layer.title}: only {MOST_SHAPES:,} are on this map. QGIS has them all." * (len(frame) == MOST_SHAPES)
         return {"features": features, "steps": steps, "headings": told.headings, "rank": told.rank, "more": more}
 
     def layer(self, layer: MapLayer, record: dict[str, Any]) -> dict[str, Any]:
@@ -117,7 +117,7 @@ class _WebMap:
         else:
             item |= self._shapes(layer, record)
             item["visible"] |= layer.file.startswith("summary")
-        item["title"] = self.measures.text(layer.title) + item.pop("more", "")
+        item["title"] = self.measures.text(layer.title)
         item["steps"] = [[step.colour, step.label, step.width] for step in item["steps"]]
         return item
 

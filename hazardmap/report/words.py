@@ -222,7 +222,7 @@ def one_death(lives: dict[str, float]) -> str:
     """A yearly loss of life with its band, as the years to each death unless there are several a year."""
     if lives["high"] > 0.67:
         return f"{with_band(lives)} a year"
-    return f"one in {one_in(lives['best'])} years ({one_in(lives['high'])} to {one_in(lives['low'])})"
+    return f"one every {one_in(lives['best'])} years ({one_in(lives['high'])} to {one_in(lives['low'])})"
 
 
 def over_the_limits(record: dict[str, Any]) -> str:
@@ -233,10 +233,11 @@ def over_the_limits(record: dict[str, Any]) -> str:
     existing, new = summary["places_over_individual_limit"], summary["places_over_new_limit"]
     text = (
         "Places over the limit for existing development (a yearly risk of death of 1 in 10,000): "
-        f"{existing:,} of {total:,}. Over the limit for new building (1 in 100,000): {new:,} of {total:,}"
+        f"{existing:,} of {total:,}. With those, over the limit for new building (1 in 100,000): {new:,} of {total:,}"
     )
     text += f", and {more:,} more could be." if (more := summary["places_that_could_be_over"]) else "."
-    return text + f" Not assessed: {summary['places_not_assessed']:,}." * bool(summary["places_not_assessed"])
+    unknown = summary["places_not_wholly_assessed"]
+    return text + f" The model cannot wholly judge {unknown:,}." * bool(unknown)
 
 
 def changed_case(record: dict[str, Any]) -> list[str]:

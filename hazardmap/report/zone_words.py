@@ -27,8 +27,9 @@ WORDING = {
     ),
     "source": Wording(
         "Source of slides",
-        "Most slides start on this ground.",
-        "Have the slope studied before you build on it, grade it, clear it or send water onto it.",
+        "Most slides start on this ground. Much of it is in the moderate runout zone too.",
+        "Build, grade, clear or send water onto it only after a site study of the slope and of debris from above, and "
+        "with the protection that it designs.",
         "#8f86c4",
     ),
     "runout, moderate": Wording(
@@ -38,18 +39,18 @@ WORDING = {
         "Build only after a site study, and with the protection that it designs.",
         "#f4955c",
     ),
+    NOT_ASSESSED: Wording(
+        "Not assessed",
+        "The hazard may be higher than mapped, because this ground is rock or the DEM cuts the creek or slope above.",
+        "Have a geologist look at the site and the land above it before you build.",
+        "#3d9a94",
+    ),
     "runout, low": Wording(
         "Runout, low",
         "Debris comes here or close by once in 5,000 years, or is 1 m deep once in 100,000. For a home, that is over "
         "the limit for new building.",
         "Have a geologist look at the site and the slope above it before you build a home.",
         "#fff0a0",
-    ),
-    NOT_ASSESSED: Wording(
-        "Not assessed",
-        "The model cannot judge this ground, because it is rock or the DEM cuts the creek or slope above it.",
-        "Have a geologist look at the site and the land above it before you build.",
-        "#3d9a94",
     ),
 }
 IF_OUTSIDE = (
@@ -84,11 +85,8 @@ def parcels(planning: dict[str, Any]) -> str:
     """How many parcels need a site study, or nothing if none were given."""
     if not (counts := planning.get("parcels")):
         return ""
-    total, unknown = sum(counts.values()), counts[NOT_ASSESSED]
-    needing = total - unknown - counts[OUTSIDE]
-    return (
-        f"Parcels that need a site study: {needing:,} of {total:,}, of which {counts['runout, high']:,} reach into the "
-        f"high runout zone and {planning['parcels_with_room']:,} have {ROOM_HA:g} ha or more outside the zones."
-        + f" Not assessed: {unknown:,}."
-        * bool(unknown)
-    )
+    room, unknown = planning["parcels_with_room"], planning["parcels_not_wholly_assessed"]
+    text = f"Parcels that need a site study: {planning['parcels_needing_a_study']:,} of {sum(counts.values()):,}. "
+    text += f"Of those, {counts['runout, high']:,} reach into the high runout zone"
+    text += f", and {room:,} have {ROOM_HA:g} ha or more outside the zones." if room else "."
+    return text + f" Parcels that are not wholly assessed: {unknown:,}." * bool(unknown)

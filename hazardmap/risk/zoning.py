@@ -54,11 +54,11 @@ ZONES = (
     Zone("runout", "high"),
     Zone("source", "moderate"),
     Zone("runout", "moderate"),
-    Zone("runout", "low"),
     Zone("not assessed", ""),
+    Zone("runout", "low"),
 )
-SOURCES, UNKNOWN = ZONES[1], ZONES[4]
-ANY_ZONE = ZONES[3]  # it holds the sources too, since a slide runs over its own ground
+HIGH, SOURCES, MODERATE, UNKNOWN = ZONES[:4]
+ANY_ZONE = ZONES[4]  # it holds the sources too, since a slide runs over its own ground
 
 
 def runout_class(risk_annual: Array) -> Array:
@@ -140,9 +140,14 @@ def generalised(
     return codes + np.uint8(SOURCE) * is_source
 
 
-def left_open(is_unseen: Array, codes: Array) -> Array:
-    """The ground outside the zones that is on or beside ground which the model cannot judge."""
-    return without_gaps(_each_way(is_unseen, np.maximum)) & ~ANY_ZONE.holds(codes)
+def not_assessed(is_unseen: Array) -> Array:
+    """What is added to the code of each cell that is on or beside ground which the model cannot judge."""
+    return np.uint8(NOT_ASSESSED) * without_gaps(_each_way(is_unseen, np.maximum))
+
+
+def at_least(codes: Array, others: Array, where: Array) -> Array:
+    """Codes that, on some cells, hold the sources and the classes of runout of `others` too."""
+    return np.where(where & (others != NO_DATA), np.maximum(codes & 3, others & 3) | (codes | others) & SOURCE, codes)
 
 
 def _links(

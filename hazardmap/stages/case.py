@@ -571,7 +571,9 @@ class Case:
         if self.exposed:
             marks.append(planning.at_places(self.paths, self.footprints, routed, self.exposed, self.period))
         ground = self.paths, self.area, self.rates, routed.best.counts, self.hazard.fosm
-        base = like.planning_map if like and like.period.is_yearly else None
+        base = None
+        if like and like.period.is_yearly and like.paths == self.paths:
+            base = planning.Compared(like.planning_map, like.structure_loads.routed.best.counts)
         cut = np.append(self.below_cut_creeks, self.paths.holding(self.cut_off))
         return planning.run(self.ctx, *ground, marks, cut, base)
 

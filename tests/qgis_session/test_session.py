@@ -198,7 +198,12 @@ def results_load_styled_and_in_order(here, seen):
     ]  # the units are opaque
     red, green, blue = np.moveaxis(np.asarray(Image.open(here / "canvas.png").convert("RGB"), int), 2, 0)
     shades = red[(red - green == 11) | (red - green == 10)]  # of the low zone, through which the relief shows
-    assert np.mean(red > blue + 30) > 0.1 and shades.size > 0.02 * red.size and shades.std() > 3 and shades.min() > 100
+    assert (
+        np.mean(red > blue + 30) > 0.1
+        and shades.size > 0.02 * red.size
+        and shades.std() > 3
+        and np.median(shades) > 200
+    )
 
 
 def the_first_dialog_is_short_and_takes_parcels_a_burn_and_an_inventory(here, seen):

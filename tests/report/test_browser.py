@@ -92,12 +92,16 @@ def test_in_every_scenario_a_click_gives_its_own_rasters_under_its_own_name(coun
                 for heading, values in (("not a frequency", pf), ("ground slides", rate), ("by debris", impact)):
                     least = 1e-4 if values is pf or "1996" in name else 1e-5
                     assert chance_in(told, heading) == pytest.approx(values[row, col], rel=0.08, abs=1.03 * least)
-                assert re.search(r"rating\s+(\w+)", told)[1] == ["low", "moderate", "high"][int(rating[row, col]) - 1]
+                assert (
+                    re.search(r"source of slides\t(\w+)", told)[1]
+                    == ["low", "moderate", "high"][int(rating[row, col]) - 1]
+                )
                 if "1996" in name:
                     assert "Planning zone" not in told
                 else:
                     code = int(raster(county / place, "planning_zones")[row, col])
-                    assert re.search(rf"Planning zone\s+{ZONES[3 if code & 3 == 3 else code & 4 or code]}", told)
+                    zone = 3 if code & 3 == 3 else code & 4 or (2 if code & 3 == 2 else code & 8 or code)
+                    assert f"Planning zone\t{ZONES[zone]}" in told
 
 
 def test_one_switch_changes_the_map_the_tables_and_an_open_popup(county):
@@ -192,7 +196,7 @@ def test_with_catchments_on_a_click_names_the_right_one_and_a_place_keeps_its_fi
             school = pd.read_csv(county / place / "exposures.csv", index_col="name").loc["School"]
             told = told_at(page, 337, 855)
             assert f"School: {school['landslide_verdict']}".replace(",0", "0") in told and "L4: needs a site" in told
-            assert f"1 in {years(school['individual_risk']).replace(',', '')} (" in told
+            assert f"1 in {years(school['individual_risk']).replace(',', '')}; at worst" in told
 
 
 @pytest.mark.skipif(not shutil.which("pdftotext"), reason="Poppler is not installed")
@@ -206,9 +210,8 @@ def test_printed_it_has_its_legend_its_last_columns_and_its_closed_sections(coun
         page.emulate_media(media="print")
         page.wait_for_function("() => !document.querySelector('details:not([open])')")
         boxes = "all => all.map(x => [x.getBoundingClientRect().right, x.scrollHeight - x.clientHeight])"
-        assert all(
-            right <= 718.5 and cut <= 1 for right, cut in page.eval_on_selector_all("table:not(#map *), #side", boxes)
-        )
+        found = page.eval_on_selector_all("table:not(#map *), #side", boxes)
+        assert not [(right, cut) for right, cut in found if right > 718.5 or cut > 1]
     text = subprocess.run(["pdftotext", tmp_path / "r.pdf", "-"], capture_output=True, text=True).stdout
     assert all(each in " ".join(text.split()) for each in ("Source of slides", "Peak discharge", "Mainly", "Clear-cut"))
     number = next(i for i, each in enumerate(text.split("\f"), 1) if "Other features" in each)

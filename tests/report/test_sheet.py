@@ -43,7 +43,9 @@ def test_gdal_finds_a_known_point_on_the_paper(hostile, tmp_path):
 @needs_poppler
 def test_the_block_says_what_is_drawn_and_no_text_is_cut(clean, hostile, tmp_path):
     text = " ".join(printed(hostile / "sheet.pdf").split())
-    assert all(part in text for part in ("Basin", "Exposed place", "Contour, every", "soils.gpkg", "Reviewed by"))
+    assert all(
+        part in text for part in ("Basin", "Places and roads at risk", "Contour, every", "soils.gpkg", "Reviewed by")
+    )
     assert "western Washington" in text and "Barrier" not in text and HOSTILE.replace(" ", "") in text.replace(" ", "")
     title, storm = "Long title " * 44, "The great flood of February 1996"
     rerun(clean, tmp_path, title=title, storm={"event": {"name": storm, "depth_mm": 300}})

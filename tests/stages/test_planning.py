@@ -161,9 +161,34 @@ def test_several_layers_of_places_keep_their_ids_and_share_one_figure_of_people(
     assert told.returncode == 2 and "lost.gpkg" in told.stderr
 
 
+def test_a_dem_that_cuts_the_canyon_flags_the_parcels_and_houses_below(clean, tmp_path):
+    z_m = canyon_and_fan()
+    z_m[:62] = np.nan
+    lots = features([box(380, 760, 430, 800), box(380, 1300, 430, 1340)], pin=["near", "near"])
+    pd.DataFrame({"name": ["Far"], "lon": ["-122.9947"], "lat": ["46.9416"]}).to_csv(tmp_path / "far.csv", index=False)
+    places = [tmp_path / "far.csv", features([box(797, 900, 812, 910)], name=["Astride"])]
+    site = hazardmap.Site(
+        dem=write_dem(tmp_path / "dem.tif", z_m), planning={"parcels": lots}, channels={"exposures": places}
+    )
+    record = site.write(tmp_path / "out", "planning,risk")
+    parcels, verdicts = site.case().parcels, site.case().exposures.set_index("name")["landslide_verdict"]
+    assert parcels["all_zones"].str.contains("not assessed").all() and "no" not in set(parcels["site_study"])
+    assert "runout, low" not in set(parcels["planning_zone"]) and (parcels["outside_ha"] == 0).all()
+    assert ";" in verdicts["Far"] and verdicts["Astride"].endswith("; only part of it is mapped")
+    assert record["summary"]["places_not_wholly_assessed"] == 2 and "more than one parcel" in str(record["warnings"])
+    assert ",-122.9947," in (tmp_path / "out/exposures.csv").read_text(encoding="utf-8")
+
+
+def test_a_harvest_frees_no_ground(clean):
+    site = hazardmap.Site(dem=clean / "dem.tif", soils=clean / "soils.gpkg")
+    cut = site.case(harvest=features([box(60, 60, 330, 420)], years_since=[7]))
+    before, after = (each.raster("planning_zones").values.astype(int) for each in (site.case(), cut))
+    assert (after & 3 >= before & 3).all() and (after & 4 >= before & 4).all() and (after > before).any()
+
+
 def test_verdicts_are_short_and_name_their_limit(fan, town):
     places = fan.case(channels={"exposures": features(town), "people": 2}).exposures
-    places = places[places["understated"] == ""]
+    places = places[~places["landslide_verdict"].str.contains(";")]
     risk, high = places["individual_risk"], places["individual_risk_high"]
     new = "the limit for new building (1 in 100,000)"
     expected = np.select(

@@ -86,7 +86,7 @@ def _symbol(symbols: Element, name: int, layer: MapLayer, step: Step) -> None:
             "style": "no" if not layer.filled else "b_diagonal" if step.is_faint else "solid",
             "outline_style": "solid" if layer.width_mm else "no",
             "outline_color": "60,60,60,255" if layer.filled and not step.is_faint else colour,
-            "outline_width": min(layer.width_mm, 0.4),
+            "outline_width": min(layer.width_mm, 0.4) * step.width,
         }
     level = len(layer.steps) - name if _is_nested(layer) else 0
     symbol = add(symbols, "symbol", name=name, type=kind, alpha=1)

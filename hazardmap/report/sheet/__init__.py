@@ -74,7 +74,11 @@ def subject_of(folder: Path, record: dict[str, Any], layer: str = "", scenario: 
 def _of_scenario(scenario: dict[str, Any] | None) -> dict[str, list[str]]:
     if not scenario:
         return {}
-    texts = [*scenario.get("verdicts_changed", ()), scenario.get("zones_changed"), f"It has {scenario.get('changes')}."]
+    texts = [
+        *scenario.get("verdicts_changed", ()),
+        scenario.get("zones_changed"),
+        f"Its settings: {scenario.get('changes')}.",
+    ]
     return {"What this scenario changes": list(filter(None, texts if scenario.get("changes") else texts[:-1]))}
 
 
@@ -83,7 +87,9 @@ def _of_zones(record: dict[str, Any]) -> dict[str, list[str]]:
     present = [each for label, each in zone_words.WORDING.items() if planning["hectares"][label]]
     found = over_the_limits(record), zone_words.parcels(planning), zone_words.drawn_for(record["summary"])
     return {
-        "What each zone asks (suggested wording)": [f"• {each.title}. {each.meaning} {each.asks}" for each in present],
+        "What each zone asks (suggested wording). Where zones overlap, the first is drawn": [
+            f"• {each.title}. {each.meaning} {each.asks}" for each in present
+        ],
         "What the map finds": list(filter(None, found)),
     }
 

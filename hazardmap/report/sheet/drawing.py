@@ -29,6 +29,7 @@ from hazardmap.units import FOOT_M
 _CONTOUR, _LONGEST_SIDE, _MOST_NAMES, _NAME_PT = "#4d3319", 4000, 40, 6.5
 _INTERVALS_M = (1, 2, 5, 10, 20, 50, 100, 200, 500)
 _INTERVALS_FT = (2, 5, 10, 20, 40, 80, 100, 200, 500, 1000, 2000)
+_RELIEF = "#d0d0d0"  # about the grey of the hillshade
 HATCH = "/////"
 _THINNER = 0.75  # a stream on paper against one on a screen, so that it does not hide the zone along it
 _MARKERS = {"basin": "s", "barrier": "D", "bank": "^"}
@@ -96,7 +97,8 @@ def _painted(folder: Path, subject: Subject, window: Window, shape: tuple[int, .
     layer, zones = subject.layer, subject.zones
     if subject.is_planning:
         painted = painting.of_planning_zones(folder / layer.file, window, _LONGEST_SIDE)
-        return painted, _fills(layer.title, painted, is_ranked=True)
+        keys = [key._replace(colour=key.colour or _RELIEF) for key in _fills(layer.title, painted, is_ranked=True)]
+        return painted, keys + [Key("Not mapped", "fill", "")] * bool(painted.step.max() == len(painted.steps))
     if layer.geometry:
         return Painted(np.zeros(shape, np.uint8), ()), []
     painted = painting.of_raster(folder, layer, window, _LONGEST_SIDE)
@@ -229,28 +231,48 @@ def _is_same(frame: Any, file: Path, bounds: Box) -> bool:
     return bool(set(frame["name"]) == set(geopackage.read_output(file, bbox=bounds)["name"]))
 
 
+def _places(axes: Axes, own: Path, record: dict[str, Any], bounds: Box) -> tuple[list[Key], list[_Name]]:
+    """Draw the exposed places in the colours of their verdicts, and return their legend keys and names."""
+    keys, names = dict[str, Key](), list[_Name]()
+    for file in sorted(own.glob("exposures*.gpkg")):
+        frame, layer = geopackage.read_output(file, bbox=bounds), styles.places_by_verdict(file, record)
+        colours = np.array(layer.colours(frame))
+        for step in [styles.Step(0, styles.UNKNOWN, "not assessed"), *layer.steps]:
+            if not len(shapes := frame.geometry.values[colours == step.colour]):
+                continue
+            if layer.geometry == "Point":
+                size = 4.5 if len(frame) < 100 else 2.4
+                axes.plot(*shapely.get_coordinates(shapes).T, "o", color=step.colour, mec=INK, mew=0.3, ms=size)
+            else:
+                width_pt = (1.1 if layer.geometry == "Line" else 0.6) * step.width
+                _draw_lines(axes, shapes, INK, width_pt + 0.4)
+                _draw_lines(axes, shapes, step.colour, width_pt)
+            keys[step.label] = Key(step.label, "o", step.colour)
+        if len(frame) <= _MOST_NAMES:  # a town's buildings would be hidden under their names
+            names += _named(frame, bounds, weight="bold")
+    return [Key("Places and roads at risk")] * bool(keys) + sorted(keys.values()), names
+
+
 def _features(axes: Axes, folder: Path, own: Path, bounds: Box, over: list[str]) -> tuple[list[Key], list[_Name]]:
-    """Draw the user's roads, units, exposed places and structures, and return their legend keys and names."""
+    """Draw the user's roads, units and structures, and return their legend keys and names."""
     keys, names = list[Key](), list[_Name]()
-    for file in [*sorted(folder.glob("summary_*.gpkg")), *sorted(own.glob("exposures*.gpkg"))]:
+    for file in sorted(folder.glob("summary_*.gpkg")):
         if not len(frame := geopackage.read_output(file, bbox=bounds)):
             continue
         if any(_is_same(frame, folder / each, bounds) for each in over if each.endswith(styles.CHANGED_LAND.file)):
             continue
-        is_place, dimension = file.stem.startswith("exposures"), geopackage.dimension_of(file)
-        label = file.stem.removeprefix("summary_").replace("_", " ").capitalize()
-        label = ("Exposed road" if dimension == 1 else "Exposed place") if is_place else label
+        label, dimension = (
+            file.stem.removeprefix("summary_").replace("_", " ").capitalize(),
+            geopackage.dimension_of(file),
+        )
         if dimension == 0:
-            marker = "o" if is_place else "P"
-            size = 4.5 if len(frame) < 100 else 2.2
-            axes.plot(*shapely.get_coordinates(frame.geometry.values).T, marker, color=INK, mec="w", mew=0.4, ms=size)
-            keys.append(Key(label, marker))
+            axes.plot(*shapely.get_coordinates(frame.geometry.values).T, "P", color=INK, mec="w", mew=0.5, ms=4.5)
+            keys.append(Key(label, "P"))
         else:
-            colour, width_pt = (INK, 1.1 if dimension == 1 else 0.6) if is_place or dimension == 1 else ("#006d2c", 1.0)
+            colour, width_pt = ("#5c4033", 1.1) if dimension == 1 else ("#006d2c", 1.0)
             _draw_lines(axes, frame.geometry.values, colour, width_pt)
             keys.append(Key(label, "line" if dimension == 1 else "outline", colour, width_pt))
-        if len(frame) <= _MOST_NAMES or not is_place:  # a town's buildings would be hidden under their names
-            names = _named(frame, bounds, weight="bold" if is_place else "normal") + names
+        names = _named(frame, bounds) + names
     if (own / "structures.gpkg").exists():
         frame = geopackage.read_output(own / "structures.gpkg", bbox=bounds)
         if (own / "berms.gpkg").exists() and len(berms := geopackage.read_output(own / "berms.gpkg", bbox=bounds)):
@@ -344,7 +366,9 @@ def draw_map(
     own, tolerance = _layers_folder(folder, subject), 0.7 * grid.cell_m / grid.unit_m
     parcel_keys = [key for x in subject.under for key in _vectors(axes, folder, x, bounds)[0]]
     water_keys, plain_keys, channel_names = _channels(axes, folder, record, subject, bounds, tolerance)
+    place_keys, place_names = _places(axes, own, record, bounds)
     feature_keys, feature_names = _features(axes, folder, own, bounds, [each.file for each in subject.over])
+    feature_names = place_names + feature_names
     for layer in subject.over[::-1]:
         keys, names = _vectors(axes, folder, layer, bounds)
         (fill_keys if layer.field else feature_keys).extend(keys)
@@ -358,4 +382,4 @@ def draw_map(
     for label in axes.get_yticklabels():
         label.set_verticalalignment("center")
     rest = [*feature_keys, *parcel_keys, *plain_keys, *contour_keys]
-    return [*fill_keys, *water_keys, *[Key("Other features")] * bool(rest), *rest]
+    return [*fill_keys, *water_keys, *place_keys, *[Key("Other features")] * bool(rest), *rest]

@@ -65,7 +65,7 @@ function tell(at) {
   for (const {layer, feature: [, , name, verdict, values]} of featuresAt(at)) {
     const part = Object.assign(made("div", "", box), {className: "feature"});
     made("strong", name, part);
-    if (verdict) made("span", `: ${verdict}`, part).className = "verdict";
+    if (verdict) made("span", `: ${verdict}`, part).className = /^(under|holds|outside)[^,;]*(,000\))?$/.test(verdict) ? "verdict passed" : "verdict";
     tabled(layer.headings.map((heading, i) => [heading, values[i]]), part);
   }
   made("strong", "At this point", box);
@@ -75,11 +75,14 @@ function tell(at) {
     ["Reached by debris", often(byte("impact"))],
     ["This ground slides", often(byte("rate"))],
     ["Susceptibility (Pf); not a frequency", percent(byte("micro_pf"))],
-    ["Screening rating", ["none", "low", "moderate", "high"][byte("rating")]],
+    ["Rating as a source of slides", ["none", "low", "moderate", "high"][byte("rating")]],
     ["Slope", byte("slope") ? byte("slope") - 1 + "{{ "%" if measures.is_us else "°" }}" : "none"],
     ...(catchment && ticked.catchments ? [["Catchment", catchment]] : []),
   ];
   tabled([...rows, ["X, Y", `${Math.round(west + at.lng / unit)}, ${Math.round(north + at.lat / unit)}`]], box);
+  const notes = shown.layers.filter(each => each.more && isOn(each)).map(each => `${each.more} `);
+  if (/^Runout/.test(zoneAt(at)[0]?.[1])) notes.push("A zone takes in ground close to the debris, so a point's own figures can be lower. ");
+  made("small", notes.join(""), box);
   if (data.{{ measures.column("thinned_m") }}) made("small", `Read to the nearest ${data.thinned_{{ "ft} ft" if measures.is_us else "m} m" }}; QGIS has every cell.`, box);
   const room = map.getSize(), wide = Math.min(300, room.x - 60);
   Object.assign(popup.options, {minWidth: wide, maxWidth: wide, maxHeight: Math.min(room.y, innerHeight) - 70});

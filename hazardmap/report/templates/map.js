@@ -32,7 +32,7 @@ function drawn(layer, i) {
   for (const [shape, step, name, , , label] of layer.features) {
     const [colour, , thickness] = layer.steps[step], size = layer.features.length < 100 ? 4.5 : 2.5;
     const line = {renderer, color: colour, weight: Math.max(layer.width_mm * thickness * 3.5, 0.6), fill: false};
-    const dot = {renderer, radius: size, color: "#fff", weight: size / 3, fill: true, fillColor: colour, fillOpacity: 1};
+    const dot = {renderer, radius: size, color: colour == "#111111" ? "#fff" : "#111", weight: size / 3, fill: true, fillColor: colour, fillOpacity: 1};
     const icon = L.divIcon({className: "", iconSize: [11, 11], html: `<div class="square" style="height: 8px; background: ${colour}"></div>`});
     group.shapes.push(JSON.parse(data.shared[shape]));
     L.geoJSON(group.shapes.at(-1), {
@@ -54,8 +54,8 @@ function swatch(layer, colour, thickness) {
   const ground = `<rect width="20" height="12" fill="#ddd"/>`;
   const shape = {
     "": `${ground}<rect width="20" height="12" fill="${colour || "none"}" fill-opacity="${layer.opacity}" stroke="#555"/>`,
-    Line: `<path d="M0 6H20" ${stroke}/>`,
-    Polygon: `<rect x="1" y="1" width="18" height="10" ${stroke}/>`,
+    Line: `${ground}<path d="M0 6H20" ${stroke}/>`,
+    Polygon: `${ground}<rect x="1" y="1" width="18" height="10" ${stroke}/>`,
     Point: `<rect x="6" y="2" width="8" height="8" rx="${layer.is_square ? 0 : 4}" fill="${colour}" stroke="#111"/>`,
   }[layer.geometry];
   return `<svg class="swatch" width="20" height="12" data-colour="${colour}">${shape}</svg>`;
@@ -68,7 +68,7 @@ function redraw() {
   for (const layer of [...on].reverse()) groups.addLayer(layer.drawn ??= drawn(layer, shown.layers.indexOf(layer)));
   legend.replaceChildren();
   if (shown.name) made("h3", shown.name, legend);
-  const isPlain = layer => layer.geometry && layer.steps.every(([, text]) => !/\d|assessed/.test(text));
+  const isPlain = layer => layer.geometry && layer.steps.every(([, text]) => !/\d|assessed|limit/.test(text));
   const others = made("div", "");
   for (const layer of [theMap(), ...on.filter(each => !each.is_a_map)].filter(each => each?.steps.length)) {
     const key = isPlain(layer) && layer.id != "fire_channels" ? others : made("div", "", legend);
@@ -79,6 +79,7 @@ function redraw() {
     }
   }
   legend.append(others);
+  for (const layer of on.filter(each => each.more)) made("p", layer.more, legend).className = "notice";
   declutter();
 }
 

@@ -28,6 +28,7 @@ from hazardmap.terrain.routing import DOWN, RIGHT
 
 _TILE_CELLS = 2048  # fixed, so that the zones do not depend on the pieces
 _MARGIN_CELLS = zoning.LONGEST_LINK + 30
+_NO_SAFER = 0.95  # a scenario's ground keeps the base's zones where it has this share of the base's risk or more
 _BUILDING_SPOTS = 50  # a place with no more spots than this is put in a zone whole
 
 
@@ -133,6 +134,13 @@ def _donor(paths: Paths, counts: Counts, window: Window, cells: Array) -> Array:
     return np.where(sent[best] > 0, rows[best] * window.shape[1] + cols[best], -1)
 
 
+class Compared(NamedTuple):
+    """The case that a scenario is compared with."""
+
+    zones: PlanningZones
+    counts: Counts
+
+
 class _Ground(NamedTuple):
     """All that a worker needs to draw the zones of a tile."""
 
@@ -142,21 +150,26 @@ class _Ground(NamedTuple):
     slopes: Fosm
     marks: Marks  # sorted by cell
     unseen: Array  # sorted cells
+    base: Compared | None
 
 
 def _codes(window: Window, ground: _Ground, score: StoredGrid, least_score: float) -> Array:
     paths, outer = ground.paths, ground.paths.grid.grown(window, _MARGIN_CELLS)
     on_dem = _on_dem(paths, outer)
     is_steep = scales.coarsen(ground.slopes.is_steep.read(on_dem), paths.factor) >= 0.5
-    classes = np.maximum(zoning.runout_class(_resident_risk(paths, ground.counts, outer)), is_steep)
+    risk = _resident_risk(paths, ground.counts, outer)
+    classes = np.maximum(zoning.runout_class(risk), is_steep)
     marked, rows = outer.locate(ground.marks.cell, paths.grid.cols)
     np.maximum.at(classes, marked, ground.marks.least[rows])
     donor = partial(_donor, paths, ground.counts, outer)
     z_m = paths.entry.z.read(outer)
     codes = zoning.generalised(score.read(outer), least_score, classes, z_m, donor, paths.grid.cell_m)
+    if ground.base:  # patches join up differently in each case, which must not free ground that is no safer
+        is_no_safer = risk >= _NO_SAFER * _resident_risk(paths, ground.base.counts, outer)
+        codes = zoning.at_least(codes, ground.base.zones.codes.read(outer), is_no_safer)
     is_unseen = scales.coarsen(ground.slopes.flags.read(on_dem) == ROCK, paths.factor) >= 0.5
     is_unseen[outer.locate(ground.unseen, paths.grid.cols)[0]] = True
-    codes += np.uint8(zoning.NOT_ASSESSED) * zoning.left_open(is_unseen, codes)
+    codes += zoning.not_assessed(is_unseen)
     is_mapped = scales.coarsen(ground.area.inside(_on_dem(paths, window)), paths.factor) > 0
     return np.where(is_mapped, codes[window.within(outer)], np.uint8(zoning.NO_DATA))
 
@@ -171,17 +184,17 @@ def run(
     slopes: Fosm,
     marks: list[Marks],
     unseen: Array,
-    base: PlanningZones | None = None,
+    base: Compared | None = None,
 ) -> PlanningZones:
     """Draw the zones. With a `base`, its break for sources is used, so that the two can be compared.
 
-    Soil that is steeper than its friction angle is always in a zone. Rock is not assessed unless it is in one, and nor
-    are the `unseen` cells, which water or debris may reach from beyond the DEM's edge.
+    Soil that is steeper than its friction angle is always in a zone. Rock is marked as not assessed, and so are the
+    `unseen` cells, which water or debris may reach from beyond the DEM's edge.
     """
     every = Marks(*map(np.concatenate, zip(*marks, strict=True)))
     every = Marks(*(each[np.argsort(every.cell, kind="stable")] for each in every))
-    ground, grid = _Ground(paths, area, counts, slopes, every, np.unique(unseen)), paths.grid
-    pinned = ctx.project.planning.source_break or (base.shares.load().source_break if base else None)
+    ground, grid = _Ground(paths, area, counts, slopes, every, np.unique(unseen), base), paths.grid
+    pinned = ctx.project.planning.source_break or (base.zones.shares.load().source_break if base else None)
 
     def build(entry: PlanningZones) -> None:
         score, slides = (each.create(grid.whole.shape, np.float32) for each in (entry.score, entry.slides))

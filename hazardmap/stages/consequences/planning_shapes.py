@@ -24,12 +24,21 @@ class Overlaps(NamedTuple):
 
     shares: Array  # by (shape, ZONES)
     mapped: Array  # by shape: the share that is on the mapped ground
+    outside: Array  # by shape: the share that is mapped and in none of ZONES
+
+    def of(self, zone: zoning.Zone) -> Array:
+        """By shape: its share in one zone."""
+        return self.shares[:, ZONES.index(zone)]
+
+    @property
+    def is_partly_off(self) -> Array:
+        return self.mapped < 0.99  # the smooth edge of the map cuts the corners of its cells
 
     @property
     def governing(self) -> Array:
         """By shape: the first of ZONES that it lies in, or their number if it lies in none. Off the map is UNKNOWN."""
         is_in = np.column_stack([self.shares > 0, np.ones(self.mapped.size, bool)])
-        is_in[:, ZONES.index(zoning.UNKNOWN)] |= self.mapped < 0.99
+        is_in[:, ZONES.index(zoning.UNKNOWN)] |= self.is_partly_off
         return is_in.argmax(axis=1)
 
 
@@ -47,10 +56,11 @@ class ZoneShapes(NamedTuple):
         return 5000 * max(round(self.grid.cell_m / 5), 2)
 
     def _in_tile(self, tile: Window) -> Iterator[Array]:
-        """The polygons of each of ZONES, and then those of the mapped ground."""
+        """The polygons of each of ZONES, then those of the mapped ground, and then those of all ZONES together."""
         outer = self.grid.grown(tile, smoothing.MARGIN_CELLS)
         codes = self.codes.read(outer)
-        for is_in in (*(zone.holds(codes) for zone in ZONES), codes != zoning.NO_DATA):
+        is_mapped = codes != zoning.NO_DATA
+        for is_in in (*(zone.holds(codes) for zone in ZONES), is_mapped, is_mapped & (codes > 0)):
             polygons = on_map(smoothing.outlines_round(is_in, outer, tile), self.grid)
             if self.grid.bounds != self.dem.bounds:  # the last cells of the paths overhang the DEM
                 is_over = ~shapely.covers(self.dem.outline, shapely.envelope(polygons))
@@ -72,7 +82,7 @@ class ZoneShapes(NamedTuple):
 
     def under(self, shapes: Array) -> Overlaps:
         """How each of the shapes lies in the polygons of `by_tile`."""
-        tree, amounts = shapely.STRtree(shapes), np.zeros((shapes.size, len(ZONES) + 1))
+        tree, amounts = shapely.STRtree(shapes), np.zeros((shapes.size, len(ZONES) + 2))
         dimension = shapely.get_dimensions(shapes)
 
         def size(parts: Array, of: Array) -> Array:
@@ -82,9 +92,9 @@ class ZoneShapes(NamedTuple):
 
         whole = size(shapes, np.arange(shapes.size))
         for tile in self.grid.pieces(_SMALL_TILE_CELLS):
-            for column, polygons in enumerate(
-                self._in_tile(tile) if tree.query(self.grid.part(tile).outline).size else ()
-            ):
+            if not tree.query(self.grid.part(tile).outline).size:
+                continue
+            for column, polygons in enumerate(self._in_tile(tile)):
                 shapely.prepare(polygons)
                 polygon, shape = tree.query(polygons, "intersects")
                 amount, is_cut = whole[shape], ~shapely.covers(polygons[polygon], shapes[shape])
@@ -93,7 +103,7 @@ class ZoneShapes(NamedTuple):
                 )
                 np.add.at(amounts[:, column], shape, amount)
         shares = np.minimum(amounts / np.maximum(whole, 1e-30)[:, None], 1)
-        return Overlaps(shares[:, :-1], shares[:, -1])
+        return Overlaps(shares[:, :-2], shares[:, -2], np.maximum(shares[:, -2] - shares[:, -1], 0))
 
 
 def finer(codes: Array, factor: int) -> Array:
