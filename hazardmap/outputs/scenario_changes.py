@@ -33,6 +33,10 @@ def _with_the_rest(sentences: list[str], noun: str) -> list[str]:
     return sentences if more <= 1 else [*sentences[:_MOST_NAMED], f"{more:,} more {noun} change too."]
 
 
+def _risk(chance: float) -> str:
+    return f"1 in {one_in(chance)}".replace("1 in over", "under 1 in")
+
+
 def _from_to(before: Any, now: Any) -> str:
     return f"stay at {now:,}" if before == now else f"go from {before:,} to {now:,}"
 
@@ -49,9 +53,9 @@ def _of_places(base: Tables, own: Tables) -> list[str]:
     changed = np.flatnonzero((~is_same | (over_now > 0) & _differs_much(now, before)) & ~np.isnan(now))
     names, sentences = clicks.named(own.labelled_exposures.sort_index(), "Place") if changed.size else [], []
     for i in sorted(changed.tolist(), key=lambda i: (over_now[i] == over_before[i], -np.fmax(now[i], before[i]))):
-        change = "is" if np.isnan(before[i]) else f"goes from 1 in {one_in(before[i])} to"
+        change = "is" if np.isnan(before[i]) else f"goes from {_risk(before[i])} to"
         sentences.append(
-            f"At '{names[i]}' the yearly risk of death {change} 1 in {one_in(now[i])}, "
+            f"At '{names[i]}' the yearly risk of death {change} {_risk(now[i])}, "
             f"{'still' if is_same[i] else 'now'} {rows['landslide_verdict'][i]}."
         )
     if len(sentences) <= _MOST_NAMED + 1:

@@ -59,7 +59,11 @@ def _rules(layer: MapLayer, by_year: bool) -> tuple[int, Callable[[Row], str] | 
     kind = Path(layer.file).stem.split("_")[0]
     if kind == "exposures" and by_year:
         figures = {"Yearly risk of death": _risk, "Debris reaches some part": _often}
-        return 1, lambda row: row["landslide_verdict"], figures | {"Its zone": lambda x: x.get("planning_zone", NONE)}
+        return (
+            1,
+            lambda row: row["landslide_verdict"],
+            figures | {"Its worst zone": lambda x: x.get("planning_zone", NONE)},
+        )
     if kind == "exposures":
         return 1, None, {"Debris reaches some part": _often}
     if kind == "structures":

@@ -273,7 +273,7 @@ def test_on_a_phone_a_finger_scrolls_the_page_and_verdicts_and_popups_are_on_the
         assert is_within(page.locator("#verdicts p").first.bounding_box(), screen)
         for cell in page.locator("#exposures td, #structures td").all():
             assert (found := cell.bounding_box())["x"] + found["width"] <= 375
-        for east_m, south_m in ((405, 750), (15, 25), (785, 30), (20, 1570), (780, 1575)):
+        for east_m, south_m in ((405, 750), (15, 25), (785, 30), (20, 1450), (780, 1300)):
             page.evaluate("void map.closePopup().fitBounds(whole, {animate: false})")
             page.touchscreen.tap(*on_screen(page, east_m, south_m))
             page.wait_for_timeout(600)

@@ -19,7 +19,8 @@ function made(tag, text, parent) {
 }
 
 // The layers of the case that is shown, topmost first. One map is on at a time, and all else is opaque, so no colours mix.
-const renderer = L.canvas(), ticked = {}, pictures = data.shared.map(src => src.startsWith("data:") && Object.assign(new Image(), {src}));
+// Shapes are SVG, because a canvas is printed as a white sheet over the pictures.
+const renderer = L.svg(), ticked = {}, pictures = data.shared.map(src => src.startsWith("data:") && Object.assign(new Image(), {src}));
 let shown, chosenMap;
 const isOn = layer => layer.is_a_map ? layer == theMap() : ticked[layer.id] ?? layer.visible;
 const theMap = () => shown.layers.find(each => each.id == chosenMap) || shown.layers.find(each => each.is_a_map && each.visible);
