@@ -167,12 +167,14 @@ def _links(
     cells = cells[np.lexsort((-np.nan_to_num(z_m.ravel()[cells], nan=-np.inf), patch[cells]))]
     ways = [cells[np.diff(patch[cells], prepend=0) > 0]]  # each begins at the highest cell of its patch
     own, has_met = patch[ways[0]], np.zeros(ways[0].size, bool)
-    for _ in range(LONGEST_LINK):
-        ahead = np.where(has_met, -1, donor(ways[-1]))
-        if (ahead < 0).all():
-            break
-        ways.append(np.where(ahead < 0, ways[-1], ahead))
+    going = np.arange(own.size)
+    while going.size and len(ways) <= LONGEST_LINK:
+        ahead = donor(ways[-1][going])
+        going = going[ahead >= 0]
+        ways.append(ways[-1].copy())
+        ways[-1][going] = ahead[ahead >= 0]
         has_met |= is_source.ravel()[ways[-1]] | (patch[ways[-1]] > 0) & (patch[ways[-1]] != own)
+        going = going[~has_met[going]]
     way, each = np.array(ways), np.arange(own.size)  # by (step, patch)
     last = np.where(has_met, len(way) - 1, scores[way].argmax(axis=0))
     has_head = ~has_met & (scores[way[last, each]] >= LEAST_SOURCE_BREAK)

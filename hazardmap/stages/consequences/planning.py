@@ -23,10 +23,11 @@ from hazardmap.stages.ground.area import MappedArea
 from hazardmap.stages.slides.rate import SlideRates
 from hazardmap.stages.slides.stability import ROCK, Fosm
 from hazardmap.terrain import scales
+from hazardmap.terrain.descent import Descent
 from hazardmap.terrain.network import Reaches
 from hazardmap.terrain.routing import DOWN, RIGHT
 
-_TILE_CELLS = 2048  # fixed, so that the zones do not depend on the pieces
+_TILE_CELLS = 1024  # fixed, so that the zones do not depend on the pieces
 _MARGIN_CELLS = zoning.LONGEST_LINK + 30
 _NO_SAFER = 0.95  # a scenario's ground keeps the base's zones where it has this share of the base's risk or more
 _BUILDING_SPOTS = 50  # a place with no more spots than this is put in a zone whole
@@ -121,15 +122,15 @@ def _resident_risk(paths: Paths, counts: Counts, window: Window) -> Array:
     return risk
 
 
-def _donor(paths: Paths, counts: Counts, window: Window, cells: Array) -> Array:
+def _donor(ground: Descent, passing: Array, window: Window, cells: Array) -> Array:
     """For flat cells of a window, the neighbour in it that sends each the most debris, or -1."""
     row, col = np.divmod(cells, window.shape[1])
     rows, cols = row[:, None] - DOWN, col[:, None] - RIGHT
     is_in = (rows >= 0) & (rows < window.shape[0]) & (cols >= 0) & (cols < window.shape[1])
-    whole = np.where(is_in, (rows + window.top) * paths.grid.cols + cols + window.left, 0)
-    steps = paths.ground.steps[whole]
+    whole = np.where(is_in, (rows + window.top) * ground.z_m.shape[1] + cols + window.left, 0)
+    steps = ground.steps[whole]
     share = steps["weight"][:, np.arange(8), np.arange(8)] / np.maximum(steps["total"], 1) * is_in
-    sent = share * (np.maximum(counts.passing.whole[whole, 0], 0) + 1e-20)
+    sent = share * (np.maximum(passing[whole, 0], 0) + 1e-20)
     best = np.arange(cells.size), sent.argmax(axis=1)
     return np.where(sent[best] > 0, rows[best] * window.shape[1] + cols[best], -1)
 
@@ -161,7 +162,7 @@ def _codes(window: Window, ground: _Ground, score: StoredGrid, least_score: floa
     classes = np.maximum(zoning.runout_class(risk), is_steep)
     marked, rows = outer.locate(ground.marks.cell, paths.grid.cols)
     np.maximum.at(classes, marked, ground.marks.least[rows])
-    donor = partial(_donor, paths, ground.counts, outer)
+    donor = partial(_donor, paths.ground, ground.counts.passing.whole, outer)
     z_m = paths.entry.z.read(outer)
     codes = zoning.generalised(score.read(outer), least_score, classes, z_m, donor, paths.grid.cell_m)
     if ground.base:  # patches join up differently in each case, which must not free ground that is no safer
@@ -198,13 +199,13 @@ def run(
 
     def build(entry: PlanningZones) -> None:
         score, slides = (each.create(grid.whole.shape, np.float32) for each in (entry.score, entry.slides))
-        by_step, tiles = np.zeros(zoning.SOURCE_STEPS.size), grid.pieces(max(1024 // paths.factor, 16))
+        by_step, tiles = np.zeros(zoning.SOURCE_STEPS.size), grid.pieces(max(_TILE_CELLS // paths.factor, 16))
         for tile, (own_score, own_slides, own_by_step) in ctx.map(_scores, paths, rates, pieces=tiles):
             score[tile.slices], slides[tile.slices] = own_score, own_slides
             by_step += own_by_step
         least, by_code = pinned or zoning.source_break(by_step), np.zeros(256)
         codes = entry.codes.create(grid.whole.shape, np.uint8)
-        tiles = grid.pieces(max(_TILE_CELLS // paths.factor, 512))
+        tiles = grid.pieces(max(_TILE_CELLS // paths.factor, 400))
         for tile, own in ctx.map(_codes, ground, entry.score, least, pieces=tiles):
             codes[tile.slices] = own
             by_code += np.bincount(own.ravel(), slides[tile.slices].ravel(), 256)
