@@ -173,8 +173,12 @@ def _who(record: dict[str, Any], listings: dict[str, Listing]) -> Sentence:
         risk_there = f"one person's yearly risk of death is 1 in {one_in(worst['individual_risk'])}"
         words += [worst, f" is most at risk{', roads aside' * bool(road)}: {risk_there}. "]
     if road:
-        words += ["Of the roads, ", road, f" is worst, at 1 in {one_in(road['individual_risk'])}. That is for someone "]
-        words += ["who is on it all the time, unless you gave it an occupancy. "]
+        words += [
+            "Of the roads, ",
+            road,
+            f" is worst, with a yearly risk of death of 1 in {one_in(road['individual_risk'])}",
+        ]
+        words += [". That is for someone who is on it all the time, unless you gave it an occupancy. "]
     most_hit = places.highest("chance_annual") or most_hit
     words += ["Debris reaches ", "it" if worst and worst["name"] == most_hit["name"] else most_hit, " most often, "]
     words += [f"{often(most_hit['chance_annual'], most_hit['chance'])}."]

@@ -69,4 +69,5 @@ def of_planning_zones(file: Path, window: Window | None, longest_side: int) -> P
     codes = finer(codes.astype(np.uint8), int(np.clip(_SMOOTH_SIDE // max(codes.shape), 1, _MOST_PARTS)))
     every = np.arange(256, dtype=np.uint8)
     by_code = np.array([*(zone.holds(every) for zone in zoning.ZONES), every != zoning.NO_DATA, every >= 0])
-    return Painted(by_code.argmax(axis=0).astype(np.uint8)[codes], [*styles.PLANNING_ZONES.steps, styles.OUTSIDE])
+    steps = [*styles.PLANNING_ZONES.steps, styles.OUTSIDE, styles.NOT_MAPPED]
+    return Painted(by_code.argmax(axis=0).astype(np.uint8)[codes], steps)

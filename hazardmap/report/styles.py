@@ -114,6 +114,7 @@ BURN_SEVERITY = MapLayer("burn_severity.tif", "Burn severity", "Fire", _SEVERITI
 HILLSHADE = MapLayer("hillshade.tif", "Hillshade", "Terrain", visible=True)
 _ZONES = [Step(label, each.colour, each.title) for label, each in WORDING.items()]
 OUTSIDE = Step("", "", "Outside the zones; not shown to be safe")
+NOT_MAPPED = Step("", "#ffffff", "Not mapped")  # paler than the land that is outside the zones
 PLANNING_ZONES = MapLayer("planning_zones.gpkg", "Planning zones", PLANNING, _ZONES, True, True, "label", "Polygon")
 _LABELLED: dict[str, Any] = {"visible": True, "named_by": "name", "is_labelled": True}
 CHANNELS = MapLayer(

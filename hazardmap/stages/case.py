@@ -572,7 +572,7 @@ class Case:
             marks.append(planning.at_places(self.paths, self.footprints, routed, self.exposed, self.period))
         ground = self.paths, self.area, self.rates, routed.best.counts, self.hazard.fosm
         base = None
-        if like and like.period.is_yearly and like.paths == self.paths:
+        if like and like.period.is_yearly:
             base = planning.Compared(like.planning_map, like.structure_loads.routed.best.counts)
         cut = np.append(self.below_cut_creeks, self.paths.holding(self.cut_off))
         return planning.run(self.ctx, *ground, marks, cut, base)

@@ -98,7 +98,7 @@ def _painted(folder: Path, subject: Subject, window: Window, shape: tuple[int, .
     if subject.is_planning:
         painted = painting.of_planning_zones(folder / layer.file, window, _LONGEST_SIDE)
         keys = [key._replace(colour=key.colour or _RELIEF) for key in _fills(layer.title, painted, is_ranked=True)]
-        return painted, keys + [Key("Not mapped", "fill", "")] * bool(painted.step.max() == len(painted.steps))
+        return painted, keys
     if layer.geometry:
         return Painted(np.zeros(shape, np.uint8), ()), []
     painted = painting.of_raster(folder, layer, window, _LONGEST_SIDE)

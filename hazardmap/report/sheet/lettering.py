@@ -54,13 +54,16 @@ def width_mm(text: str, size_pt: float, is_bold: bool = False) -> float:
 
 def wrapped(text: str, most_mm: float, size_pt: float, is_bold: bool = False) -> list[str]:
     """Wrap text into lines at most `most_mm` wide. A word too long for a line is broken, and nothing is left out."""
-    lines = [""]
+    lines, used_mm, space_mm = [""], 0.0, width_mm(" ", size_pt, is_bold)
     for word in text.split():
-        if lines[-1] and width_mm(f"{lines[-1]} {word}", size_pt, is_bold) > most_mm:
-            lines.append("")
-        lines[-1] += " " * bool(lines[-1])
-        for letter in word:
-            if width_mm(lines[-1] + letter, size_pt, is_bold) > most_mm:
+        word_mm = width_mm(word, size_pt, is_bold)
+        if lines[-1] and used_mm + space_mm + word_mm <= most_mm:
+            lines[-1], used_mm = f"{lines[-1]} {word}", used_mm + space_mm + word_mm
+            continue
+        lines += [""] * bool(lines[-1])
+        for part in [word] if word_mm <= most_mm else word:
+            if lines[-1] and width_mm(lines[-1] + part, size_pt, is_bold) > most_mm:
                 lines.append("")
-            lines[-1] += letter
+            lines[-1] += part
+        used_mm = width_mm(lines[-1], size_pt, is_bold)
     return lines
