@@ -187,23 +187,12 @@ def results_load_styled_and_in_order(here, seen):
     styles, top = seen["styles"], seen["map"]["top"]
     assert styles["loaded"] == styles["own"] and styles["unlike"] == [] and len(styles["own"]) > 20
     assert styles["loaded"][-1][1:] == ["Hillshade", True]
-    assert top == [
-        "creeks",
-        "structures",
-        f"{TITLE} ({OUT})",
-        "units",
-        "places",
-        "soils",
-        "dem",
-    ]  # the units are opaque
+    # The units are opaque, so they go below the results.
+    assert top == ["creeks", "structures", f"{TITLE} ({OUT})", "units", "places", "soils", "dem"]
     red, green, blue = np.moveaxis(np.asarray(Image.open(here / "canvas.png").convert("RGB"), int), 2, 0)
-    shades = red[(red - green == 11) | (red - green == 10)]  # of the low zone, through which the relief shows
-    assert (
-        np.mean(red > blue + 30) > 0.1
-        and shades.size > 0.02 * red.size
-        and shades.std() > 3
-        and np.median(shades) > 200
-    )
+    shades = red[(blue > red + 30) & (red > green)]  # of the violet source zone, through which the relief shows
+    assert np.mean(red > blue + 30) > 0.1 and shades.size > 0.2 * red.size
+    assert shades.std() > 5 and np.median(shades) > 140
 
 
 def the_first_dialog_is_short_and_takes_parcels_a_burn_and_an_inventory(here, seen):
@@ -211,7 +200,8 @@ def the_first_dialog_is_short_and_takes_parcels_a_burn_and_an_inventory(here, se
     assert seen["first_dialog"] == ["DEM", "SOILS", "RAIN", "PLACES", "PARCELS", "OUT"]
     assert "'Years in which those slides happened', under the advanced" in seen["no_span"]["error"]
     assert record["refill"]["is_anchored"] and "20 ha burned" in record["understated"][0]
-    assert record["summary"]["places_given"] == 61 and "People are 2.5 at each of 60" in str(record["defaults"])
+    assert record["summary"]["places_given"] == 2 + 60  # the first layer's unsaved place counts too
+    assert "People are 2.5 at each of 60" in str(record["defaults"])
     assert sorted(pd.read_csv(here / "county/parcels.csv")["severity"]) == ["high", "low"]
     assert run["top"].index("lots") < run["top"].index("Landslide hazard (county)") and not run["invalid"]
     debris, slopes, planning = seen["maps_on"]
