@@ -48,6 +48,10 @@ def dimension_of(path: Path) -> int:
     return next(i for i, word in enumerate(("Point", "LineString", "Polygon")) if word in kind)
 
 
+def has_column(path: Path, name: str) -> bool:
+    return name in pyogrio.read_info(gdal_name(path))["fields"]
+
+
 def read_column(path: Path, name: str) -> Array:
     """Read one attribute column of a written layer, without its geometry."""
     return pyogrio.read_dataframe(gdal_name(path), columns=[name], read_geometry=False)[name].to_numpy()

@@ -16,7 +16,7 @@ from matplotlib.colors import Colormap, to_hex, to_rgba
 
 from hazardmap.arrays import Array
 from hazardmap.climate.period import A_YEAR
-from hazardmap.gis.geopackage import dimension_of
+from hazardmap.gis.geopackage import dimension_of, has_column
 from hazardmap.report.words import as_a_run, as_percent, is_yearly, pf_name
 from hazardmap.report.zone_words import WORDING
 from hazardmap.risk.life import EXISTING_ANNUAL, NEW_ANNUAL
@@ -246,9 +246,9 @@ def _places(file: Path) -> MapLayer:
 
 
 def places_by_verdict(file: Path, record: dict[str, Any]) -> MapLayer:
-    """The exposed places, each in the colour of its verdict. A named storm has none."""
+    """The exposed places, each in the colour of its verdict. A named storm has none, nor has an early release."""
     layer = _places(file)
-    if not is_yearly(record):
+    if not is_yearly(record) or not has_column(file, "individual_risk"):
         return layer
     steps = [
         Step(NEW_ANNUAL, "#ffffff", "under the limit for new building"),
