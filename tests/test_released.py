@@ -77,6 +77,8 @@ def test_a_stored_folder_is_explained_validated_and_printed(stored):
     assert {key: scored[key] for key in then["validate"]} == pytest.approx(then["validate"])
     assert command("sheet", stored / "out", "--out", stored / "s.pdf").returncode == 0
     assert (stored / "s.pdf").read_bytes().startswith(b"%PDF")
+    assert command("sheet", stored / "out", "--scenario", "Cut", "--out", stored / "cut.pdf").returncode == 0
+    assert (stored / "cut.pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_a_stored_project_runs_again_into_its_folder(stored):

@@ -61,7 +61,7 @@ def paragraphs(record: dict[str, Any], subject: Subject, listed: list[str]) -> d
     factor = factors.get(subject.scenario["name"], 1) if subject.scenario else 1  # its own storm has the factor in it
     measures = Measures.of(record)
     return {
-        **{heading: list(map(measures.text, texts)) for heading, texts in subject.notes.items()},
+        **{heading: list(map(measures.text, texts)) for heading, texts in subject.notes.items() if texts},
         "Storm": [measures.text(storm_text(record)) + f" This scenario has {factor:g} times that." * (factor != 1)],
         "Soils": [_soils(record)],
         "Warnings": [
