@@ -83,6 +83,8 @@ def outlines_round(is_in: Array, outer: Window, window: Window) -> Array:
     """
     if not is_in.any():
         return np.zeros(0, object)
+    if is_in.all():
+        return np.array([shapely.box(window.left, window.top, window.right, window.bottom)])
     field, inner = np.pad(softened(is_in), 1, "edge").astype(float), window.within(outer.grown(1))
     field = field[tuple(slice(each.start - 1, each.stop + 1) for each in inner)]
     for side in (field, field.T):  # the values on the window's edge, which lies between two cells

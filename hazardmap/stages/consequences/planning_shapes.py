@@ -92,9 +92,10 @@ class ZoneShapes(NamedTuple):
 
         whole = size(shapes, np.arange(shapes.size))
         for tile in self.grid.pieces(_SMALL_TILE_CELLS):
-            if not tree.query(self.grid.part(tile).outline).size:
+            if not (near := tree.query(self.grid.part(tile).outline)).size:
                 continue
-            for column, polygons in enumerate(self._in_tile(tile)):
+            needed = self.grid.covering(tuple(shapely.total_bounds(shapes[near]))).grown(1).meeting(tile)
+            for column, polygons in enumerate(self._in_tile(needed)):
                 shapely.prepare(polygons)
                 polygon, shape = tree.query(polygons, "intersects")
                 amount, is_cut = whole[shape], ~shapely.covers(polygons[polygon], shapes[shape])
