@@ -69,7 +69,7 @@ def test_only_what_changed_is_recomputed_and_nothing_stale_is_served(clean, tmp_
 
     assert "routing" in computed() and computed() == []
     write_soils(soils, friction_deg=29.0, root_kpa=1.0)
-    assert computed() == (below := ["stability", "rate", "impact", "screening", "thresholds"])
+    assert computed() == (below := ["stability", "rate", "impact", "screening", "thresholds", "planning"])
     write_soils(soils, ks_m_s=5e-5)
     assert computed() == ["lumped", "water_table", *below]
     assert "routing" not in computed(storm={"life_years": 50})
