@@ -43,11 +43,11 @@ EVERY_PRODUCT = PRODUCTS | FORESTRY | {"options": "risk"}
 
 def is_partial(record: dict[str, Any]) -> bool:
     """Whether a run lacks any of the usual products. A record that lists none is of a full run."""
-    return not PRODUCTS.keys() <= {*record.get("products", PRODUCTS), *_older_lack(record)}
+    return not PRODUCTS.keys() <= {*record.get("products", PRODUCTS), *_added_since(record)}
 
 
-def _older_lack(record: dict[str, Any]) -> list[str]:
-    """The products that a full run lacks because it was made before there were such."""
+def _added_since(record: dict[str, Any]) -> list[str]:
+    """The products that did not yet exist in the release that wrote a record."""
     return ["planning"] * ("planning" not in record.get("settings", ["planning"]))
 
 
@@ -75,7 +75,7 @@ def chosen(only: str | Iterable[str] | None) -> list[str]:
 def require(record: dict[str, Any], product: str, folder: object, purpose: str) -> None:
     """Refuse the folder of a partial run that lacks what `product` draws on."""
     held = record.get("products", PRODUCTS)
-    lacking = [name for name in PRODUCTS[product].split() if name not in (*held, *_older_lack(record))]
+    lacking = [name for name in PRODUCTS[product].split() if name not in (*held, *_added_since(record))]
     if lacking or product == "sheet" and "hillshade.tif" not in record["outputs"]:
         raise InputError(
             f"{folder}: it holds only some products ({', '.join(held)}), and so cannot {purpose}. Run again into it "

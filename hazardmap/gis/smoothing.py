@@ -67,6 +67,7 @@ def _relaxed(xy: Array, links: sparse.csr_array, neighbours: Array, is_fixed: Ar
 def softened(is_in: Array) -> Array:
     """A field that passes EDGE along a smooth outline of some cells. Their centres are inside it, and no others are."""
     inside = is_in.view(np.uint8)
+    # After each blur, the cells inside are kept at 150 or more and those outside at 110 or less, either side of EDGE.
     least, most = inside * np.uint16(150), inside * np.uint16(255 - 110) + np.uint16(110)
     field = inside * np.uint16(255)
     for _ in range(3):

@@ -87,7 +87,7 @@ def planning_zones(tables: Tables) -> gpd.GeoDataFrame:
 def parcels(tables: Tables) -> gpd.GeoDataFrame:
     if not (given := tables.case.inputs.parcels):
         raise InputError(f"{tables.case.ctx.name}: there are no parcels. Give `parcels` under [planning].")
-    rasters.planning_shapes(tables.case)
+    rasters.planning_shapes(tables.case)  # refuses a named storm
     own = features.own_columns(features.UserLayer(*given), tables.parcels)
     return _frame(tables, tables.parcels.join(own), given.shapes[tables.parcels.index])
 

@@ -15,7 +15,7 @@ from hazardmap.report.measures import METRIC, Measures
 from hazardmap.risk import zoning
 from hazardmap.risk.zoning import ZONES
 from hazardmap.stages.case import Case
-from hazardmap.stages.consequences.planning_shapes import Overlaps, ZoneShapes
+from hazardmap.stages.consequences.planning_shapes import WHOLLY_MAPPED, Overlaps, ZoneShapes
 from hazardmap.units import HECTARE_M2
 
 LABELS = np.array([*(zone.label for zone in ZONES), zone_words.OUTSIDE], object)
@@ -60,11 +60,16 @@ def verdicts(overlaps: Overlaps) -> dict[str, Any]:
     return {"planning_zone": label, "site_study": study, "all_zones": every}
 
 
+def has_caveat(verdict: "pd.Series[str]") -> "pd.Series[bool]":
+    """Whether each place is not assessed, or its verdict goes on after a semicolon to say why it may be too low."""
+    return verdict.str.contains(";|not assessed")
+
+
 def with_zones(places: pd.DataFrame, overlaps: Overlaps) -> pd.DataFrame:
     """The table of places with their zones, and with what those add to each verdict. `overlaps` is by its index."""
     table, rows = places.join(pd.DataFrame(verdicts(overlaps))), places.index
     verdict = table["landslide_verdict"]
-    is_plain = ~verdict.str.contains(";|not assessed")
+    is_plain = ~has_caveat(verdict)
     table.loc[is_plain & overlaps.is_partly_off[rows], "landslide_verdict"] += "; only part of it is mapped"
     is_unknown = is_plain & ~overlaps.is_partly_off[rows] & (overlaps.of(zoning.UNKNOWN)[rows] > 0)
     table.loc[is_unknown & verdict.str.startswith("under"), "landslide_verdict"] += "; its ground is not assessed"
@@ -109,6 +114,6 @@ def _of_parcels(parcels: pd.DataFrame) -> dict[str, Any]:
         "parcels_needing_a_study": int(needs_study.sum()),
         "parcels_with_room": int((needs_study & (parcels["outside_ha"] >= zone_words.ROOM_HA)).sum()),
         "parcels_not_wholly_assessed": int(
-            ((parcels["unassessed_share"] > 0) | (parcels["mapped_share"] < 0.99)).sum()
+            ((parcels["unassessed_share"] > 0) | (parcels["mapped_share"] < WHOLLY_MAPPED)).sum()
         ),
     }

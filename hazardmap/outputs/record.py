@@ -258,7 +258,7 @@ def _places(tables: Tables) -> dict[str, Any]:
         "places_given": len(table),
         "places_over_new_limit": int((risk > life.NEW_ANNUAL).sum()),
         "places_that_could_be_over": int(((risk <= life.NEW_ANNUAL) & (high > life.NEW_ANNUAL)).sum()),
-        "places_not_wholly_assessed": int(table["landslide_verdict"].str.contains(";|not assessed").sum()),
+        "places_not_wholly_assessed": int(planning_map.has_caveat(table["landslide_verdict"]).sum()),
     }
 
 

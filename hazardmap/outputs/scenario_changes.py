@@ -10,7 +10,7 @@ from hazardmap.outputs import planning_map
 from hazardmap.outputs.design import HOLDS
 from hazardmap.outputs.tables import Tables
 from hazardmap.report import clicks
-from hazardmap.report.words import often, one_in, rough
+from hazardmap.report.words import as_odds, often, rough
 from hazardmap.risk import life
 
 _MOST_NAMED, _OF_PLACES = 3, ("individual_risk", "landslide_verdict")
@@ -33,10 +33,6 @@ def _with_the_rest(sentences: list[str], noun: str) -> list[str]:
     return sentences if more <= 1 else [*sentences[:_MOST_NAMED], f"{more:,} more {noun} change too."]
 
 
-def _risk(chance: float) -> str:
-    return f"1 in {one_in(chance)}".replace("1 in over", "under 1 in")
-
-
 def _from_to(before: Any, now: Any) -> str:
     return f"stay at {now:,}" if before == now else f"go from {before:,} to {now:,}"
 
@@ -48,14 +44,14 @@ def _differs_much(now: Any, before: Any) -> Any:
 def _of_places(base: Tables, own: Tables) -> list[str]:
     rows = _paired(base.labelled_exposures.sort_index(), own.labelled_exposures.sort_index(), _OF_PLACES)
     now, before = (rows[key].to_numpy(float) for key in ("individual_risk", "individual_risk_base"))
-    over_now, over_before = (life.limits_passed(each) for each in (now, before))
+    over_now, over_before = (life.limits_exceeded(each) for each in (now, before))
     is_same = (rows["landslide_verdict"] == rows["landslide_verdict_base"]).to_numpy()
     changed = np.flatnonzero((~is_same | (over_now > 0) & _differs_much(now, before)) & ~np.isnan(now))
     names, sentences = clicks.named(own.labelled_exposures.sort_index(), "Place") if changed.size else [], []
     for i in sorted(changed.tolist(), key=lambda i: (over_now[i] == over_before[i], -np.fmax(now[i], before[i]))):
-        change = "is" if np.isnan(before[i]) else f"goes from {_risk(before[i])} to"
+        change = "is" if np.isnan(before[i]) else f"goes from {as_odds(before[i])} to"
         sentences.append(
-            f"At '{names[i]}' the yearly risk of death {change} {_risk(now[i])}, "
+            f"At '{names[i]}' the yearly risk of death {change} {as_odds(now[i])}, "
             f"{'still' if is_same[i] else 'now'} {rows['landslide_verdict'][i]}."
         )
     if len(sentences) <= _MOST_NAMED + 1:
@@ -83,7 +79,7 @@ def _of_structures(base: Tables, own: Tables) -> list[str]:
 def _of_society(base: Tables, own: Tables) -> list[str]:
     if base.f_n is None or own.f_n is None:
         return []
-    before, now = (life.societal_verdict(each.f_n[0]) for each in (base, own) if each.f_n is not None)
+    before, now = life.societal_verdict(base.f_n[0]), life.societal_verdict(own.f_n[0])
     return [f"For events that kill many people at once, the map is now {now}."] * (before != now)
 
 
@@ -93,10 +89,13 @@ def _of_parcels(base: Tables, own: Tables) -> list[str]:
     rank = {label: i for i, label in enumerate(planning_map.LABELS)}
     before, now = (each.parcels.sort_index() for each in (base, own))
     moved = now["planning_zone"].map(rank) - before["planning_zone"].map(rank)
-    studies = f" Those that need a site study {_from_to(*((x['site_study'] == 'yes').sum() for x in (before, now)))}."
-    return [f"Parcels in a worse zone: {(moved < 0).sum():,}. In a better one: {(moved > 0).sum():,}.{studies}"] * bool(
-        moved.any()
-    )
+    if not moved.any():
+        return []
+    studies = _from_to((before["site_study"] == "yes").sum(), (now["site_study"] == "yes").sum())
+    return [
+        f"Parcels in a worse zone: {(moved < 0).sum():,}. In a better one: {(moved > 0).sum():,}. "
+        f"Those that need a site study {studies}."
+    ]
 
 
 def of_verdicts(base: Tables, own: Tables, with_parcels: bool) -> list[str]:

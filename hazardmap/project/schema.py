@@ -430,7 +430,7 @@ class Layers(Vector):
         return first | {"others": list(value[1:])} if isinstance(first, dict) else first
 
     @model_serializer(mode="wrap")
-    def _without_no_others(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+    def _omit_empty_others(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
         return {key: value for key, value in dump(self).items() if value or key != "others"}
 
     @property

@@ -35,11 +35,8 @@ _GOVERNING = (
     "The wettest 15 minutes",
 )
 _OF_ONE_CASE = ("The berm ", "The loads on ", "The risk may be far too low")  # a scenario's replace the base's
-_OF_THE_LAND = (
-    "The rates are not anchored",
-    "The yearly figures",
-    "The slides are out",
-)  # these hold in a scenario too
+# The base's warnings that hold in a scenario too.
+_OF_THE_LAND = ("The rates are not anchored", "The yearly figures", "The slides are out")
 _FORECAST = "For a storm that is still to come, `hazardmap forecast` gives the hours at each road and channel."
 _MEASURE = {
     "depth": "soil depth, with a probe in the hollows and on the noses",

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from hazardmap.report.styles import MapLayer
-from hazardmap.report.words import NONE, is_missing, is_yearly, often, one_in, percent
+from hazardmap.report.words import NONE, as_odds, is_missing, is_yearly, often, percent
 
 Row = dict[str, Any]
-_NOUNS = {"exposures": "Place", "channels": "Channel", "parcels": "Parcel"}
+NOUNS = {"catchments": "Catchment", "channels": "Channel", "exposures": "Place", "parcels": "Parcel"}
 
 
 class Told(NamedTuple):
@@ -37,8 +37,7 @@ def _often(row: Row) -> str:
 
 
 def _risk(row: Row) -> str:
-    best, high = (one_in(row[key]) for key in ("individual_risk", "individual_risk_high"))
-    best, high = (each if each == NONE else f"1 in {each}".replace("1 in over", "under 1 in") for each in (best, high))
+    best, high = as_odds(row["individual_risk"]), as_odds(row["individual_risk_high"])
     return best if best == high else f"{best}; at worst {high}"
 
 
@@ -82,7 +81,7 @@ def _rules(layer: MapLayer, by_year: bool) -> tuple[int, Callable[[Row], str] | 
 def of_features(layer: MapLayer, frame: pd.DataFrame, record: dict[str, Any]) -> Told:
     rank, verdict, figures = _rules(layer, is_yearly(record))
     if layer.named_by == "name":
-        names = named(frame, _NOUNS.get(Path(layer.file).stem.split("_")[0], "Feature")).tolist()
+        names = named(frame, NOUNS.get(Path(layer.file).stem.split("_")[0], "Feature")).tolist()
     else:
         names = [f"{layer.noun}{value}" for value in frame[layer.named_by]] if layer.named_by else [""] * len(frame)
     rows: list[Any] = frame.drop(columns="geometry").to_dict("records") if figures else [{}] * len(frame)

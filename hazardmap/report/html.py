@@ -35,7 +35,7 @@ def _case(
     measures = Measures.of(run).keeping(tables.get("channels", {}).get("name", ()))
     curves, loads = (tables.pop(name, pd.DataFrame()) for name in ("curves", "loads"))
     tables.pop("options", None)
-    has_dams = record["settings"].get("design", {}).get("dam_guidelines", False)
+    has_dams = words.shows_dam_guidelines(record)
     listed = listings.read(folder, tables, words.is_yearly(record), measures, (scenario or {}).get("folder"), has_dams)
     channels = listed["channels"].rows if "channels" in listed else []
     governing, warnings = answers.warnings(run, scenario)

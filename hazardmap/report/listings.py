@@ -136,7 +136,6 @@ _COLUMNS = {
         ShownColumn("delivery_chance", "Chance of a slide into its stream (%)", percent),
     ],
 }
-_NOUNS = {"catchments": "Catchment", "channels": "Channel", "exposures": "Place", "parcels": "Parcel"}
 _TITLES = {"exposures": "People and places", "thresholds": "Rain that brings slides", "catchments": "Worst catchments"}
 
 
@@ -180,7 +179,7 @@ def ranked(folder: Path, stem: str, most: int | None) -> gpd.GeoDataFrame:
     if stem == "catchments":
         frame["name"] = frame["catchment"].astype(str)
     frame["name"] = clicks.named(
-        frame, frame["kind"].str.capitalize() if stem == "structures" else _NOUNS.get(stem, "Feature")
+        frame, frame["kind"].str.capitalize() if stem == "structures" else clicks.NOUNS.get(stem, "Feature")
     )
     if stem == "structures":
         frame["channel"] = clicks.named(frame.assign(name=frame["channel"]), "Channel")

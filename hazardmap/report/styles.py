@@ -23,7 +23,7 @@ from hazardmap.risk.life import EXISTING_ANNUAL, NEW_ANNUAL
 
 STREAM_COLOUR, INK, UNKNOWN = "#2166ac", "#111111", "#888888"
 BERM_COLOUR = "#00441b"
-ELEVATION_BAND = 10  # of pixel_inputs.tif
+CATCHMENT_BAND, ELEVATION_BAND = 9, 10  # of pixel_inputs.tif
 ZONE_COLOURS = ("#e0c8f0", "#a58bd0", "#6a51a3", "#3f007d")
 _REACH_COLOURS = ("#74c0e3", "#2b9ad0", "#0b5cad", "#04133f")
 # The groups of layers. The first goes over whichever one map of the others is shown.
@@ -93,6 +93,10 @@ class MapLayer(NamedTuple):
         return np.round(np.array([*colours, (0, 0, 0, 0)]) * 255).astype(np.uint8)
 
 
+def _labelled(layer: MapLayer) -> MapLayer:
+    return layer._replace(named_by="name", is_labelled=True)
+
+
 _RATINGS = [Step(1, "#ffffcc", "Low"), Step(2, "#fd8d3c", "Moderate"), Step(3, "#bd0026", "High")]
 RATING = MapLayer("rating.tif", "Screening rating, as a source of slides", SLOPES, _RATINGS, exact=True)
 _FLAGS = [
@@ -116,14 +120,11 @@ _ZONES = [Step(label, each.colour, each.title) for label, each in WORDING.items(
 OUTSIDE = Step("", "", "Outside the zones; not shown to be safe")
 NOT_MAPPED = Step("", "#ffffff", "Not mapped")  # paler than the land that is outside the zones
 PLANNING_ZONES = MapLayer("planning_zones.gpkg", "Planning zones", PLANNING, _ZONES, True, True, "label", "Polygon")
-_LABELLED: dict[str, Any] = {"visible": True, "named_by": "name", "is_labelled": True}
-CHANNELS = MapLayer(
-    "channels.gpkg", "Channels", PLACES, [Step(math.inf, "#555555", "Ranked channel")], geometry="Line", width_mm=0.15
-)._replace(has_derived=True, **_LABELLED)
+CHANNELS = _labelled(MapLayer("channels.gpkg", "Channels", PLACES, [Step(math.inf, "#555555", "Ranked channel")]))
+CHANNELS = CHANNELS._replace(visible=True, geometry="Line", width_mm=0.15, has_derived=True)
 _CHANGES = [Step("harvest", "#00702a", "Harvest unit"), Step("burn", "#6b3a00", "Burn")]
-CHANGED_LAND = MapLayer(
-    "changed_land.gpkg", "Land that the scenario changes", PLACES, _CHANGES, True, True, "kind", "Polygon", 0.6, False
-)._replace(**_LABELLED)
+CHANGED_LAND = _labelled(MapLayer("changed_land.gpkg", "Land that the scenario changes", PLACES, _CHANGES, exact=True))
+CHANGED_LAND = CHANGED_LAND._replace(visible=True, field="kind", geometry="Polygon", width_mm=0.6, filled=False)
 
 
 def lightened(shade: Array) -> Array:
@@ -223,10 +224,6 @@ def class_layer(file: str, title: str, group: str, record: dict[str, Any], visib
         for i, (colour, label) in enumerate(zip(["", *ramp("YlOrRd", len(labels) - 1, 0.2)], labels, strict=True), 1)
     ]
     return MapLayer(file, title, group, steps, exact=True, visible=visible)
-
-
-def _labelled(layer: MapLayer) -> MapLayer:
-    return layer._replace(named_by="name", is_labelled=True)
 
 
 def geometry_of(file: Path) -> str:

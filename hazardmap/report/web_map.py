@@ -26,7 +26,6 @@ MOST_SCENARIOS = 20  # that the page can be switched to
 _ZONES_SIDE = 2048  # the planning zones are thinned less, since they are narrow and pack well
 _PER_DECADE, _DECADES = 40, 6  # a probability is stored in one byte, to within 3%
 _STEEPEST_PCT = 254  # the most that one byte holds
-_CATCHMENT_BAND = 9  # of pixel_inputs.tif
 _LEFT_OUT = ("_pf.tif", "impact.tif", "_chance.tif", "_watersheds.gpkg")
 
 
@@ -144,7 +143,7 @@ def data(folder: Path, record: dict[str, Any], grid: Grid) -> dict[str, Any]:
     cases = [page.case(each) for each in (None, *record["scenarios"][:MOST_SCENARIOS])]
     measures, slope = page.measures, page.values("pixel_inputs.tif")
     steepness = np.minimum(100 * slope, _STEEPEST_PCT) if measures.is_us else np.degrees(np.arctan(slope))
-    catchment = np.nan_to_num(page.values("pixel_inputs.tif", _CATCHMENT_BAND)).astype("<u4")
+    catchment = np.nan_to_num(page.values("pixel_inputs.tif", styles.CATCHMENT_BAND)).astype("<u4")
     probes = {"slope": _bytes(steepness + 1.5), "catchment": _bytes(catchment[..., None].view(np.uint8)[..., :3])}
     relief = np.nan_to_num(styles.lightened(page.values("hillshade.tif")), nan=255).astype(np.uint8)
     thinned_m = grid.cell_m * grid.cols / slope.shape[1] if slope.shape[1] < grid.cols else 0

@@ -147,6 +147,15 @@ def one_in(chance: Any) -> str:
     return NONE if is_missing(chance) else "over 100,000" if chance < _RAREST else rough(1 / chance)
 
 
+def as_odds(chance: Any) -> str:
+    """A chance in the words in which a risk is stated.
+
+    >>> as_odds(0.00025), as_odds(0.0)
+    ('1 in 4,000', 'under 1 in 100,000')
+    """
+    return NONE if is_missing(chance) else f"1 in {one_in(chance)}".replace("1 in over", "under 1 in")
+
+
 def often(yearly: Any, in_period: Any) -> str:
     """A named storm has no yearly chance."""
     if is_missing(yearly):
@@ -180,6 +189,10 @@ def setting(value: Any) -> str:
 def is_yearly(record: dict[str, Any]) -> bool:
     """Whether a run's rates are for a year, and not for a named storm."""
     return bool(record.get("rate_period", "a year") == "a year")
+
+
+def shows_dam_guidelines(record: dict[str, Any]) -> bool:
+    return bool(record.get("settings", {}).get("design", {}).get("dam_guidelines"))
 
 
 def pf_name(period: str, is_design_life: bool = True) -> str:

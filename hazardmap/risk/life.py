@@ -118,7 +118,7 @@ def f_n_curve(threats: Threats, chance: Array, is_shared: Array, hit_together: A
     return np.where(curve > 1e-12, curve, 0.0)
 
 
-def limits_passed(risk_annual: Array) -> Array:
+def limits_exceeded(risk_annual: Array) -> Array:
     """How many of the two limits each yearly chance of death is over."""
     return (risk_annual > EXISTING_ANNUAL).astype(int) + (risk_annual > NEW_ANNUAL)
 

@@ -120,7 +120,7 @@ def generalised(
         least_score: The score at which a source begins.
         classes: Each cell's class of runout, from 0 to 3.
         z_m: The height of the ground.
-        donor: Gives, for flat cells, the neighbour that sends each the most debris, or -1 if none does.
+        donor: Gives the neighbour that sends each cell the most debris, or -1. Cells are numbered row by row.
         cell_m: The width of a cell.
     """
     patch, hole = (max(round(each / cell_m**2), FEWEST_CELLS) for each in (SMALLEST_PATCH_M2, SMALLEST_HOLE_M2))

@@ -11,6 +11,7 @@ from hazardmap.report.measures import Measures
 from hazardmap.report.qgis import labels, symbols, tree
 from hazardmap.report.qgis.elements import CORNERS, add, add_crs, document, identity, literal
 from hazardmap.report.styles import MapLayer
+from hazardmap.report.words import shows_dam_guidelines
 
 _VERSION = "3.22.0"
 _VECTOR_STYLE = "Symbology|Labeling|Fields|Rendering|AttributeTable"
@@ -28,7 +29,7 @@ def _style(parent: Element, layer: MapLayer, record: dict[str, Any] | None) -> N
     readable = Measures.of(record).aliases(columns.readable_names(layer.file, record))
     for column, name in readable.items():  # QGIS skips those that the file lacks
         add(aliases, "alias", field=column, name=name)
-    if layer.has_derived and not (record or {}).get("settings", {}).get("design", {}).get("dam_guidelines"):
+    if layer.has_derived and not shows_dam_guidelines(record or {}):
         table = add(add(parent, "attributetableconfig"), "columns")
         add(table, "column", name="verdict", type="field", hidden=1, width=-1)
 

@@ -55,7 +55,7 @@ class PlanningZones(Entry):
     shares = RecordField(Shares)
 
 
-def _round(paths: Paths, row: Array, col: Array, least: Array) -> Marks:
+def _cells_around(paths: Paths, row: Array, col: Array, least: Array) -> Marks:
     """The cells whose centres lie round some points, so that no smooth outline can pass between them and the points."""
     grid = paths.grid
     rows, cols = (np.clip([np.floor(x), np.ceil(x)], 0, size - 1) for x, size in ((row, grid.rows), (col, grid.cols)))
@@ -71,7 +71,7 @@ def along_reaches(paths: Paths, reaches: Reaches, chance_annual: Array) -> Marks
     )
     here, ahead = (np.array(np.divmod(each[least > 0], paths.dem.cols)) for each in (reaches.cells, onward))
     row, col = (np.hstack([here, (here + ahead) / 2, ahead]) + 0.5) / paths.factor - 0.5
-    return _round(paths, row, col, np.tile(least[least > 0], 3))
+    return _cells_around(paths, row, col, np.tile(least[least > 0], 3))
 
 
 def at_places(
@@ -88,7 +88,7 @@ def at_places(
     is_building = (np.bincount(spots.part, is_own) <= _BUILDING_SPOTS)[spots.part] & ~footprints.is_road[spots.part]
     is_worst = hits == by_group(place, hits, count, np.maximum)[place]
     least = np.minimum(zoning.runout_class(risk)[place], np.where(is_building, 2, is_worst)) * is_own
-    return _round(paths, spots.row[least > 0], spots.col[least > 0], least[least > 0].astype(np.uint8))
+    return _cells_around(paths, spots.row[least > 0], spots.col[least > 0], least[least > 0].astype(np.uint8))
 
 
 def _on_dem(paths: Paths, window: Window) -> Window:
@@ -123,7 +123,7 @@ def _resident_risk(paths: Paths, counts: Counts, window: Window) -> Array:
 
 
 def _donor(ground: Descent, passing: Array, window: Window, cells: Array) -> Array:
-    """For flat cells of a window, the neighbour in it that sends each the most debris, or -1."""
+    """The neighbour that sends each cell the most debris, or -1. Cells are numbered row by row in the window."""
     row, col = np.divmod(cells, window.shape[1])
     rows, cols = row[:, None] - DOWN, col[:, None] - RIGHT
     is_in = (rows >= 0) & (rows < window.shape[0]) & (cols >= 0) & (cols < window.shape[1])

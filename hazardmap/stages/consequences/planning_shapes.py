@@ -17,6 +17,7 @@ from hazardmap.terrain import scales
 
 _TILE_CELLS = 2048  # fixed, so that the features do not depend on the pieces
 _SMALL_TILE_CELLS = 64  # the time that it takes to cut a parcel grows with the points of the outline that cuts it
+WHOLLY_MAPPED = 0.99  # a share; it is under 1 because the smooth edge of the map cuts the corners of its cells
 
 
 class Overlaps(NamedTuple):
@@ -32,7 +33,7 @@ class Overlaps(NamedTuple):
 
     @property
     def is_partly_off(self) -> Array:
-        return self.mapped < 0.99  # the smooth edge of the map cuts the corners of its cells
+        return self.mapped < WHOLLY_MAPPED
 
     @property
     def governing(self) -> Array:
