@@ -6,6 +6,7 @@ import zipfile
 from importlib import import_module
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import ROOT, at, command, raster
 from pydantic import BaseModel
@@ -58,6 +59,14 @@ def test_an_old_argument_or_field_still_means_what_it_did():
 
     assert channel_inputs.ChannelInputs(works=["basin"]).structures == ["basin"]
     assert ChannelInputs(structures=["bank"]).works == ["bank"]
+
+
+def test_the_released_style_still_colours_a_channel_by_its_chance():
+    from hazardmap.report.styles import channel_layer
+
+    layer = channel_layer({"period": "10 years"})
+    assert (layer.file, layer.title) == ("channels.gpkg", "Channels: chance of a debris flow in 10 years")
+    assert layer.colours(pd.DataFrame({"chance": [0.005, 0.6]})) == ["#a1dab4", "#081d58"]
 
 
 @pytest.fixture

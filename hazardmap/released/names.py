@@ -24,6 +24,7 @@ MOVED = {
     "gis.vectors": "gis.cells gis.tracing gis.geopackage released.cells",
     "gis.weather": "inputs.weather",
     "groundwater.equivalent": "released.equivalent_rain",
+    "report.styles": "released.styles",
     "slope.thresholds": "released.least_rain",
     "stages.ageing": "stages.slides.ageing",
     "stages.area": "stages.ground.area inputs.area",
