@@ -6,111 +6,126 @@ import re
 import warnings
 import zipfile
 import zlib
-from collections.abc import Callable, Iterable, Sequence
-from itertools import pairwise, zip_longest
+from collections.abc import Callable, Iterable
+from functools import partial
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hazardmap import units
 from hazardmap.errors import InputError, Notes
-from hazardmap.gis import text
+from hazardmap.gis import aligned, archives, table_rows, text
 from hazardmap.gis.names import gdal_name
 from hazardmap.gis.tables import Table, from_frame
 
 _NEGATIVE_NUMBER = re.compile(r"-[0-9]+\.?[0-9]*")  # as a longitude from a user's table is
 MOST_SHEET_CELLS = 20_000_000
+_HEAD_LINES = 220
+Rows = list[list[Any]]
+
+
+class Contents(NamedTuple):
+    """What a file of tables holds: text, or else the bytes of a workbook."""
+
+    path: Path
+    text: str
+    workbook: bytes = b""
+
+
+def contents(
+    path: Path, notes: Notes, is_heading: Callable[[str], bool] | None = None, most_bytes: int | None = None
+) -> Contents:
+    """Read, unpack and decode a file. `is_heading` tells the encoding, and `most_bytes` limits its unpacked size."""
+    text.require_file(path)
+    data = archives.read_bytes(path, notes, most_bytes)
+    if data.startswith(archives.ZIP_MARK):
+        return Contents(path, "", data)
+    return Contents(path, text.decode(data, str(path), notes, is_heading))
 
 
 def read_table(path: Path, is_heading: Callable[[str], bool], expected: str, notes: Notes) -> Table:
     """Read a text table, spreadsheet or dBASE file. The header is the row where most names pass `is_heading`."""
+    if path.suffix.lower() != ".dbf":
+        return table_in(contents(path, notes, is_heading), is_heading, expected, notes)
+    import pyogrio
+
     text.require_file(path)
-    if path.suffix.lower() == ".dbf":
-        import pyogrio
+    try:
+        return from_frame(str(path), pyogrio.read_dataframe(gdal_name(path), read_geometry=False), notes)
+    except RuntimeError:
+        raise InputError(f"{path}: not a readable dBASE table. Export it as CSV.") from None
 
+
+def table_in(file: Contents, is_heading: Callable[[str], bool], expected: str, notes: Notes) -> Table:
+    """Find the table in a file's contents. Each way to split a text is tried on its first lines."""
+    ways = [] if file.workbook else _ways_to_split(file.text)
+    head = "\n".join(file.text.split("\n", _HEAD_LINES)[:_HEAD_LINES])
+    tops = _sheets(file) if file.workbook else [split(head) for split in ways]
+    headers = [table_rows.find_header(rows, is_heading) for rows in tops]
+    most = max((header.known for header in headers), default=0)
+    if not most:
+        raise InputError(f"{file.path}: no header row found. It needs {expected}.")
+    best = sorted((i for i, header in enumerate(headers) if header.known == most), key=lambda i: not headers[i].fits)
+    if file.workbook:
+        if len(best) > 1:
+            notes.warn(f"{file.path.name}: {len(best)} sheets hold such a table. Only sheet {best[0] + 1} is read.")
+        return table_rows.table(file.path, tops[best[0]], headers[best[0]].row, False, notes)
+    refusals = []
+    for i in best:
+        is_spaced = ways[i].func is not _separated
         try:
-            return from_frame(str(path), pyogrio.read_dataframe(gdal_name(path), read_geometry=False), notes)
-        except RuntimeError:
-            raise InputError(f"{path}: not a readable dBASE table. Export it as CSV.") from None
-    best: tuple[tuple[int, int], int, list[list[Any]]] = ((0, 0), 0, [])
-    for rows in readings(path, notes):
-        for header_at, row in enumerate(rows[:200]):
-            names = [text.plain_name(cell) for cell in row]
-            below = next((later_row for later_row in rows[header_at + 1 : header_at + 20] if _is_data(later_row)), [])
-            score = (sum(map(is_heading, set(names) - {""})), int(len(below) == len(row)))
-            if score > best[0] and (_is_data(row) or len(row) > 1):
-                best = (score, header_at, rows)
-    (known, _), header_at, rows = best
-    if not known:
-        raise InputError(f"{path}: no header row found. It needs {expected}.")
-    header = rows[header_at]
-    body = [
-        (line, row) for line, row in enumerate(rows[header_at + 1 :], header_at + 2) if _is_data(row) and row != header
-    ]
-    if body and _is_units_row(body[0][1]):
-        header = [
-            f"{name} {unit}" if not text.plain_name(name).endswith(text.plain_name(unit)) else name
-            for name, unit in zip_longest(header, body.pop(0)[1], fillvalue="")
-        ]
-    if body and text.plain_name(body[-1][1][0]) in ("total", "totals", "sum", "grand_total"):
-        notes.warn(f"{path.name}: the row of totals at line {body.pop()[0]} was left out.")
-    if not body:
-        raise InputError(f"{path}: the table has a header but no rows. Add the data.")
-    width = max(i for i, cell in enumerate(header) if text.clean(cell)) + 1
-    for line, row in body:
-        if len(row) > len(header) and any(text.clean(cell) for cell in row[len(header) :]):
-            raise InputError(
-                f"{path}, line {line}: {len(row)} cells under {width} headings. "
-                "Quote any cell that holds the separator, such as a number with a comma."
-            )
-    columns = [(header[i], [row[i] if i < len(row) else "" for _, row in body]) for i in range(width)]
-    return Table(str(path), columns, [f"line {line}" for line, _ in body], notes)
+            return table_rows.table(file.path, ways[i](file.text), headers[i].row, is_spaced, notes)
+        except InputError as error:
+            refusals.append(error)
+            if not is_spaced:
+                break
+    raise refusals[0]
 
 
-def readings(path: Path, notes: Notes) -> Iterable[list[list[Any]]]:
+def readings(path: Path, notes: Notes) -> Iterable[Rows]:
     """The candidate readings of a file as rows: one per sheet of a workbook, or one per likely separator of a text."""
-    return _sheets(path) if path.is_file() and zipfile.is_zipfile(path) else _splits(text.read_text(path, notes))
+    return readings_of(contents(path, notes))
 
 
-def unpacked_bytes(path: Path, ending: str = "") -> int | None:
-    """The uncompressed size of a workbook's parts whose names end in `ending`, or None if it is not a workbook."""
-    if not (path.is_file() and zipfile.is_zipfile(path)):
+def readings_of(file: Contents) -> Iterable[Rows]:
+    """The candidate readings of a file's contents."""
+    return _sheets(file) if file.workbook else (split(file.text) for split in _ways_to_split(file.text))
+
+
+def unpacked_bytes(path: Path, ending: str = "", workbook: bytes = b"") -> int | None:
+    """The uncompressed size of a workbook's parts whose names end in `ending`, or None if it is not a workbook.
+
+    The file is not opened if its bytes are given as `workbook`.
+    """
+    if not (workbook or path.is_file() and zipfile.is_zipfile(path)):
         return None
     try:
-        with zipfile.ZipFile(path) as book:
+        with zipfile.ZipFile(io.BytesIO(workbook) if workbook else path) as book:
             return sum(part.file_size for part in book.infolist() if part.filename.endswith(ending))
     except (zipfile.BadZipFile, NotImplementedError, ValueError):
         raise InputError(f"{path}: not a readable .xlsx workbook. Save it as .xlsx or CSV.") from None
 
 
-def _is_data(row: Sequence[Any]) -> bool:
-    return (
-        any(text.clean(cell) for cell in row)
-        and not str(row[0]).lstrip().startswith(("# ", "#-", "##"))
-        and row != ["#"]
-    )
-
-
-def _is_units_row(row: Sequence[Any]) -> bool:
-    """Whether a row under the header gives the columns' units: it names one, and holds no number."""
-    cells = [text.plain_name(cell) for cell in row]
-    known = {"c", "f", "degc", "degf", *(unit for kind in units.KINDS.values() for unit in kind)}
-    named = [cell for cell in cells if units.spelled(cell) in known]
-    return bool(named) and not any(cell[:1].isdigit() for cell in cells) and (len(named) > 1 or cells[0] not in named)
-
-
-def _splits(content: str) -> Iterable[list[list[Any]]]:
+def _ways_to_split(content: str) -> list[partial[Rows]]:
     head = content[:50_000]
-    for separator in (",", ";", "\t", "|"):
-        if separator in head or separator == ",":
-            try:
-                yield list(csv.reader(io.StringIO(content), delimiter=separator, skipinitialspace=separator != "\t"))
-            except csv.Error:
-                continue
-    if not any(separator in head for separator in ";\t|") and not _has_comma_header(head):
-        yield [line.split() for line in content.split("\n")]
+    ways = [partial(_separated, separator=mark) for mark in ",;\t|" if mark in head or mark == ","]
+    lines = [line for line in head.split("\n") if line.strip()][:_HEAD_LINES]
+    if all(sum(mark in line for line in lines) <= len(lines) / 4 for mark in ";\t|") and not _has_comma_header(head):
+        ways += [partial(_words), *(partial(aligned.rows, cell=cell) for cell in (aligned.PHRASE, aligned.WORD))]
+    return ways
+
+
+def _separated(content: str, separator: str) -> Rows:
+    try:
+        return list(csv.reader(io.StringIO(content), delimiter=separator, skipinitialspace=separator != "\t"))
+    except csv.Error:
+        return []
+
+
+def _words(content: str) -> Rows:
+    return [line.split() for line in content.split("\n")]
 
 
 def _has_comma_header(head: str) -> bool:
@@ -126,23 +141,22 @@ def _has_comma_header(head: str) -> bool:
     )
 
 
-def _sheets(path: Path) -> Iterable[list[list[Any]]]:
+def _sheets(file: Contents) -> list[Rows]:
     import openpyxl
 
     try:
-        with path.open("rb") as file, warnings.catch_warnings():
+        with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # openpyxl warns about styles and extensions, which are not read
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            return [_rows(sheet, path) for sheet in book.worksheets]
+            book = openpyxl.load_workbook(io.BytesIO(file.workbook), read_only=True, data_only=True)
+            return [_rows(sheet, file.path) for sheet in book.worksheets]
     except (LookupError, ValueError, TypeError, SyntaxError, OSError, EOFError, zipfile.BadZipFile, zlib.error):
-        fix = "Unzip it, and give the table inside" if path.suffix.lower() == ".zip" else "Save it as .xlsx or CSV"
-        raise InputError(f"{path}: not a readable .xlsx workbook. {fix}.") from None
+        raise InputError(f"{file.path}: not a readable .xlsx workbook. Save it as .xlsx or CSV.") from None
 
 
-def _rows(sheet: Any, path: Path) -> list[list[Any]]:
+def _rows(sheet: Any, path: Path) -> Rows:
     """A sheet's rows, as far as its last value. Its declared size is ignored, as that counts styled empty cells."""
     sheet.reset_dimensions()
-    rows: list[list[Any]] = []
+    rows: Rows = []
     height = width = seen = 0
     for cells in sheet.iter_rows(values_only=True):
         used = max((i for i, cell in enumerate(cells, 1) if cell is not None), default=0)

@@ -5,10 +5,11 @@ import errno
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from hazardmap.errors import InputError, Notes
+from hazardmap.gis import archives
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -16,6 +17,15 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_NATIONAL = {
+    "cp932": "Shift-JIS",
+    "euc_jp": "EUC-JP",
+    "cp949": "EUC-KR",
+    "gb18030": "GB 18030",
+    "cp950": "Big5",
+    "cp874": "Windows-874",
+    **{f"cp{page}": f"Windows-{page}" for page in (1250, 1251, 1253, 1254)},
+}
 BLANKS = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "nat", "-", "--", "–", "—", "."))
 NUMBER = r"[+-]?(?:\d+(?:[ '.,]\d+)*[.,]?|[.,]\d+)(?:[eE][+-]?\d+)?"
 _GROUPED = {".": r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+", ",": r"[+-]?[1-9]\d{0,2}(?:,\d{2,3})*,\d{3}"}
@@ -61,8 +71,11 @@ def require_file(path: Path) -> None:
         raise InputError(f"{path}: no such file. Check the path; in a project file it is relative to that file.")
 
 
-def decode(data: bytes, name: str, notes: Notes | None = None) -> str:
-    """Decode UTF-8, UTF-16 or UTF-32, falling back on Windows-1252, and normalise the line endings."""
+def decode(data: bytes, name: str, notes: Notes | None = None, is_heading: Callable[[str], bool] | None = None) -> str:
+    """Decode UTF-8, UTF-16 or UTF-32, and normalise the line endings.
+
+    Other text is read as Windows-1252, unless more of its plain names pass `is_heading` in a national encoding.
+    """
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8")
     head = data[:2000].rstrip(b"\0")
     even, odd = head[::2].count(0), head[1::2].count(0)
@@ -76,8 +89,11 @@ def decode(data: bytes, name: str, notes: Notes | None = None) -> str:
         if len(re.findall("[\x80-\ud7ff]", escaped)) > len(stray.findall(escaped)):  # UTF-8 with a few bytes pasted in
             text = stray.sub(lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", errors="replace"), escaped)
         else:
-            text = data.decode("cp1252", errors="replace")
-        if notes:
+            encoding = _with_most_headings(data[:50_000], is_heading) if is_heading else "cp1252"
+            text = data.decode(encoding, errors="replace")
+        if notes and encoding in _NATIONAL:
+            notes.default(f"{Path(name).name} is read as {_NATIONAL[encoding]}, in which its headings are known.")
+        elif notes:
             notes.warn(
                 f"{Path(name).name} is not all Unicode; the rest was read as Windows-1252. "
                 "If names look wrong, save it as UTF-8."
@@ -89,17 +105,21 @@ def decode(data: bytes, name: str, notes: Notes | None = None) -> str:
     return re.sub(r"(?m)^```\w*$", "", text)  # drop Markdown code fences copied from a web page
 
 
+def _with_most_headings(head: bytes, is_heading: Callable[[str], bool]) -> str:
+    """The encoding in which most cells are known headings. A few headings are too little text to judge it otherwise."""
+    lines = b"\n".join([line for line in head.splitlines() if not line.isascii()][:50])
+
+    def known(encoding: str) -> int:
+        cells = re.split(r"[,;\t|\n]|  ", lines.decode(encoding, errors="replace"))
+        return sum(is_heading(plain_name(cell)) for cell in set(cells) if not cell.isascii() and "\ufffd" not in cell)
+
+    return max(["cp1252", *_NATIONAL], key=known)
+
+
 def read_text(path: Path, notes: Notes | None = None, most_bytes: int | None = None) -> str:
-    """Read and decode a text file, refusing one larger than `most_bytes`."""
+    """Read and decode a text file, which may be gzipped or zipped, refusing one larger than `most_bytes`."""
     require_file(path)
-    try:
-        with path.open("rb") as file:
-            data = file.read(most_bytes + 1 if most_bytes else -1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Give a file that you may open.") from None
-    if most_bytes and len(data) > most_bytes:
-        raise InputError(f"{path}: it is over the limit of {most_bytes:,} bytes. Check that this is the right file.")
-    return decode(data, str(path), notes)
+    return decode(archives.read_bytes(path, notes, most_bytes), str(path), notes)
 
 
 def plain_name(name: object) -> str:

@@ -173,9 +173,10 @@ def test_a_key_joins_however_its_accents_are_stored(soils, tmp_path):
     assert [(each["depth"].mean, each["refill"].mean / YEAR_S) for each in values] == [(1.2, 500), (0.8, 2000)]
 
 
-def test_a_zipped_table_is_told_to_be_unzipped(soils, tmp_path):
+def test_a_zip_of_two_tables_is_told_to_be_unzipped(soils, tmp_path):
     with zipfile.ZipFile(tmp_path / "t.zip", "w") as archive:
         archive.writestr("t.csv", "name,depth_m\nA,1.2")
+        archive.writestr("u.csv", "name,depth_m\nA,1.5")
     with pytest.raises(InputError, match="t.zip: .*Unzip it"):
         soils("s.gpkg", {"name": ["A", "B"]}, table=tmp_path / "t.zip")
 

@@ -3,11 +3,12 @@
 import csv
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from hazardmap.errors import InputError, Notes
-from hazardmap.gis import text
-from hazardmap.gis.table_files import read_table, unpacked_bytes
+from hazardmap.gis import table_files
+from hazardmap.gis.archives import TooLargeError
 from hazardmap.gis.tables import Table
 
 MOST_BYTES, MOST_LINES, MOST_CELLS = 150_000_000, 2_000_000, 60_000_000
@@ -20,8 +21,11 @@ Reading = tuple[int, str, str, str, str, str]  # line, station, date, element, v
 
 def read(path: Path, is_heading: Callable[[str], bool], notes: Notes) -> tuple[Table, str]:
     """Read a weather file, and return its table and the text above the header."""
-    content = _content(path, notes)
-    head = content[:20_000]
+    expected = "a date and a precipitation column, such as date and precip_mm, or others named in `columns`"
+    if path.suffix.lower() == ".dbf":
+        return table_files.read_table(path, is_heading, expected, notes), ""
+    file = _contents(path, is_heading, notes)
+    content, head = file.text, file.text[:20_000]
     if re.search(ATLAS_14, head):
         raise InputError(
             f"{path}: this is a table of precipitation frequency estimates (NOAA Atlas 14), not a station record. "
@@ -32,32 +36,26 @@ def read(path: Path, is_heading: Callable[[str], bool], notes: Notes) -> tuple[T
     except csv.Error:
         table = None
     if table is None:
-        table = read_table(
-            path,
-            is_heading,
-            "a date and a precipitation column, such as date and precip_mm, or others named in `columns`",
-            notes,
-        )
+        table = table_files.table_in(file, is_heading, expected, notes)
     if not len(table):
         raise InputError(f"{path}: it holds no rows of precipitation. Download it again with precipitation selected.")
     first_line = int(table.labels[0].split()[1]) if content else 1
     return table, "\n".join(head.split("\n")[: max(first_line - 2, 0)])
 
 
-def _content(path: Path, notes: Notes) -> str:
-    """A file's text, after checking its size against the limits. It is empty for a workbook or dBASE table."""
-    text.require_file(path)
-    unpacked = unpacked_bytes(path)
-    size, is_binary = unpacked or path.stat().st_size, unpacked is not None or path.suffix.lower() == ".dbf"
-    content = "" if is_binary or size > MOST_BYTES else text.read_text(path, notes)
-    lines = content.count("\n")
-    widest = max(sum(map(line.count, ",;\t|")) for line in content.split("\n", 200)[:200])
-    if size > MOST_BYTES or lines > MOST_LINES or max(lines, 200) * widest > MOST_CELLS:
-        raise InputError(
-            f"{path}: a record may have {MOST_BYTES / 1e6:g} MB, {MOST_LINES:,} lines and {MOST_CELLS:,} cells at "
-            "most. Keep one station, and only its date, precipitation, temperature, wind and flag columns."
-        )
-    return content
+def _contents(path: Path, is_heading: Callable[[str], bool], notes: Notes) -> table_files.Contents:
+    """A file's text or workbook, after checking its size against the limits."""
+    with suppress(TooLargeError):
+        file = table_files.contents(path, notes, is_heading, MOST_BYTES)
+        size = file.workbook and table_files.unpacked_bytes(path, workbook=file.workbook) or 0
+        lines = file.text.count("\n")
+        widest = max(sum(map(line.count, ",;\t|")) for line in file.text.split("\n", 200)[:200])
+        if size <= MOST_BYTES and lines <= MOST_LINES and max(lines, 200) * widest <= MOST_CELLS:
+            return file
+    raise InputError(
+        f"{path}: a record may have {MOST_BYTES / 1e6:g} MB unpacked, {MOST_LINES:,} lines and {MOST_CELLS:,} cells at "
+        "most. Keep one station, and only its date, precipitation, temperature, wind and flag columns."
+    )
 
 
 def _special_layout(path: Path, content: str, notes: Notes) -> Table | None:
