@@ -19,7 +19,7 @@ import pandas as pd
 
 from hazardmap import products
 from hazardmap.engine.context import Context
-from hazardmap.engine.failures import memory_guard, why_and_fix
+from hazardmap.engine.failures import disk_size, memory_guard, why_and_fix
 from hazardmap.engine.fingerprints import fingerprint
 from hazardmap.engine.folder import Folder
 from hazardmap.engine.store import Store
@@ -420,6 +420,6 @@ def _check_disk(cache: Path, cells: int) -> None:
     needed, free = cells * DISK_BYTES_PER_CELL - held, shutil.disk_usage(cache).free
     if needed > free:
         raise InputError(
-            f"{cache}: {cells:,} cells need about {needed / 1e9:.2f} GB of disk, and {free / 1e9:.2f} GB "
-            "is free. Free some, or choose another folder."
+            f"{cache}: {cells:,} cells need about {disk_size(needed)} of disk, and {disk_size(free)} is free. Free "
+            "some, or choose another folder."
         )

@@ -1,6 +1,7 @@
 """Tell apart the system's failures: lack of memory, of disk space or of permission. This imports nothing heavy."""
 
 import errno
+import math
 import os
 import re
 from collections.abc import Iterator
@@ -16,6 +17,8 @@ _NO_MEMORY = re.compile(
     r"|paging file is too small",
     re.IGNORECASE,
 )
+# Unless long paths are turned on, Windows reports a folder of this length, or a file of 260, as not found.
+_TOO_LONG_PATH = 248 if os.name == "nt" else math.inf
 _SPACE = "Free some disk space"
 _ACCESS = "Get permission to write there, close any program that holds these files, or choose another place"
 _FIXES = {
@@ -63,11 +66,22 @@ def memory_guard(name: object = "", fix: str = "Close other programs, or use a c
         raise OutOfMemory(f"{name}{': ' * bool(name)}memory ran out. {fix}") from None
 
 
+def disk_size(size_bytes: float) -> str:
+    """A size for a message.
+
+    >>> [disk_size(size) for size in (600_000, 4_320_000, 250e6, 12.34e9)]
+    ['0.6 MB', '4.3 MB', '250.0 MB', '12.34 GB']
+    """
+    return f"{size_bytes / 1e6:.1f} MB" if size_bytes < 1e9 else f"{size_bytes / 1e9:,.2f} GB"
+
+
 def why_and_fix(error: OSError) -> tuple[str, str]:
     """The cause of a failure to write, and its remedy. GDAL passes on the system's message but not its errno."""
     causes = _causes(error)
     words = " ".join(map(str, causes))
     number = error.errno or next((each for each in _FIXES if os.strerror(each) in words), None)
+    if number == errno.ENOENT and len(str(error.filename)) >= _TOO_LONG_PATH:
+        number = errno.ENAMETOOLONG
     if number:
         return error.strerror or os.strerror(number), _FIXES.get(number, "Check the disk, or choose another place")
     detail = f"{error}: {causes[-1]}" if error.__cause__ else error

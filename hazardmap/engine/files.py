@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
+from hazardmap.engine import moves
 from hazardmap.engine.failures import memory_guard, why_and_fix
 from hazardmap.errors import InputError
 from hazardmap.gis.text import require_usable
@@ -20,7 +21,7 @@ def write_whole(path: Path, write: Callable[[Path], Any]) -> None:
             raise InputError(f"{path}: this is a folder. Give a file's name.")
         with memory_guard(path):
             write(part)
-        part.replace(path)
+        moves.replace(part, path)
     except OSError as error:
         why, fix = why_and_fix(error)
         raise InputError(f"{path}: cannot be written ({why}). {fix}.") from None

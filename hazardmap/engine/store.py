@@ -22,6 +22,7 @@ from filelock import BaseFileLock, FileLock, Timeout
 
 from hazardmap import source_hashes
 from hazardmap.arrays import Array
+from hazardmap.engine import moves
 from hazardmap.gis.grid import Where
 
 # NumPy reads a file's header with Python's own parser, which in Python 3.11 can fail if two threads use it at once.
@@ -91,7 +92,7 @@ class Entry:
 
     def drop(self, *names: str) -> None:
         for name in names:
-            (self.path / f"{name}.npy").unlink()
+            moves.retried((self.path / f"{name}.npy").unlink)
 
     def save(self, name: str, **columns: Any) -> None:
         np.savez(self.path / f"{name}.npz", **columns)
@@ -184,8 +185,8 @@ class Store:
             sizes = {file.name: file.stat().st_size for file in draft.path.iterdir()}
             facts |= {"sizes": sizes, "program": source_hashes.of_program()}
             (draft.path / "facts.json").write_text(json.dumps(facts))
-            if not self._is_whole(entry):  # another process may have built it meanwhile
-                draft.path.rename(entry.path)
+            # Another process may have built it meanwhile.
+            moves.retried(lambda: self._is_whole(entry) or draft.path.rename(entry.path))
         finally:
             shutil.rmtree(draft.path, ignore_errors=True)
         return entry, True

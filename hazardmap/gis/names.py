@@ -29,6 +29,6 @@ def writable_name(path: Path) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder:
         plain = Path(folder) / path.name
         if path.exists():
-            shutil.move(path, plain)
+            shutil.copyfile(path, plain)
         yield plain
-        shutil.move(plain, path)
+        shutil.copyfile(plain, path)  # a move would bring the temporary folder's owner-only permissions with it

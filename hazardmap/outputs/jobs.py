@@ -3,16 +3,17 @@
 import inspect
 import os
 import shutil
-import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypedDict
+from uuid import uuid4
 
 import pandas as pd
 import rasterio
 
 from hazardmap import threads
+from hazardmap.engine import moves
 from hazardmap.engine.context import Context
 from hazardmap.engine.fingerprints import fingerprint
 from hazardmap.gis.rasters import PLAIN
@@ -63,19 +64,21 @@ def run(
     todo = {keys[name]: each for name, each in jobs.items() if keys[name] not in done}
     (draft / _BEGUN).mkdir()
     done |= dict(zip(todo, ctx.writing(_do, list(todo.values()), draft), strict=True))
-    shutil.rmtree(draft / _BEGUN)
+    moves.retried(partial(shutil.rmtree, draft / _BEGUN))
     return {name: done[key]["result"] for name, key in keys.items()}, done
 
 
 def _do(job: Job, draft: Path) -> Done:
     """Write in a folder apart, so that a worker that dies halfway leaves nothing among the results."""
-    apart = Path(tempfile.mkdtemp(dir=draft / _BEGUN))
+    # On Windows a file keeps the permissions of the folder that it was made in, and mkdtemp's admit only their owner.
+    apart = draft / _BEGUN / uuid4().hex[:8]
+    apart.mkdir()
     with rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE_BYTES):
         result = job.write(apart, *job.arguments)
     files = sorted(apart.iterdir())
     (draft / job.place).mkdir(parents=True, exist_ok=True)
     for file in files:
-        os.replace(file, draft / job.place / file.name)
+        moves.retried(partial(os.replace, file, draft / job.place / file.name))
     return Done(
         files={Path(job.place, file.name).as_posix(): "" for file in files if file.suffix != PLAIN}, result=result
     )

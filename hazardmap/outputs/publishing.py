@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from hazardmap.engine import moves
 from hazardmap.engine.fingerprints import fingerprint
 from hazardmap.engine.folder import Folder, write_json
 from hazardmap.engine.store import Entry
@@ -142,7 +143,7 @@ def fill(
             main.options.draw(draft, Measures.of(run))
         presentation.write(ctx, draft, run, notes, listed, forestry.listed())
     for plain in draft.glob(f"*{PLAIN}"):
-        plain.unlink()
+        moves.retried(plain.unlink)
     return Draft(run | {"stage_times_s": dict(ctx.seconds), "computed": list(ctx.computed)}, notes, done)
 
 

@@ -2,10 +2,12 @@
 
 import errno
 import os
+import shutil
 import stat
 import subprocess
 import sys
 import tempfile
+from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
@@ -15,10 +17,11 @@ from rasterio._err import CPLE_AppDefinedError, CPLE_OutOfMemoryError
 
 import hazardmap
 from hazardmap import InputError, arrays
-from hazardmap.engine import caches
+from hazardmap.engine import caches, failures
 from hazardmap.engine.failures import memory_guard
 from hazardmap.engine.files import write_whole
 from hazardmap.engine.folder import Folder
+from hazardmap.site import DISK_BYTES_PER_CELL
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX users and links")
 
@@ -141,3 +144,16 @@ def test_a_cache_folder_that_is_not_private_is_not_used(how, tmp_path, monkeypat
 def test_nowhere_to_cache_is_one_message():
     with pytest.raises(InputError, match="Set TMPDIR"):
         arrays.kernel(eval("lambda: 1"))  # numba has no place for a function without a file
+
+
+def test_a_small_map_on_a_full_disk_is_told_its_needs_in_mb(clean, tmp_path, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=600_000))
+    needed_mb = 5600 * DISK_BYTES_PER_CELL / 1e6
+    with pytest.raises(InputError, match=f"5,600 cells need about {needed_mb:.1f} MB of disk, and 0.6 MB is free"):
+        hazardmap.run(dem=clean / "dem.tif", out=tmp_path)
+
+
+def test_a_path_too_long_for_windows_is_not_called_missing(monkeypatch):
+    monkeypatch.setattr(failures, "_TOO_LONG_PATH", 248)
+    fixes = [failures.why_and_fix(FileNotFoundError(errno.ENOENT, "Not found", "x" * n))[1] for n in (100, 260)]
+    assert fixes == ["Check that the folder exists", "Choose a shorter path"]
