@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import Any
 
 from hazardmap import released
-from hazardmap.engine import caches
+from hazardmap.engine import caches, gdal_variables
 from hazardmap.errors import HazardWarning, InputError
 
 __version__ = "0.1.0"
@@ -27,6 +27,7 @@ __all__ = [
 
 released.install()
 caches.provide()
+gdal_variables.ignore_others()
 
 
 def __getattr__(name: str) -> Any:

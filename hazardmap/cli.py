@@ -17,6 +17,7 @@ import typer
 import hazardmap
 from hazardmap import progress
 from hazardmap.commands.bundled import bundled
+from hazardmap.engine import gdal_variables
 from hazardmap.engine.failures import memory_guard
 from hazardmap.errors import InputError
 from hazardmap.products import EVERY_PRODUCT
@@ -462,6 +463,7 @@ def main() -> None:
     # Loading the libraries makes a million lasting objects; with the usual threshold they are scanned over and over.
     gc.set_threshold(200_000)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on the cores that ours need
+    gdal_variables.ignore_others(is_command=True)
     atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a Windows pipe has no β
