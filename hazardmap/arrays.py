@@ -17,14 +17,24 @@ F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
 
 LANES = 64
+_PRIVATE_OPTIONS = ("_nrt", "no_cfunc_wrapper", "forceinline")
 
 prange: Callable[..., range] = numba.prange
 # Widen an index inside a kernel, where numba would otherwise mix signed and unsigned integers.
 int64 = cast(Callable[[Any], int], numba.int64)
 
 
+def supported(**options: Any) -> dict[str, Any]:
+    """The options for numba, less any private one that this version lacks. Those affect only the speed."""
+    try:
+        known = dir(numba.core.cpu.CPUTargetOptions)
+    except AttributeError:
+        known = []
+    return {name: value for name, value in options.items() if name in known or name not in _PRIVATE_OPTIONS}
+
+
 def _compiled(function: F, **options: Any) -> F:
-    options |= {"cache": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options = supported(cache=True, error_model="numpy", no_cfunc_wrapper=True, **options)
     try:
         compiled = numba.njit(**options)(function)
     except RuntimeError as error:
@@ -47,7 +57,7 @@ def _compiled(function: F, **options: Any) -> F:
 
 def _called(function: F, **options: Any) -> F:
     """Compile a function for kernels to call. It may not make arrays, which spares it counting references."""
-    return cast(F, register_jitable(error_model="numpy", _nrt=False, **options)(function))
+    return cast(F, register_jitable(**supported(error_model="numpy", _nrt=False, **options))(function))
 
 
 def kernel(function: F) -> F:
@@ -76,10 +86,8 @@ def fused(function: F) -> F:
 
 
 def threaded(function: F) -> F:
-    """Compile a function whose `prange` loops, and nothing else, run on all threads."""
-    only_prange = dict.fromkeys(("comprehension", "reduction", "inplace_binop", "setitem", "numpy", "stencil"), False)
-    options: Any = numba.core.cpu.ParallelOptions({**only_prange, "fusion": False, "prange": True})
-    return _compiled(function, nogil=True, parallel=options)
+    """Compile a function whose `prange` loops run on all threads."""
+    return _compiled(function, nogil=True, parallel=True)
 
 
 def vectorised(function: F) -> F:

@@ -12,6 +12,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
+from hazardmap.arrays import supported
 from hazardmap.debris.sizes import CLASSES
 
 ByClass: TypeAlias = Any
@@ -105,7 +106,7 @@ greatest = _function(types.float32, lambda builder, a: _folded(builder, a, lambd
 def _define(operation: Any, instruction: str) -> None:
     """Let an arithmetic operator take a `ByClass` on either side."""
     function = _function(_TYPE, lambda builder, a, b: getattr(builder, instruction)(a, b))
-    options: dict[str, Any] = {"jit_options": {"forceinline": True, "_nrt": False}}
+    options: dict[str, Any] = {"jit_options": supported(forceinline=True, _nrt=False)}
     overload(operation, **options)(lambda a, b: (lambda a, b: function(a, b)) if _TYPE in (a, b) else None)
 
 

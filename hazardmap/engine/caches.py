@@ -55,5 +55,5 @@ def provide() -> None:
         with suppress(OSError):  # if nowhere can be written, the first kernel reports it
             folder = private_folder()
             os.environ.update({variable: str(folder / variable.lower()) for variable in needed})
-        if "numba" in sys.modules:
-            sys.modules["numba"].config.reload_config()
+        if "numba" in sys.modules:  # it has read the variable already
+            sys.modules["numba"].config.CACHE_DIR = os.environ.get("NUMBA_CACHE_DIR", "")

@@ -7,9 +7,6 @@ Pieces overlap by one cell, so a rim cell is known to both sides by its number i
 
 import heapq
 import math
-from collections.abc import Callable
-from functools import cache
-from types import FunctionType
 
 import numpy as np
 
@@ -26,20 +23,11 @@ def fill(z_m: Array) -> tuple[Array, Array]:
         The filled grid in metres, and pyflwdir's D8 codes. Those are bit flags that record the order of flooding, and
             are not the directions of `routing`.
     """
+    from hazardmap.terrain import pyflwdir_fill  # slow to load, and a re-run does not need it
+
     # In double precision, so that a filled pit comes back exactly level.
-    filled, d8 = _filler()(z_m.astype(np.float64), nodata=np.nan)
+    filled, d8 = pyflwdir_fill.fill(z_m.astype(np.float64))
     return filled.astype(np.float32), d8
-
-
-@cache
-def _filler() -> Callable[..., tuple[Array, Array]]:
-    """Return pyflwdir's `fill_depressions`, recompiled so that several threads can run it at once."""
-    from pyflwdir.dem import fill_depressions  # slow to load, and a re-run does not need it
-
-    original = getattr(fill_depressions, "py_func", fill_depressions)
-    copy = FunctionType(original.__code__, original.__globals__, original.__name__, original.__defaults__)
-    copy.__qualname__ += "_without_gil"  # so that numba caches it apart from pyflwdir's version
-    return kernel(copy)
 
 
 @kernel
