@@ -7,6 +7,7 @@ from pathlib import Path
 
 from qgis import core
 from qgis.PyQt.QtCore import QSize, Qt
+from qgis.PyQt.QtGui import QFont, QFontInfo
 
 
 def canvas(project, layers, picture=None):
@@ -34,10 +35,19 @@ def has_halo(layer):
     return style.buffer().enabled()
 
 
+def weight(layer):
+    """How heavy the labels are drawn, on either Qt's scale."""
+    settings = layer.labeling().settings()
+    style = settings.format()
+    font = style.scaledFont(core.QgsRenderContext())
+    return {QFont.Weight.Normal: "normal", QFont.Weight.Bold: "bold"}.get(QFontInfo(font).weight())
+
+
 def described(project, layer):
     return {
         "labels": canvas(project, [layer]),
         "has_halo": layer.labelsEnabled() and has_halo(layer),
+        "weight": layer.labelsEnabled() and weight(layer),
         "aliases": {field.name(): field.alias() for field in layer.fields()},
     }
 

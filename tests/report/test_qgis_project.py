@@ -60,6 +60,12 @@ def test_the_layout_holds_the_title_as_plain_text(hostile):
     assert limits.SHORT in items["Limits"].get("labelText")
 
 
+def test_no_font_has_a_weight_that_only_one_qt_understands(hostile):
+    project = ElementTree.fromstring(zipfile.ZipFile(hostile / "hazardmap.qgz").read("hazardmap.qgs"))
+    styles = {(each.get("fontWeight"), each.get("namedStyle")) for each in project.iter("text-style")}
+    assert styles == {("-1", None), ("-1", "Bold")}
+
+
 @pytest.mark.slow
 def test_names_are_drawn_and_printed_as_they_were_written(in_qgis, clean, tmp_path):
     def named(file, name, shape, **more):
@@ -84,6 +90,7 @@ def test_names_are_drawn_and_printed_as_they_were_written(in_qgis, clean, tmp_pa
         "exposures.gpkg": (['O\'Neil "farm"'], True),
         "summary_units.gpkg": (["Unit 7"], True),
     }
+    assert [found["layers"][f"{name}.gpkg"]["weight"] for name in ("exposures", "channels")] == ["bold", "normal"]
     for file, layer in found["layers"].items():
         readable = columns.readable_names(file, record) | dict.fromkeys(("fid", "source_fid", "owner", "people"), "")
         assert layer["aliases"].items() <= readable.items()

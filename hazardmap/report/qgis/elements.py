@@ -40,8 +40,14 @@ def add_options(parent: Element, options: dict[str, object]) -> None:
         add(holder, "Option", name=key, value=value, type="QString")
 
 
-def add_text_style(parent: Element, size_pt: float, **attributes: object) -> Element:
+def add_text_style(
+    parent: Element, size_pt: float, is_bold: bool = False, is_italic: bool = False, **attributes: object
+) -> Element:
     """Append a text style with the list of fallback fonts, and return it."""
+    # Bold is a weight of 75 in Qt 5 and of 700 in Qt 6, where 75 is a hairline. In both, -1 is the usual weight.
+    attributes |= {"fontFamily": _FONTS[0], "fontWeight": -1, "fontItalic": int(is_italic)}
+    if is_bold:  # QGIS reads forcedBold from 3.26, and it works for a font that has no style of this name
+        attributes |= {"namedStyle": "Bold Italic" if is_italic else "Bold", "forcedBold": 1}
     style = add(parent, "text-style", fontSize=size_pt, fontSizeUnit="Point", allowHtml=0, textOpacity=1, **attributes)
     families = add(style, "families")
     for name in _FONTS:
@@ -50,7 +56,10 @@ def add_text_style(parent: Element, size_pt: float, **attributes: object) -> Ele
 
 
 def add_font(parent: Element, tag: str, size_pt: float, is_bold: bool = False) -> None:
-    """Append a font in the older format, which layouts need up to QGIS 3.28 and later versions still read."""
+    """Append a font in the older format, which layouts need up to QGIS 3.28 and later versions still read.
+
+    Qt 6 knows a description of ten fields for one of Qt 5's, and converts its weight.
+    """
     add(parent, tag, description=f"{_FONTS[0]},{size_pt},-1,5,{75 if is_bold else 50},0,0,0,0,0", style="")
 
 

@@ -32,8 +32,8 @@ def add_labels(parent: Element, layer: MapLayer) -> None:
         8,
         fieldName=_text(layer),
         isExpression=1,
-        fontWeight=75 if layer.is_exposed else 50,
-        fontItalic=int(layer.has_derived),
+        is_bold=layer.is_exposed,
+        is_italic=layer.has_derived,
         textColor="8,29,88,255" if layer.has_derived else "17,17,17,255",
         multilineHeight=1,
     )

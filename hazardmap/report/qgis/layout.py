@@ -136,7 +136,7 @@ def _bearings(parent: Element, box: _Box, record: dict[str, Any], grid: Grid, sc
         item = _item(
             parent, _SCALE_BAR, name, place, mapUuid=_MAP_UUID, style=style, unitType=unit, unitLabel=label, **bar
         )
-        add_text_style(item, _LEGEND_PT, fontWeight=50, textColor="0,0,0,255")
+        add_text_style(item, _LEGEND_PT, textColor="0,0,0,255")
         add_options(add(item, "numericFormat", id="basic"), {"decimals": 0 if style == "Numeric" else 2})
     arrow = {"file": ":/images/north_arrows/layout_default_north_arrow.svg", "mapUuid": _MAP_UUID, "northMode": 0}
     _item(parent, _PICTURE, "North arrow", _Box(left + wide - 9, top, 9, 13), **arrow)
