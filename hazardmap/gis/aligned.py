@@ -1,4 +1,4 @@
-"""Split text whose columns are lined up with spaces, so that a cell may be blank or may hold a space."""
+"""Split text whose columns are parted by spaces. If they are lined up, a cell may be blank or may hold a space."""
 
 import re
 from collections.abc import Iterator
@@ -25,6 +25,12 @@ def rows(content: str, cell: re.Pattern[str]) -> list[list[str]]:
     return split
 
 
+def unaligned(content: str, keeps_units: bool) -> list[list[str]]:
+    """Each line's words. If it `keeps_units`, a number stays with the word or the time of day after it."""
+    lines = content.split("\n")
+    return [WORD.findall(line) if keeps_units and _NUMBER.search(line) else line.split() for line in lines]
+
+
 def _has_values(line: str) -> bool:
     numbers = len(_NUMBER.findall(line))
     return numbers > 0 and not line.startswith("#") and ("  " in line.strip() or numbers > len(line.split()) / 2)
@@ -44,6 +50,8 @@ def _tables(lines: list[str]) -> Iterator[tuple[list[int], list[int]]]:
         if body:
             yield headings, body
             headings, body = [], []
+        if is_break and headings and headings[-1] < i - 1:
+            headings = []
         if not is_break:
             is_next = "  " in line.rstrip() and headings[-1:] == [i - 1]
             headings = [*headings[-3:], i] if is_next else [i]

@@ -113,7 +113,9 @@ def _ways_to_split(content: str) -> list[partial[Rows]]:
     ways = [partial(_separated, separator=mark) for mark in ",;\t|" if mark in head or mark == ","]
     lines = [line for line in head.split("\n") if line.strip()][:_HEAD_LINES]
     if all(sum(mark in line for line in lines) <= len(lines) / 4 for mark in ";\t|") and not _has_comma_header(head):
-        ways += [partial(_words), *(partial(aligned.rows, cell=cell) for cell in (aligned.PHRASE, aligned.WORD))]
+        ways.append(partial(aligned.unaligned, keeps_units=False))
+        ways += [partial(aligned.rows, cell=cell) for cell in (aligned.PHRASE, aligned.WORD)]
+        ways.append(partial(aligned.unaligned, keeps_units=True))
     return ways
 
 
@@ -122,10 +124,6 @@ def _separated(content: str, separator: str) -> Rows:
         return list(csv.reader(io.StringIO(content), delimiter=separator, skipinitialspace=separator != "\t"))
     except csv.Error:
         return []
-
-
-def _words(content: str) -> Rows:
-    return [line.split() for line in content.split("\n")]
 
 
 def _has_comma_header(head: str) -> bool:

@@ -155,7 +155,7 @@ def _from_table(settings: schema.StormSettings, source: schema.RainTable, bands:
     if settings.life_years > table.return_years[-1]:
         notes.warn(f"{file} ends at {table.return_years[-1]:g} years, so the design storm is extrapolated.")
     if table.bounds_m is None:
-        notes.default(f"{file} has no confidence bounds, so its depths are taken as certain.")
+        notes.default(f"{file} has no 90% confidence bounds, so its depths are taken as certain.")
     mean_m = float(extremes.mean_storm_m(year, settings.per_year))
     season = replace(_season(settings, max(mean_m, 1e-3), notes), storm_s=longest_s)
     if settings.snow:

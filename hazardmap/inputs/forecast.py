@@ -12,6 +12,7 @@ import numpy as np
 from hazardmap.arrays import Array
 from hazardmap.climate.record import Record
 from hazardmap.errors import InputError, Notes
+from hazardmap.gis import archives
 from hazardmap.gis.text import brief
 from hazardmap.groundwater.fast import MEMORY_S
 from hazardmap.inputs.event import LEAD_DAYS
@@ -62,10 +63,10 @@ class ForecastRain(NamedTuple):
 
 def utc_offset_s(path: Path) -> int | None:
     """How far a file's clock is ahead of UTC, if it says so in its last time stamp or as Open-Meteo does."""
-    with suppress(OSError), path.open("rb") as file:
-        head = file.read(2000)
-        file.seek(max(path.stat().st_size - 20_000, 0))
-        if stamps := _OFFSET.findall(file.read().decode("latin-1").replace("\0", "")):
+    with suppress(InputError):
+        data = archives.read_bytes(path)
+        head = data[:2000]
+        if stamps := _OFFSET.findall(data[-20_000:].decode("latin-1").replace("\0", "")):
             _, sign, hours, minutes = stamps[-1]
             return int(f"{sign}1") * (3600 * int(hours or 0) + 60 * int(minutes or 0))
         if stated := _OPEN_METEO_OFFSET.search(head.decode("latin-1")):

@@ -15,7 +15,7 @@ from hazardmap.gis.tables import Table
 from hazardmap.inputs import rain_units
 from hazardmap.inputs.rain_units import TIME, RainUnit, span
 from hazardmap.inputs.weather import columns as headings
-from hazardmap.inputs.weather import files, values
+from hazardmap.inputs.weather import doubts, files, running, values
 from hazardmap.units import DAY_S, HOUR_S
 
 SHORTEST_STEP_S, LONGEST_S = 300, 60 * DAY_S
@@ -26,8 +26,9 @@ _ELAPSED = re.compile(
 _TOTAL = r"(?:^|_)(?:cum|cumul\w*|accum\w*|running)(?:_|$)"
 _RAIN = r"(?:^|_)(?:rain(?:fall)?|precip(?:itation)?|prcp|ppt|depth|intensity|increment(?:al)?)(?:_|$)"
 _NOT_RAIN = r"snow|flow|water|soil|excess|effective|probability|fraction|pct|flag|attributes"
-_DATE = r"\d+[-/.]\w+[-/.]\d+.*|\d{8}.*|.*\b[A-Za-z]{3,9}\W+(?:\d+\W+)?\d{4}\b.*"
+_DATE = r"\d+[-/.]\w+[-/.]\d+.*|\d{4}[年년].*|\d{8}.*|.*\b[A-Za-z]{3,9}\W+(?:\d+\W+)?\d{4}\b.*"
 _CLOCK = r"(\d{1,4}):([0-5]\d)(?::00)?"
+_UNITS = '"mm", "cm", "m", "in", "tenth_mm", "mm/h" or "in/h", whichever is true,'
 _UNDER = "under [storm.event.rain]"
 
 
@@ -41,6 +42,7 @@ class Rows(NamedTuple):
     amounts: Array
     unit: RainUnit
     is_total: bool
+    is_increment: bool = False  # whether its heading or its key says that it holds each step's own depth
 
     @property
     def has_rain_at_zero(self) -> bool:
@@ -75,7 +77,18 @@ def rows_of(table: Table, columns: Mapping[str, str], unit: str | None) -> Rows:
     if time_s[0] > time_s[-1]:
         table.keep(np.arange(len(table))[::-1])
         time_s, amounts = time_s[::-1], amounts[::-1]
-    return Rows(table, time_column, time_s, column, amounts, rain_unit, is_total)
+    is_increment = "increment" in (key or column)
+    is_total &= not is_increment
+    if not (rain_unit.is_rate or is_increment) and np.all(np.diff(time_s) >= 1) and np.all(amounts >= 0):
+        time = time_s.astype("datetime64[s]")
+        if cycles := running.cycle_starts(time, amounts, is_total):
+            if not is_total:
+                what = f"it runs up and starts again every {span(cycles[1] / np.timedelta64(1, 's'))}"
+                raise InputError(f"{table.name}, {column}: {what}. {running.advice(table.headings[column])}.")
+            amounts, is_total, is_increment = running.within_cycles(time, amounts, cycles[0]).depth_m, False, True
+        elif not is_total and time.size > 2:
+            running.require_own_steps(table, column, amounts, np.median(np.diff(time)))
+    return Rows(table, time_column, time_s, column, amounts, rain_unit, is_total, is_increment)
 
 
 def record_of(rows: Rows, from_start: bool, is_forecast: bool = False) -> Record:
@@ -83,7 +96,7 @@ def record_of(rows: Rows, from_start: bool, is_forecast: bool = False) -> Record
 
     A forecast may be dry and may end in blank rows, whose steps are NaN, but it may not skip a row.
     """
-    table, time_column, time_s, column, amounts, unit, is_total = rows
+    table, time_column, time_s, column, amounts, unit, is_total, is_increment = rows
     from_start = from_start and not is_total
     amounts = np.where((time_s == 0) & np.isnan(amounts) & (not from_start), 0, amounts)
     blank = int(np.argmax(~np.isnan(amounts[::-1]) & (time_s[::-1] > 0))) if is_forecast else 0
@@ -91,6 +104,8 @@ def record_of(rows: Rows, from_start: bool, is_forecast: bool = False) -> Record
         amounts[-blank:] = amounts[-blank - 1] if is_total else 0
     _require_amounts(table, column, amounts)
     _require_order(table, time_column, time_s)
+    if not (is_total or is_increment or unit.is_rate or is_forecast):
+        running.question(table, column, amounts, running.is_hint(f"{time_column}_{column}"))
     if is_total:
         edges_s, depth_m = _of_total(table, column, time_s, amounts, unit)
     else:
@@ -101,6 +116,10 @@ def record_of(rows: Rows, from_start: bool, is_forecast: bool = False) -> Record
         raise InputError(f"{table.name}, {column}: it holds no rain. Give a storm, or name another column {_UNDER}.")
     _require_possible(table, time_column, column, edges_s, depth_m)
     record = _evenly_stepped(edges_s, depth_m, Path(table.name).name, table.notes)
+    where = f"{Path(table.name).name}, {column}"
+    doubts.heavy_rain(record, where, "Check its unit and that of its times", table.notes)
+    if is_forecast:
+        doubts.light_rain(record, where, "Check its unit", table.notes)
     if blank:
         record.precipitation_m[int(edges_s[-blank - 1] // record.step_s) :] = np.nan
     return record
@@ -118,7 +137,9 @@ def is_elapsed(name: str) -> bool:
 
 def _is_rain(name: str) -> bool:
     is_bare = re.fullmatch(r"(?:[pi]_)?(?:mm|cm|in|inch(?:es)?)(?:_hr?)?|[pi]|(?:cum|accum|running).*", name)
-    return bool((re.search(_RAIN, name) or is_bare) and not re.search(_NOT_RAIN, name))
+    return bool(
+        (re.search(_RAIN, name) or is_bare or headings.role_of(name) == "rain") and not re.search(_NOT_RAIN, name)
+    )
 
 
 def has_dates(table: Table) -> bool:
@@ -139,7 +160,7 @@ def _times(table: Table, named: dict[str, str]) -> tuple[str, Array]:
     if not candidates:
         raise InputError(
             f"{table.name}: no column of dates or of elapsed time. Call it date, hour, minute or day, or name it "
-            f'{_UNDER}, as in columns = {{ hour = "its heading" }}.'
+            f'{_UNDER} by whichever of those it is, as in columns = {{ date = "its heading" }}.'
         )
     (_, column), *others = candidates
     time_s, *other_s = (_seconds(table, key, name) for key, name in candidates)
@@ -157,7 +178,11 @@ def _times(table: Table, named: dict[str, str]) -> tuple[str, Array]:
 
 def _seconds(table: Table, key: str, column: str) -> Array:
     cells = table.cells(column)
-    sizes = rain_units.time_units_s(key) or rain_units.time_units_s(table.headings[column])
+    of_key, of_heading = map(rain_units.time_units_s, (key, table.headings[column]))
+    in_brackets = rain_units.time_units_s("".join(re.findall(r"[(\[].*", table.headings[column])))
+    if of_key and not in_brackets <= of_key:
+        raise InputError(f"{table.name}, {column}: its unit is not that of '{key}' in `columns`. Use the key time.")
+    sizes = of_key or of_heading
     mark, seconds = text.decimal_mark(cells), []
     for row, cell in enumerate(cells):
         try:
@@ -191,13 +216,14 @@ def _rain_column(table: Table, named: dict[str, str], time_column: str) -> tuple
         what = (
             f"'{candidates[0]}' and '{candidates[1]}' both give rain" if candidates else "no column of rain was found"
         )
-        example = table.headings[candidates[0]] if candidates else "its heading"
-        raise InputError(f'{table.name}: {what}. Name one {_UNDER}, as in columns = {{ precipitation = "{example}" }}.')
+        raise InputError(
+            f'{table.name}: {what}. Name one {_UNDER}, as in columns = {{ precipitation = "its heading" }}.'
+        )
     return "", candidates[0]
 
 
 def _unit(table: Table, key: str, column: str, unit: str | None) -> RainUnit:
-    where, fix = f"{table.name}, {column}", f'Set precipitation_unit = "mm", "in" or "mm/h" {_UNDER}, or --rain-unit'
+    where, fix = f"{table.name}, {column}", f"Set precipitation_unit = {_UNITS} {_UNDER}, or --rain-unit"
     stated = rain_units.named_in(table.headings[column]) | rain_units.named_in(key)
     if unit:
         other = headings.unit_of(headings.RAIN, unit)
@@ -213,7 +239,9 @@ def _unit(table: Table, key: str, column: str, unit: str | None) -> RainUnit:
     if not stated:
         raise InputError(f"{where}: the unit is not stated. {fix}.")
     rain_unit = stated.pop()
-    if re.search(r"(?i)(?:/|\bper\b) ?\d|tenth|hundredth", rain_units.lowered(table.headings[column])):
+    if re.search(
+        r"(?i)(?:/|\bper\b) ?\d|tenth|hundredth|\b0[.,]0?1 ?[a-z]", rain_units.lowered(table.headings[column])
+    ):
         raise InputError(f"{where}: the heading's unit is not understood. Head it precipitation. {fix}.")
     if "intensity" in (key or column) and not rain_unit.is_rate:
         raise InputError(
@@ -247,7 +275,7 @@ def _require_order(table: Table, column: str, time_s: Array) -> None:
         raise InputError(table.problem(0, column, "the only time is 0. Give the time at the end of the step"))
     if steps_s.size and time_s[0] > steps_s.max() + 1:
         what = f"the first time, {span(time_s[0])}, is neither 0 nor one step"
-        raise InputError(table.problem(0, column, f"{what}. Count from the storm's start, or add a dry row for time 0"))
+        raise InputError(table.problem(0, column, f"{what}. Count from the storm's start"))
 
 
 def _of_total(table: Table, column: str, time_s: Array, total_m: Array, unit: RainUnit) -> tuple[Array, Array]:
@@ -267,11 +295,6 @@ def _of_steps(
 ) -> tuple[Array, Array]:
     """The step edges and the depth of each step. A time is the end of its step, unless `from_start`."""
     file = Path(table.name).name
-    if not unit.is_rate and np.all(np.diff(amounts) >= 0) and np.unique(amounts).size > 4:
-        table.notes.warn(
-            f"{file}, {column}: it never falls, but is read as each step's depth. If it is a running total, set "
-            f'columns = {{ cumulative_precipitation = "{table.headings[column]}" }} {_UNDER}.'
-        )
     if time_s[0]:
         edges_s = np.append(0, time_s)
     elif not from_start:

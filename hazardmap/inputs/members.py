@@ -15,7 +15,7 @@ from hazardmap.gis.tables import Table
 from hazardmap.inputs import hyetograph, weather
 from hazardmap.inputs.rain_units import span
 from hazardmap.inputs.weather import columns as headings
-from hazardmap.inputs.weather import doubts, files, products
+from hazardmap.inputs.weather import doubts, files, products, running
 from hazardmap.inputs.weather.columns import AIR, RAIN, WIND
 from hazardmap.inputs.weather.products import Product
 from hazardmap.units import DAY_S
@@ -97,7 +97,33 @@ def _read(paths: Sequence[Path], notes: Notes, unit: str | None, date_order: str
         from_start = any(each.has_rain_at_zero for each in rows)  # a time must mean the same in every member
         records = [hyetograph.record_of(each, from_start, is_forecast=True) for each in rows]
     places = [source.table.name + f", member '{source.label}'" * bool(source.label) for source in sources]
+    _question_totals(sources, records)
+    _question_repeats(places, records, notes)
     return Members(names, _on_common_steps(records, places, is_dated, notes), is_dated)
+
+
+def _question_totals(sources: list[_Source], records: list[Record]) -> None:
+    """Question a file in which no member ever falls. One member among several may rise to the end by chance."""
+    for file in dict.fromkeys(source.table.name for source in sources):
+        own = [(s, r.precipitation_m) for s, r in zip(sources, records, strict=True) if s.table.name == file]
+        if not all(running.never_falls(rain_m) for _, rain_m in own):
+            continue
+        (_, table, columns, preamble), rain_m = max(own, key=lambda member: np.nansum(member[1]))
+        used = [name for name in table.columns if table.usage.used.get(table.headings[name]) == "precipitation"]
+        said = "_".join([*columns, *used])
+        is_stated = re.search(f"{_TOTAL_WORD}|increment|intensity|_[hd]$|_hr$", said)
+        rising = sum(np.unique(each[each > 0]).size > 3 for _, each in own)
+        if used and rising and not is_stated and products.recognise(table, preamble) is Product.PLAIN:
+            running.question(table, used[0], rain_m, rising > 2 or running.is_hint(used[0]))
+
+
+def _question_repeats(places: list[str], records: list[Record], notes: Notes) -> None:
+    """Warn of a member whose rain is that of another, since it then counts twice."""
+    first: dict[bytes, str] = {}
+    for place, record in zip(places, records, strict=True):
+        rain_m = record.precipitation_m
+        if np.unique(rain_m[rain_m > 0]).size > 3 and first.setdefault(rain_m.tobytes(), place) != place:
+            notes.warn(f"{place}: its rain is that of {first[rain_m.tobytes()]}, and counts twice. Remove any copy.")
 
 
 def _require_few(count: int, subject: str) -> None:
@@ -119,7 +145,8 @@ def _as_rain(name: str) -> _RainColumn | None:
     cut = next((i for i in range(len(words)) if headings.unit_of(RAIN, "_".join(words[i:]))), len(words))
     label = "_".join(word for word in words[:cut] if not re.fullmatch(f"{_RAIN_WORD}|{_TOTAL_WORD}|[pi]", word))
     is_total = any(re.fullmatch(_TOTAL_WORD, word) for word in words)
-    key = "_".join(["cumulative"] * is_total + ["precipitation", *words[cut:]])
+    is_increment = not is_total and "increment" in name
+    key = "_".join(["cumulative"] * is_total + ["precipitation", *["increment"] * is_increment, *words[cut:]])
     is_clear = bool(re.search(r"(?:^|_)(?:rain|precip|prcp|ppt|intensity|(?:[mc]m|in|inch|inches)(?:_|$))", name))
     is_clear |= not label and hyetograph.is_heading(name)
     return _RainColumn(label, key, is_clear) if is_clear or re.match(rf"{_NUMBERED}|(?:{_USUAL})$", label) else None
@@ -180,8 +207,8 @@ def _rain_columns(table: Table) -> tuple[dict[str, _RainColumn], set[str]]:
     kept = {name: rain for name, rain in kept.items() if rain.label in labels}
     if not kept:
         raise InputError(
-            f"{table.name}: no column of rain was found. Head it precip_mm or precip_in, or head each member's column "
-            "as in low_mm or member_1."
+            f"{table.name}: no column of rain was found. Head it precipitation, or head each member's column as in low "
+            "or member_1, with its unit."
         )
 
     def listed(names: Sequence[str]) -> str:

@@ -21,6 +21,7 @@ _LENGTHS = {"m": ("mm", 1e-3), "c": ("cm", 1e-2), "i": ("in", INCH_M)}
 # Near the world's greatest point rainfalls, from a minute to a year.
 _RECORD_H = (1 / 60, 0.25, 1, 6, 12, 24, 48, 72, 96, 360, 744, 1464, 8766)
 _RECORD_M = (0.04, 0.2, 0.41, 0.85, 1.15, 1.83, 2.5, 3.94, 4.94, 6.5, 9.3, 12.8, 26.5)
+RARE_SHARE = 0.5  # of those records; more has fallen in only a few places
 
 
 class RainUnit(NamedTuple):
@@ -80,6 +81,15 @@ def time_units_s(heading: str) -> set[float]:
 def world_record_m(duration_s: Array) -> Array:
     """The world's greatest point rainfall for each duration, interpolated on log-log axes."""
     return np.exp(np.interp(np.log(duration_s / HOUR_S), np.log(_RECORD_H), np.log(_RECORD_M)))
+
+
+def nearest_to_record(depth_m: Array, step_s: float) -> tuple[float, str]:
+    """The largest share of the world record that evenly stepped rain reaches in any span, and that rain in words."""
+    total_m = np.append(0, np.cumsum(np.nan_to_num(depth_m)))
+    steps = np.unique(np.clip(np.array([1, 6, 24, 72, 360]) * HOUR_S // step_s, 1, depth_m.size)).astype(int)
+    wettest_m = np.array([(total_m[n:] - total_m[:-n]).max() for n in steps])
+    at = np.argmax(share := wettest_m / world_record_m(steps * step_s))
+    return float(share[at]), f"{wettest_m[at] * 1000:,.0f} mm in {span(steps[at] * step_s)}"
 
 
 def span(duration_s: float) -> str:

@@ -174,7 +174,7 @@ def test_the_kind_of_series(saved):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (PLAIN.replace(" (mm)", ""), r'not stated.*unit = "mm" } under \[storm\], or --rain-unit'),
+        (PLAIN.replace(" (mm)", ""), r'not stated.*mm, cm, in.*unit = "..." } under \[storm\], or --rain-unit'),
         ("Rain in Spain, 600 mm a year\nDuration,2-yr,10-yr,100-yr" + BODY, "not stated"),
         ("Depth (mm) or (in)\nDuration,2-yr,10-yr,100-yr" + BODY, "both in and mm"),
         (PLAIN.replace(" h,", ","), "line 2, duration '1'.*unit is not stated"),

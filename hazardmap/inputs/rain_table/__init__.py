@@ -1,8 +1,8 @@
-"""Read rain by duration and return period, from NOAA Atlas 14 as downloaded or from a plain table."""
+"""Read rain by duration and return period, from an agency's download or from a plain table."""
 
 import math
 import re
-import zipfile
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +11,9 @@ from hazardmap.arrays import Array
 from hazardmap.climate.frequency import Frequencies
 from hazardmap.errors import InputError, Notes
 from hazardmap.gis import table_files, text
+from hazardmap.gis.archives import TooLargeError
 from hazardmap.inputs import rain_units
-from hazardmap.inputs.rain_table import axes, layout
+from hazardmap.inputs.rain_table import axes, choice, layout
 from hazardmap.inputs.rain_table.entries import UNIT_FIX, RainEntry, entries_in
 from hazardmap.inputs.rain_table.layout import Block
 from hazardmap.inputs.rain_units import span
@@ -21,13 +22,18 @@ from hazardmap.inputs.weather.files import ATLAS_14
 
 MOST_BYTES, MOST_ROWS, MOST_COLUMNS = 2_000_000, 5000, 200
 _BRACKETS = str.maketrans("（）［］", "()[]")
+_BY_GRID_CELL = re.compile(r"\W*INDEX_RC\W+[HR]N_\d")
+_LIGHT_SHARE = 0.02  # of the world record, or 37 mm in a day
 _COARSEST = 5  # an intensity below this many units of the table's last digit may be rounded by over a tenth
 
 
 def is_frequency_table(path: Path) -> bool:
     """Whether a file looks like a table of rain by duration and return period, and not a station record."""
     try:
-        readings = _readings(path, Notes(), 60)
+        file = _contents(path, Notes())
+        if _BY_GRID_CELL.match(file.text):
+            return True
+        readings = _readings(file._replace(text="\n".join(file.text.split("\n", 150)[:150])), 150)
     except (InputError, OSError):
         return False
     for top in readings:
@@ -47,15 +53,18 @@ def read(path: Path, notes: Notes, unit: str | None = None) -> Frequencies:
             f"{file}, unit: '{text.brief(unit)}' is not a unit of rain. Give mm, cm, in, mm/h, in/h or l/s/ha, as in "
             f"{UNIT_FIX}."
         )
-    blocks = _blocks(path, notes)
-    opening = blocks[0].title
+    every_block = _blocks(path, notes)
+    blocks, opening = choice.chosen(every_block, file), every_block[0].title
+    choice.note(every_block, blocks, path.name, notes)
     parts: dict[str, list[RainEntry]] = {"estimate": [], "lower": [], "upper": [], "other": []}
     for block in blocks:
-        parts[_role(block)] += entries_in(block, opening, given, file, notes)
+        parts[choice.role(block)] += entries_in(block, opening, given, file, notes)
     if not parts["estimate"] and any(parts.values()):
         raise InputError(f"{file}: it holds only confidence bounds. Download the estimates, with or without bounds.")
-    entries = _usable(parts["estimate"], path.name, notes)
-    is_partial = _is_partial(entries, "\n".join([*opening, *blocks[0].header]), path.name, notes)
+    listed = _usable(parts["estimate"], path.name, notes)
+    entries = _without_frequent(listed, path.name, notes)
+    words = "\n".join([*opening, *blocks[0].title, *blocks[0].header])
+    is_partial = not layout.is_one_over_chance(blocks[0]) and _is_partial(listed, words, path.name, notes)
     duration_s = np.unique([entry.duration_s for entry in entries])
     years = np.unique([_years(entry, is_partial) for entry in entries])
     if years.size < 2:
@@ -72,21 +81,30 @@ def read(path: Path, notes: Notes, unit: str | None = None) -> Frequencies:
     return table._replace(bounds_m=_bounds(table, rounding_m, parts, path, notes))
 
 
-def _readings(path: Path, notes: Notes, most_rows: int = MOST_ROWS) -> list[list[list[str]]]:
-    text.require_file(path)
-    unpacked = table_files.unpacked_bytes(path, ".xml")
-    size = path.stat().st_size if unpacked is None else unpacked
-    readings = list(table_files.readings(path, notes)) if size <= MOST_BYTES else []
+def _too_large(path: Path) -> InputError:
+    return InputError(
+        f"{path}: a rain table may have {MOST_BYTES / 1e6:g} MB, {MOST_ROWS:,} rows and {MOST_COLUMNS} columns at "
+        "most. Keep only the table; a station's record goes under [storm.record]."
+    )
+
+
+def _contents(path: Path, notes: Notes) -> table_files.Contents:
+    with suppress(TooLargeError):
+        file = table_files.contents(path, notes, most_bytes=MOST_BYTES)
+        if not file.workbook or (table_files.unpacked_bytes(path, ".xml", file.workbook) or 0) <= MOST_BYTES:
+            return file
+    raise _too_large(path)
+
+
+def _readings(file: table_files.Contents, most_rows: int = MOST_ROWS) -> list[list[list[str]]]:
+    readings = list(table_files.readings_of(file))
     fitting = [
         rows
         for rows in readings
         if not any(map(any, rows[MOST_ROWS:])) and not any(any(r[MOST_COLUMNS:]) for r in rows)
     ]
-    if size > MOST_BYTES or readings and not fitting:
-        raise InputError(
-            f"{path}: a rain table may have {MOST_BYTES / 1e6:g} MB, {MOST_ROWS:,} rows and {MOST_COLUMNS} columns at "
-            "most. Keep only the table; a station's record goes under [storm.record]."
-        )
+    if readings and not fitting:
+        raise _too_large(file.path)
     cleaned = [[[_cleaned(cell) for cell in row[:MOST_COLUMNS]] for row in rows[:most_rows]] for rows in fitting]
     return [rows if layout.blocks(rows) else _labels_first(rows) for rows in cleaned]
 
@@ -109,7 +127,14 @@ def _labels_first(rows: list[list[str]]) -> list[list[str]]:
 
 
 def _blocks(path: Path, notes: Notes) -> list[Block]:
-    readings = [blocks for rows in _readings(path, notes) if (blocks := layout.blocks(rows))]
+    file = _contents(path, of_file := Notes())
+    notes.add(Notes(defaults=of_file.defaults))  # its warning is of garbled names, and a rain table has none
+    if _BY_GRID_CELL.match(file.text):
+        raise InputError(
+            f"{path}: its rows are KOSTRA's grid cells, all for one duration. Copy your cell's row from the file of "
+            "each duration into one table, with the duration, as in 60 min, in place of INDEX_RC and headed Duration."
+        )
+    readings = [blocks for rows in _readings(file) if (blocks := layout.blocks(rows))]
     readings = [named for blocks in readings if (named := list(filter(layout.has_axes, blocks)))] or readings
     if not readings:
         raise InputError(
@@ -117,19 +142,30 @@ def _blocks(path: Path, notes: Notes) -> list[Block]:
             "'Duration,10-yr (mm),100-yr (mm)' over rows such as '24 h,80,120', or the columns duration_h, "
             "return_period_yr and depth_mm."
         )
-    if not zipfile.is_zipfile(path):
-        return max(readings, key=lambda blocks: sum(len(block.body) * len(block.values) for block in blocks))
+    if not file.workbook:
+        return max(readings, key=_size)
     if len(readings) > 1:
         notes.warn(f"{path.name}: {len(readings)} sheets hold a table of rain. The first is used.")
     return readings[0]
 
 
-def _role(block: Block) -> str:
-    title = " ".join(cell for row in block.above[-1:] for cell in row).lower()
-    sides = set(re.findall(r"\b(lower|upper) (?:\d+ ?% )?(?:confidence )?(?:bound|limit)", title))
-    if len(sides) != 1 or "lower and upper" in title or "upper and lower" in title:
-        return "estimate"
-    return sides.pop() if re.search(r"\b90 ?%", title) else "other"
+def _size(blocks: list[Block]) -> tuple[int, int]:
+    """A score for a reading. The right separator gives the most cells in rows that fit their header, and no others."""
+    counts = [(len(row) == len(block.header), len(block.values)) for block in blocks for _, row in block.body]
+    fitting, total = sum(count for fits, count in counts if fits), sum(count for _, count in counts)
+    return fitting, -total if fitting else total
+
+
+def _without_frequent(entries: list[RainEntry], file: str, notes: Notes) -> list[RainEntry]:
+    """Leave out storms that are given as so many a year, or come more than once a year, if three periods remain.
+
+    They do not follow the curve of the large storms, and would bend it.
+    """
+    rare = [entry for entry in entries if entry.period.form != "per year" and entry.period.years >= 1]
+    if len(rare) == len(entries) or len({entry.period for entry in rare}) < 3:
+        return entries
+    notes.default(f"{file}: its frequent storms, given in exceedances a year or as under a year, are left out.")
+    return rare
 
 
 def _usable(entries: list[RainEntry], file: str, notes: Notes) -> list[RainEntry]:
@@ -198,10 +234,10 @@ def _require_right_kind(table: Frequencies, unit: rain_units.RainUnit, file: str
     known = [column[~np.isnan(column)] for column in written.T]
     trends = {np.sign(round(column[-1] / column[0] - 1, 1)) for column in known if column.size > 1}
     if trends == {1 if unit.is_rate else -1}:
-        way, kind, like = ("rise", "depths", "mm") if unit.is_rate else ("fall", "intensities", f"{unit.name}/h")
+        way, kind = ("rise", "depths") if unit.is_rate else ("fall", "intensities")
         raise InputError(
             f"{file}, unit: the values {way} as the duration grows, so they look like {kind}, but the unit is "
-            f"{unit.name}. Give the true unit, such as {like}, in the file or as in {UNIT_FIX}."
+            f"{unit.name}. Find their true unit at the table's source, and give it in the file or as in {UNIT_FIX}."
         )
 
 
@@ -231,8 +267,9 @@ def _require_possible(table: Frequencies, path: Path, notes: Notes) -> None:
             f"{path}, {table.return_years[column]:.4g} years: {what} is beyond the world record, of about "
             f"{record_m[row] * 1000:,.0f} mm. Correct the value, or the unit of the rain or of the durations."
         )
-    if share[row, column] < 0.008:
-        notes.warn(f"{path.name}: its heaviest rain, {what}, is very light. Check the units of rain and duration.")
+    if not _LIGHT_SHARE <= share[row, column] <= rain_units.RARE_SHARE:
+        how = "is very light" if share[row, column] < _LIGHT_SHARE else "is over half the world record"
+        notes.warn(f"{path.name}: its heaviest rain, {what}, {how}. Check the units of rain and duration.")
 
 
 def _bounds(

@@ -40,11 +40,11 @@ class ReturnPeriod(NamedTuple):
 
 
 _N = r"(\d+(?:[.,' ]\d+)*|[.,]\d+)"
-_YEARS = r"y(?:ea)?rs?|y|a|ans|años|anos|anni|jahre?"
+YEARS = r"y(?:ea)?rs?(?:/ans)?|y|a|ans|années|años|anos|anni|jahren?|jahr|jaar|år|年"
 _PERIODS = {
-    "years": rf"(?:t|tr|rp|ari)[ =-]*{_N}[ -]*(?:{_YEARS})?|{_N}[ -]*(?:(?:{_YEARS})(?: ari| rp)?|ari)",
+    "years": rf"(?:t|tn|tr|rp|ari|hn)[ =-]*{_N}[ -]*(?:{YEARS})?|{_N}[ -]*(?:(?:{YEARS})(?: ari| rp)?|ari)",
     "percent": rf"(?:aep[ =]*)?{_N} ?(?:%|pct|percent)(?: aep)?",
-    "one in": rf"(?:aep[ =]*)?1(?: ?/ ?|[ -]?in[ -]?| ?: ?(?!00?\b)){_N}[ -]*(?:{_YEARS})?(?: ?aep)?",
+    "one in": rf"(?:aep[ =]*)?1(?: ?/ ?|[ -]?in[ -]?| ?: ?(?!00?\b)){_N}[ -]*(?:{YEARS})?(?: ?aep)?",
     "chance": r"(?:aep|p)[ =]*(0?[.,]\d+)|(0?[.,]\d+) ?aep",
     "per year": rf"{_N} ?ey",
 }
@@ -53,8 +53,8 @@ _FILLER = re.compile(
     r"|annual|chance|in(?= *$))\b|[()\[\]*#†]|[:.,] *$"
 )
 _CHANCE = r"\baep\b|probabilit|\bchance\b"
-_RETURN = r"return ?period|recurrence|\bari\b|\brp\b"
-_DURATION = r"(?<!partial )\b(?:durations?|dur|dauer|durée|duración|duração|durata)\b"
+_RETURN = r"return ?period|recurrence|\bari\b|\brp\b|wiederkehr|jährlichkeit|de retour|de retorno|di ritorno"
+_DURATION = r"(?<!partial )\b(?:durations?|dur|dauer(?:stufe)?|duur|varighet|durée|duración|duração|durata)\b"
 
 
 @lru_cache(4096)
@@ -83,7 +83,7 @@ def axes_named(heading: str) -> set[Axis]:
     words_only = " ".join(re.findall(r"[^\W\d]+", words))
     is_duration = re.search(_DURATION, words) or re.fullmatch(rf"(?:(?:time|d|t) )?(?:{TIME})", words_only)
     is_period = re.search(f"{_CHANCE}|{_RETURN}", words) or re.fullmatch(
-        rf"tr?|frequency|years|yrs?|(?:tr?|frequency|period|storm) (?:{_YEARS})", words_only
+        rf"tr?|frequency|years|yrs?|(?:tr?|frequency|period|storm) (?:{YEARS})", words_only
     )
     return {axis for axis, is_named in ((Axis.DURATION, is_duration), (Axis.PERIOD, is_period)) if is_named}
 
@@ -105,7 +105,7 @@ def duration_s(found: Label, heading: str, title: str, mark: str | None) -> floa
         stated = re.findall(rf"{_DURATION}\W+(?:(?:is|are|in)\W+)*({TIME})\b", rain_units.without_units(title))
         sizes = rain_units.time_units_s(heading) or {TIME_S[unit[0]] for unit in stated}
     if len(sizes) != 1:
-        raise ValueError("its unit is not stated. Write it as in 30 min, 24 h or 2 days, or head it 'Duration (h)'")
+        raise ValueError("its unit is not stated. Write each as in 30 min, 24 h or 2 days")
     if not 30 <= (seconds := _value(found, mark) * sizes.pop()) <= YEAR_S:
         raise ValueError("it is not from a minute to a year. Correct it, or its unit")
     return 60.0 * max(round(seconds / 60), 1)  # 0.083 h is 5 min
@@ -131,9 +131,7 @@ def bare_form(labels: Sequence[Label], heading: str, title: str) -> str:
 def period(found: Label, bare: str, mark: str | None) -> ReturnPeriod:
     """A label's return period, with `bare` as the form of a bare number. Raises ValueError with advice if invalid."""
     if not (form := found.form or bare):
-        raise ValueError(
-            "it could be years or a chance. Write it as in 10-yr or 10%, or head it 'Return period (yr)' or 'AEP'"
-        )
+        raise ValueError("it could be years or a chance. Write it as in 10-yr or 10%, whichever it is")
     value = _value(found, mark)
     result = ReturnPeriod({"percent": 100 / value, "chance": 1 / value, "per year": 1 / value}.get(form, value), form)
     if result.is_chance and result.years <= 1:

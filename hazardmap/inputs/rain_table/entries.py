@@ -14,7 +14,8 @@ from hazardmap.inputs.rain_table.axes import Axis, Label, ReturnPeriod
 from hazardmap.inputs.rain_table.layout import Block, Cell
 from hazardmap.inputs.rain_units import RainUnit
 
-UNIT_FIX = 'table = { path = "...", unit = "mm" } under [storm], or --rain-unit'
+UNIT_FIX = 'table = { path = "...", unit = "..." } under [storm], or --rain-unit'
+_KOSTRA_DEPTH = re.compile(r"HN_\d{3}A_?")  # which the Deutscher Wetterdienst defines as mm
 _NO_VALUE = (-9, -9.99, -99, -99.9, -999, -9999)
 
 
@@ -111,7 +112,7 @@ def _stated(block: Block, column: int, opening: list[str]) -> set[RainUnit]:
     for prose in (beside, [block.banner], block.title, opening, below):
         if prose_units := {unit for cell in prose for unit in rain_units.named_in(cell[:500], is_prose=True)}:
             return prose_units
-    return set()
+    return rain_units.named_in("mm" * bool(_KOSTRA_DEPTH.fullmatch(block.header[column])))
 
 
 def _settled(stated: set[RainUnit], given: RainUnit | None, file: str) -> RainUnit:
@@ -123,7 +124,9 @@ def _settled(stated: set[RainUnit], given: RainUnit | None, file: str) -> RainUn
         )
     if not given and len(stated) != 1:
         what = f"it names both {names}" if stated else "the unit of the rain is not stated"
-        raise InputError(f"{file}, unit: {what}. Give the table's unit, such as mm, in or mm/h, as in {UNIT_FIX}.")
+        raise InputError(
+            f"{file}, unit: {what}. Give its true unit (mm, cm, in, mm/h, in/h or l/s/ha), as in {UNIT_FIX}."
+        )
     return given or next(iter(stated))
 
 
@@ -135,6 +138,6 @@ def _require_rates(entries: list[RainEntry], headings: list[str], file: str) -> 
     if is_intensity and is_single and not any(entry.unit.is_rate for entry in entries):
         name = entries[0].unit.name
         raise InputError(
-            f"{file}, unit: it is headed as intensity, but {name} is a depth. Give the unit as {name}/h, or head it "
-            "as depth."
+            f"{file}, unit: it is headed as intensity, but {name} is a depth. Give the unit with its time, as in "
+            f"{name}/h or {name}/d, or head it as depth."
         )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from hazardmap.errors import ColumnUse, InputError, Notes
 from hazardmap.gis import text
 from hazardmap.inputs import rain_units
-from hazardmap.inputs.rain_table.axes import Axis, axes_named, label
+from hazardmap.inputs.rain_table.axes import YEARS, Axis, axes_named, label
 
 Row = list[str]
 _RAIN = r"\b(?:depths?|rain(?:fall)?|precip(?:itation)?|intensity|value|estimate|amount)\b"
@@ -86,23 +86,26 @@ def _wide(line: int, row: Row, above: list[Row], following: list[Row]) -> Block 
     return None
 
 
-def _is_body(block: Block, row: Row) -> bool:
+def _is_body(block: Block, row: Row, follows_text: bool) -> bool:
     """Whether a row belongs to the table: it has a label, or has enough numbers to be a row that lost its label."""
+    axes = [parsed.axis for parsed in map(label, row) if parsed and parsed.axis]
+    if not label(row[0]) and (max(map(axes.count, Axis)) > 2 or follows_text and axes_named(row[0])):
+        return False  # it is the next table's header
     if any(label(_at(row, key)) for key in block.keys):
         return True
-    is_full = sum(_is_number(_at(row, i)) for i in block.values) >= min(2, len(block.values))
+    is_full = not follows_text and sum(_is_number(_at(row, i)) for i in block.values) >= min(2, len(block.values))
     is_header = row[: block.values[0]] == block.header[: block.values[0]] and any(row[: block.values[0]])
     return is_full and not (is_header or row == block.header or re.fullmatch(_SUMMARY, _at(row, block.keys[0])))
 
 
 def blocks(rows: list[Row]) -> list[Block]:
     """Split a file's rows into tables, each with its header, its body and the text around it."""
-    filled = [(line, row) for line, row in enumerate(rows, 1) if any(row)]
+    filled = [(line, row) for line, row in enumerate(rows, 1) if any(row) and not _is_margin(row)]
     tables: list[Block] = []
     text_rows: list[Row] = []
     for at, (line, row) in enumerate(filled):
         following = [later_row for _, later_row in filled[at + 1 : at + 3]]
-        if tables and _is_body(tables[-1], row):
+        if tables and _is_body(tables[-1], row, bool(text_rows and tables[-1].body)):
             tables[-1].body.append((line, row))
             text_rows = tables[-1].below = []
         elif tables and re.fullmatch(_SUMMARY, _at(row, tables[-1].keys[0])):
@@ -120,9 +123,14 @@ def blocks(rows: list[Row]) -> list[Block]:
     return [block for block in tables if block.body]
 
 
+def _is_margin(row: Row) -> bool:
+    """Whether a row only gives the margins of error of the one above it."""
+    return next(filter(None, row)).startswith(("+/-", "±"))
+
+
 def _is_unit(cell: str) -> bool:
     words = cell.strip("()[] ").lower()
-    return bool(rain_units.parse(words) or re.fullmatch(rf"{rain_units.TIME}|y(?:ea)?rs?|%", words))
+    return bool(rain_units.parse(words) or re.fullmatch(rf"{rain_units.TIME}|{YEARS}|%", words))
 
 
 def _axes_of(cells: list[str]) -> set[Axis]:
@@ -181,6 +189,7 @@ def note_columns(block: Block, down: Axis, file: str, notes: Notes) -> None:
     """Record which columns were used, and refuse or warn of numeric columns whose headings are not understood."""
     usage = notes.columns.setdefault(file, ColumnUse(file, []))
     used_for = dict(zip(block.keys, (down.value, down.other.value), strict=False)) | dict.fromkeys(block.values, "rain")
+    unknown = []
     for i in range(max(len(block.header), *(len(row) for _, row in block.body))):
         heading = _at(block.header, i)
         has_numbers = any(_is_number(_at(row, i)) for _, row in block.body)
@@ -196,4 +205,21 @@ def note_columns(block: Block, down: Axis, file: str, notes: Notes) -> None:
         if heading and i in used_for:
             usage.used[heading] = used_for[i]
         elif has_numbers and not block.is_long and i not in block.values and re.search(r"\d", heading):
-            notes.warn(f"{file}: column '{text.brief(heading)}' is not a {down.other.value}, and is not used.")
+            unknown.append(f"'{text.brief(heading)}'")
+    if unknown:
+        listed = ", ".join(unknown[:5]) + f" and {len(unknown) - 5} more" * (len(unknown) > 5)
+        notes.warn(f"{file}: a column that is not a {down.other.value} is not used: {listed}.")
+
+
+def is_one_over_chance(block: Block) -> bool:
+    """Whether a column of yearly chances stands beside the return periods, and shows each to be one over the other."""
+    chances = [i for i, cell in enumerate(block.header) if re.search(r"(?i)\baep\b", cell) and i not in block.keys]
+    try:
+        products = [
+            text.number(row[block.keys[-1]].replace(",", ".")) * text.number(row[i].rstrip("% ").replace(",", "."))
+            for _, row in block.body[:2]
+            for i in chances[:1]
+        ]
+    except (ValueError, IndexError):
+        return False
+    return bool(products) and all(min(abs(each - 1), abs(each / 100 - 1)) < 0.02 for each in products)

@@ -12,13 +12,11 @@ from hazardmap.climate.record import Record
 from hazardmap.errors import InputError, Notes
 from hazardmap.gis import text
 from hazardmap.gis.tables import Table
-from hazardmap.inputs.weather import amounts, doubts, files, lcd, products, series, values
+from hazardmap.inputs.weather import agencies, depths, doubts, files, lcd, products, series, values
 from hazardmap.inputs.weather import columns as headings
-from hazardmap.inputs.weather.amounts import HOUR, Amounts
 from hazardmap.inputs.weather.columns import AIR, RAIN, WIND, Quantity, Unit, WeatherColumn
 from hazardmap.inputs.weather.products import Product
 
-_WETTEST_HOUR_M, _WETTEST_DAY_M = 0.5, 1.9  # the world records are about 0.4 and 1.825 m
 _AIR_C, _WIND_M_S = (-65.0, 60.0), (0.0, 75.0)
 
 
@@ -54,7 +52,7 @@ def record_of(
     A forecast in a plain table or from Open-Meteo keeps its own times and step, and may not skip a row.
     """
     path, notes = Path(table.name), table.notes
-    named = headings.named(table, mapping)
+    named = headings.named(table, agencies.recognised(table, mapping))
     product = products.recognise(table, preamble)
     _require_one_station(table)
     time = headings.times(table, date_order, "date" in map(text.plain_name, mapping))
@@ -75,7 +73,8 @@ def record_of(
     time, rows = frame["time"].to_numpy("datetime64[m]"), frame.index.to_numpy()
     keeps_times = is_forecast and product in (Product.PLAIN, Product.OPEN_METEO)
     step = series.only_step(table, time, rows) if keeps_times else series.step_of(table, time, rows, omits_dry)
-    rain_amounts = _amounts(table, frame, rain, unit["rain"], step, omits_dry)
+    of_total = depths.of_total(table, frame, rain, unit["rain"], step, product, is_forecast)
+    rain_amounts = of_total or depths.of_rows(table, frame, rain, unit["rain"], step, omits_dry)
     record = series.evenly_stepped(frame, rain_amounts, step, omits_dry, path.name, notes)
     if keeps_times:
         record = record._replace(time=record.time + (time[0] - record.time[0]) % step)
@@ -98,14 +97,10 @@ def _offered(table: Table, product: Product, kind: str, time: Array) -> list[str
     rains, lesser = headings.candidates(table, "rain", names), ""
     if product in (Product.ECCC, Product.OPEN_METEO):  # these list rain as one part of precipitation
         lesser = headings.RAIN_ONLY
-    elif np.unique(time.astype("datetime64[D]")).size < time.size / 2 and any(map(_is_running_total, rains)):
+    elif np.unique(time.astype("datetime64[D]")).size < time.size / 2 and any(map(depths.is_running_total, rains)):
         lesser = headings.INCREMENT  # SNOTEL's hourly increments include all the gauge's noise
     left_out = [column.name for column in rains if re.fullmatch(lesser, column.stem)]
     return [name for name in names if name not in left_out or len(left_out) == len(rains)]
-
-
-def _is_running_total(column: WeatherColumn) -> bool:
-    return bool(re.fullmatch(headings.RUNNING_TOTAL, column.stem))
 
 
 def _frame(
@@ -125,35 +120,3 @@ def _frame(
             np.isnan(mean_c), (readings.get("max", all_nan) + readings.get("min", all_nan)) / 2, mean_c
         )
     return frame.assign(wind=readings["wind"]) if "wind" in readings else frame
-
-
-def _amounts(
-    table: Table, frame: pd.DataFrame, rain: WeatherColumn, unit: Unit, step: np.timedelta64, omits_dry: bool
-) -> Amounts:
-    time, depth_m, flag = frame["time"].to_numpy("datetime64[m]"), frame["rain"].to_numpy(), frame["flag"].to_numpy()
-    file = Path(table.name).name
-    if _is_running_total(rain) or re.fullmatch(headings.INCREMENT, rain.stem) and np.any(depth_m < 0):
-        if not _is_running_total(rain):  # these increments include the gauge's noise
-            depth_m = np.cumsum(np.nan_to_num(depth_m)) - depth_m
-        rises, faults = amounts.of_gauge(time, depth_m, step)
-        table.notes.default(f"{file}: precipitation is the rise of the gauge's running total, without its wobble.")
-        if faults:
-            table.notes.warn(f"{file}, {rain.name}: {faults} readings jump too far to be weather, and are left out.")
-        shift = step * rain.name.endswith("end_of_day_values")
-        return Amounts(rises.first + shift, rises.last + shift, rises.depth_m)
-    if unit.per_s and not omits_dry:
-        depth_m = depth_m * (min(np.median(np.diff(time)), step) / np.timedelta64(int(unit.per_s), "s"))
-    depth_m = np.where((depth_m < 0) & (depth_m > -1e-5), 0, depth_m)  # tiny negatives are a gridded model's rounding
-    most_m = np.where((flag == "A") | (step > HOUR), _WETTEST_DAY_M, _WETTEST_HOUR_M)
-    if (impossible := (depth_m < 0) | (depth_m > most_m)).any():
-        at = int(np.argmax(impossible))
-        fix = "Correct precipitation_unit or the heading's unit, or leave a missing value empty"
-        if np.mean(np.diff(depth_m) >= 0) > 0.8 and np.mean(depth_m > 0) > 0.8:
-            fix = f'For a running total, set columns = {{ cumulative_precipitation = "{table.headings[rain.name]}" }}'
-        raise InputError(table.problem(frame.index[at], rain.name, f"{depth_m[at] * 1000:g} mm is not possible. {fix}"))
-    if not omits_dry:
-        return amounts.by_row(time, depth_m, flag == "A", frame["days"].to_numpy(), step)
-    if not any(name.endswith(("measurement_flag", "attributes")) for name in table.columns):
-        flag = amounts.implied_flags(np.isnan(depth_m))
-        table.notes.warn(f"{file} has no flags, so its gaps are inferred from missing codes. Download it with flags.")
-    return amounts.of_wet_hours(time, depth_m, flag, HOUR // 4 if rain.name == "qpcp" else HOUR)

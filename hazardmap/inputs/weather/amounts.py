@@ -10,6 +10,8 @@ from hazardmap.arrays import Array
 
 HOUR, DAY = np.timedelta64(60, "m"), np.timedelta64(1440, "m")
 LONGEST_SPAN = 31 * DAY
+NOISE_M = 1e-6  # the rounding errors of a weather model's totals
+_WOBBLE_M = 0.005  # a reading under this may fall to zero by chance
 _JUMP_M = 0.04  # more than a storage gauge's reading drifts with the day's heat
 _FASTEST_M = 0.1  # in an hour, scaled by the square root of time; a faster rise means the gauge was serviced
 
@@ -88,18 +90,32 @@ def of_gauge(time: Array, level_m: Array, step: np.timedelta64) -> tuple[Amounts
     time, level_m = time[is_valid], level_m[is_valid]
     if time.size < 2:
         return Amounts(time, time, np.full(time.size, np.nan)), 0
-    rise_m, reset = np.diff(level_m), _resets(time, level_m)
-    jump = ~reset & ((rise_m < -_JUMP_M) | (rise_m > _FASTEST_M * np.sqrt(np.maximum(np.diff(time) / HOUR, 1))))
-    joined_m = np.append(0, np.cumsum(np.where(reset | jump, 0, rise_m)))
+    reset = _resets(time, level_m) | _emptied(level_m)
+    rise_m = np.where(reset, level_m[1:].clip(min=0), np.diff(level_m))
+    jump = (rise_m < -_JUMP_M) | (rise_m > _FASTEST_M * np.sqrt(np.maximum(np.diff(time) / HOUR, 1)))
+    joined_m = np.append(0, np.cumsum(np.where(jump, 0, rise_m)))
     depth_m = np.diff(scipy.optimize.isotonic_regression(median_filter(joined_m, 3, mode="nearest")).x).clip(min=0)
     depth_m[jump | reset & (np.diff(time) > step)] = np.nan
     return Amounts(time[:-1], np.maximum(time[:-1], time[1:] - step), depth_m), int(jump.sum() + (~is_valid).sum())
 
 
 def _resets(time: Array, level_m: Array) -> Array:
-    """Where the total starts again for a water year, on 1 October."""
-    water_year = (time.astype("datetime64[M]") + 3).astype("datetime64[Y]")
-    return (water_year[1:] != water_year[:-1]) & (level_m[1:] < level_m[:-1] / 2)
+    """Where the total starts again with a new month, as it does for a water year or a calendar year."""
+    month = time.astype("datetime64[M]")
+    is_large = (level_m[:-1] > _JUMP_M) | (month[1:].astype(int) % 12 == 9)  # or it may be a wobble, except in October
+    return (month[1:] != month[:-1]) & (level_m[1:] < level_m[:-1] / 2) & is_large
+
+
+def _emptied(level_m: Array) -> Array:
+    """Where a total that does not wobble starts again, at any time. A dropout, which comes back, does not count."""
+    falls = np.diff(level_m) < -NOISE_M
+    halves = falls & (level_m[1:] < level_m[:-1] / 2)
+    if halves.sum() < 0.7 * falls.sum() or not np.any(halves & (level_m[:-1] > _WOBBLE_M)):
+        return np.zeros(falls.size, bool)
+    changes = np.flatnonzero(np.abs(np.diff(level_m)) > NOISE_M)
+    next_m = level_m[np.append(changes + 1, -1)[np.searchsorted(changes, np.arange(falls.size), "right")]]
+    comes_back = (level_m[:-1] > _WOBBLE_M) & (next_m >= level_m[:-1]) & (next_m < level_m[:-1] * 1.2)
+    return falls & ~comes_back & (np.diff(level_m) < -np.minimum(level_m[:-1] / 10, _JUMP_M))
 
 
 def _excursions(time: Array, level_m: Array) -> Array:

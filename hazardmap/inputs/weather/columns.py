@@ -13,18 +13,29 @@ from hazardmap.gis.dates import read_dates
 from hazardmap.gis.tables import Table
 
 _ZONED = ("date_utc", "date_time_lst", "date_time_utc", "local_date", "utc_date")
-_DATE = ("date", "datetime", "date_time", "timestamp", *_ZONED, "time", "day")
+_CODED = ("valid_time", "reference_timestamp", "mess_datum", "yyyymmdd", "aaaammjj", "aaaammjjhh", "aaaammjjhhmn")
+_TRANSLATED = ("datum", "fecha", "дата", "年月日", "年月日時", "日時", "日付", "日期", "일시", "날짜")
+_DATE = ("date", "datetime", "date_time", "timestamp", *_ZONED, "time", "day", *_CODED, *_TRANSLATED)
 _CLOCK = ("time", "time_lst", "time_utc", "hour", "hr")
 _DAY_OF_YEAR = ("yday", "doy", "day_of_year")
-STATION = ("station", "station_id", "climate_identifier", "climate_id", "location_id")
+STATION = (
+    *("station", "station_id", "climate_identifier", "climate_id", "location_id", "station_number", "station_abbr"),
+    *("stations_id", "stn", "staid", "num_poste", "bureau_of_meteorology_station_number", "지점", "station_name"),
+)
 _OTHER_KEYS = {*_DATE, *_CLOCK, *_DAY_OF_YEAR, *STATION, "year", "month", "minute", "report_type", "mdpr", "dapr"}
 
 # SNOTEL headings may begin with the station's name. A word such as "median" there makes it another quantity.
 _SITE = r"(?!.*(?:change_in|median|normal|average)_(?:precip|air))(?:.*_)?"
 INCREMENT = rf"{_SITE}precipitation_increment|prcp_in_?inc"
-RUNNING_TOTAL = rf"{_SITE}precipitation_accumulation|prec|cumulative_(?:precip(?:itation)?|rain(?:fall)?)"
+# These names are given both to running totals and to each step's rain, so only the values can tell.
+EITHER = r"prec|(?:accum(?:ulated)?|cum)_(?:precip(?:itation)?|rain(?:fall)?)|rain(?:fall)?_accum(?:ulation)?"
+RUNNING_TOTAL = rf"{_SITE}precipitation_accumulation|cumulative_(?:precip(?:itation)?|rain(?:fall)?)|{EITHER}"
 RAIN_ONLY = r"(?:hourly|daily|total)?_?rain(?:fall)?(?:_sum|_amount|_total)?"
 _PRECIPITATION = r"(?:hourly|daily|total)?_?(?:precip(?:itation)?|ppt)(?:_sum|_amount|_total)?|[hq]pcp|prectot(?:corr)?"
+_TRANSLATED_RAIN = (
+    r"tp|niederschlag(?:shöhe|smenge)?|neerslag|précipitations?|pluie|precipitaci[oó]n|lluvia|precipitação|chuva"
+    r"|precipitazion[ei]|pioggia|осадки|[日時]?(?:降水量|降雨量|雨量)(?:の合計)?|일?강수량"
+)
 _TEMP = r"(?:air_)?temp(?:erature)?(?:_2m)?"
 
 
@@ -40,15 +51,19 @@ _NAMES = {
         f"{_PRECIPITATION}|{RAIN_ONLY}",
         rf"{_SITE}precipitation_increment_snow_adj|prcpsa",
         RUNNING_TOTAL,
+        _TRANSLATED_RAIN,
     ),
-    "mean": (rf"{_air('avg|mean', 'average')}|{_TEMP}|t2m|hourlydrybulbtemp(?:erature|f)",),
-    "max": (_air("max", "maximum"), "max"),
-    "min": (_air("min", "minimum"), "min"),
+    "mean": (
+        rf"{_air('avg|mean', 'average')}|{_TEMP}|t2m|hourlydrybulbtemp(?:erature|f)",
+        "(?:平均)?気温|(?:평균)?기온",
+    ),
+    "max": (_air("max", "maximum"), "max|maxtp"),
+    "min": (_air("min", "minimum"), "min|mintp"),
     "observed": (rf"{_SITE}air_temperature_observed|tobs",),
     "wind": (
         rf"{_SITE}wind_speed_average|(?:hourly|dailyaverage)windspeed|awnd|wdsp|wspd|ws10m"
         r"|(?:mean_|avg_|average_)?wind(?:_?speed|_spd)?(?:_10m)?(?:_mean|_avg)?",
-        rf"{_SITE}wind_speed_observed|ws2m",
+        rf"{_SITE}wind_speed_observed|ws2m|(?:平均)?風速|(?:평균_)?풍속",
     ),
 }
 
@@ -59,8 +74,8 @@ class Quantity(NamedTuple):
     examples: str
 
 
-RAIN = Quantity("precipitation", "precipitation_unit", '"mm", "in", "tenth_mm" or "hundredth_in"')
-AIR = Quantity("air temperature", "temperature_unit", '"C", "F" or "tenth_C"')
+RAIN = Quantity("precipitation", "precipitation_unit", '"mm", "cm", "m", "in", "tenth_mm" or "hundredth_in"')
+AIR = Quantity("air temperature", "temperature_unit", '"C", "F", "K" or "tenth_C"')
 WIND = Quantity("wind", "wind_unit", '"m/s", "km/h", "mph", "knots" or "tenth_m/s"')
 QUANTITY = {"rain": RAIN, "mean": AIR, "max": AIR, "min": AIR, "observed": AIR, "wind": WIND}
 _KEY = {"rain": "precipitation", "mean": "temperature", "max": "tmax", "min": "tmin", "observed": "temperature"}
@@ -78,7 +93,8 @@ _SPEEDS = {"kmh": "km_h", "kph": "km_h", "mp_h": "mph", "mi_h": "mph", "kt": "kn
 
 def unit_of(quantity: Quantity, written: str) -> Unit | None:
     """Parse the unit of a quantity. Returns None if it is not a unit of that quantity."""
-    name = re.sub(r"tenths?_(?:of_)?(?:an?_)?", "tenth_", text.plain_name(written))
+    name = re.sub(r"tenths?_(?:of_)?(?:an?_)?|^(?:0_1|1_10)_?(?=[a-z])", "tenth_", text.plain_name(written))
+    name = re.sub(r"^(?:мм|(?:kg|l)_m_?2)$", "mm", re.sub(r"^(?:0_01|1_100)_?(?=[a-z])", "hundredth_", name))
     if quantity is AIR:
         return _DEGREES.get(re.sub(r"deg(?:rees?)?_?|elsius|ahrenheit|elvin|^â_|^o(?=[cf]$)", "", name))
     name = units.spelled(name)
@@ -157,7 +173,7 @@ def named(table: Table, mapping: Mapping[str, str]) -> dict[str, WeatherColumn]:
                 f"{table.name}, {heading}: the heading's unit is not that of '{key}' in `columns`. Write "
                 f'{from_key.stem} = "{heading}" to use the heading\'s unit, or correct the heading.'
             )
-        stem = from_key.stem if re.fullmatch(RUNNING_TOTAL, from_key.stem) else from_heading.stem
+        stem = from_key.stem if re.fullmatch(f"{RUNNING_TOTAL}|{INCREMENT}", from_key.stem) else from_heading.stem
         by_role[role] = WeatherColumn(name, stem, from_heading.unit or from_key.unit)
     table.rename(others)
     if lost := [column.name for column in by_role.values() if column.name not in table.columns]:
@@ -166,7 +182,10 @@ def named(table: Table, mapping: Mapping[str, str]) -> dict[str, WeatherColumn]:
 
 
 def _bracketed_unit(heading: str, quantity: Quantity) -> str:
-    return next((unit for unit in re.findall(r"[(\[]([^()\[\]]+)[)\]]", heading) if unit_of(quantity, unit)), "")
+    """The unit in the brackets of a heading that is not known, or an unmistakable one at its end."""
+    written = re.findall(r"[(\[]([^()\[\]]+)[)\]]", heading)
+    written += re.findall(r"_((?:tenths?_|0_1_?|1_10_?)?(?:mm|cm|in|inch|inches))$", text.plain_name(heading))
+    return next((unit for unit in written if unit_of(quantity, unit)), "")
 
 
 def candidates(table: Table, role: str, names: Iterable[str]) -> list[WeatherColumn]:
@@ -196,10 +215,12 @@ def choose(table: Table, names: list[str], given: dict[str, WeatherColumn], snow
             )
     problems.raise_any()
     if "rain" not in chosen:
-        example = _like(table, "precip|rain|prcp|ppt") or "its heading"
+        like = _like(table, "precip|rain|prcp|ppt")
         raise InputError(
-            f"{table.name}: no precipitation column. Call it precip_mm or precip_in, or name it under [storm.record], "
-            f'as in columns = {{ precip_mm = "{example}" }}.'
+            f"{table.name}: no precipitation column. "
+            + f"Check whether '{like}' is the depth of rain in each step. " * bool(like)
+            + "Call it precipitation, with its unit, or name it under [storm.record], as in "
+            'columns = { precipitation = "its heading" }.'
         )
     if not {"max", "min"} <= chosen.keys():
         chosen = {role: column for role, column in chosen.items() if role not in ("max", "min")}
@@ -208,7 +229,7 @@ def choose(table: Table, names: list[str], given: dict[str, WeatherColumn], snow
     if snow and (unused := _like(table, r"^(?!.*(?:soil|dew|wet|monthly))(?:.*temp|t_?max|t_?min)")):
         table.notes.warn(
             f"{table.name}: '{unused}' is not used, since snow needs a mean air temperature, or a maximum and a "
-            f'minimum. If it is the mean, set columns = {{ temp_c = "{unused}" }} under [storm.record].'
+            f'minimum. If it is the mean, set columns = {{ temperature = "{unused}" }} under [storm.record].'
         )
     return {"rain": chosen["rain"]}
 

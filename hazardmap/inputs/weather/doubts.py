@@ -7,18 +7,24 @@ import numpy as np
 from hazardmap.climate.record import Record
 from hazardmap.errors import InputError, Notes
 from hazardmap.gis.dates import ORDER_FLAG_FIX
+from hazardmap.inputs import rain_units
 
+_LEAST_STEP_M = 5e-5  # no gauge or forecast reports so little as its most
 _USUAL_YEAR_M, _WETTEST_YEAR_M = (0.15, 5.0), 30.0  # the world record is 26.5 m
 _USUAL_MEAN_C, _USUAL_WIND_M_S = (-10.0, 32.0), (0.3, 10.0)
 # The readers' advice about a project file, and what takes its place for a file that is given to a command.
 _FOR_COMMANDS = (
     (r"Set date_order = .*", f"{ORDER_FLAG_FIX}."),
-    (r"Set precipitation_unit = .*", "Give --rain-unit mm, in or mm/h, or put the unit in the heading."),
+    (r"Set precipitation_unit = .*", "Give its true unit with --rain-unit (mm, cm, m, in, tenth_mm or mm/h)."),
     (r"Set temperature_unit = .*", "Put the unit in the heading, as in temp_c or temp_f, or remove the column."),
     (r"Set wind_unit = .*", "Put the unit in the heading, as in wind_m_s or wind_km_h, or remove the column."),
-    (r"set columns = \{ cumulative_precipitation .*", "head it cumulative_rain, with its unit."),
-    (r"set columns = \{ temp_c .*", "head it temp_c or temp_f."),
-    (r"Name (?:the right )?one under \[storm.*", "Keep one column of it, with a heading such as precip_mm or temp_c."),
+    (r"set columns = \{ cumulative_precipitation [^}]*\}", "head it cumulative_rain, with its unit"),
+    (r"set columns = \{ precipitation_increment [^}]*\}", "head it precipitation_increment, with its unit"),
+    (r"set columns = \{ temperature .*", "head it temp_c or temp_f."),
+    (
+        r"Name (?:the right )?one under \[storm.*",
+        "Keep one column of it, headed precipitation or temperature, with its unit.",
+    ),
     (r"(?:, or name|; for the others, set| Unless you converted) .*(?:\[storm|columns =|project).*", "."),
     (r" or `columns` under \[storm[\w.]*\]| or under \[storm.record\]|, or others named in `columns`", ""),
     (r" under \[storm.event.rain\]|; snow = false[^.]*|(?:temperature|wind)_unit, or ", ""),
@@ -51,6 +57,20 @@ def gaps(record: Record, file: str, notes: Notes) -> None:
     )
 
 
+def light_rain(record: Record, where: str, fix: str, notes: Notes) -> None:
+    """Warn if there is rain, but never enough to measure, as when metres are read as millimetres."""
+    if 0 < (most_m := np.nanmax(record.precipitation_m, initial=0)) < _LEAST_STEP_M:
+        notes.warn(f"{where}: its wettest step has only {most_m * 1000:.2g} mm. {fix}.")
+
+
+def heavy_rain(record: Record, where: str, fix: str, notes: Notes) -> None:
+    """Warn if the rain of any span, from an hour to 15 days, is near or beyond the world record."""
+    share, what = rain_units.nearest_to_record(record.precipitation_m, record.step_s)
+    if share > rain_units.RARE_SHARE:
+        how = "beyond the world record" if share > 1 else "over half the world record"
+        notes.warn(f"{where}: {what} is {how}. {fix}, and look for a code that stands for missing data.")
+
+
 def question(record: Record, path: str, file: str, column: str, notes: Notes) -> None:
     """Warn of implausible precipitation, temperature or wind, and refuse an impossible total.
 
@@ -66,6 +86,9 @@ def question(record: Record, path: str, file: str, column: str, notes: Notes) ->
         raise InputError(f"{path}, {column}: {amount} is more than has fallen anywhere. {fix}.")
     if total_m > _USUAL_YEAR_M[1] or is_long and total_m < _USUAL_YEAR_M[0]:
         notes.warn(f"{file}, {column}: precipitation of {amount} is implausible for most places. {fix}.")
+    else:
+        light_rain(record, f"{file}, {column}", fix, notes)
+        heavy_rain(record, f"{file}, {column}", fix, notes)
     if record.air_c is not None:
         mean_c, warm_c = record.air_c.mean(), np.quantile(record.air_c, 0.95)
         if not (_USUAL_MEAN_C[0] < mean_c < _USUAL_MEAN_C[1] and warm_c > 3 if is_long else -30 < mean_c < 38):

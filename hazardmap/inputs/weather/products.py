@@ -31,6 +31,7 @@ _TENTHS = {RAIN: "tenth_mm", AIR: "tenth_C", WIND: "tenth_m/s"}
 _ELEVATIONS = (
     r"(?:SNOTEL|SCAN|SNOLITE) Site - (-?[\d.]+) (ft|m)\b",
     r"\bElev(?:ation)?(?::| from MERRA-2:.* =) *(-?[\d.]+) ?(m|meters|metres|ft|feet)\b",  # PRISM, Daymet, POWER
+    r"Station Height: *(-?[\d.]+) M\b()",  # Met Éireann
     r"longitude\W+elevation\W+utc_offset_seconds.*\n\W*(?:[\d.]+[^\d.]+?){2}(-?[\d.]+)()",  # Open-Meteo
     r"(?m)^\W?Elevation[^\w-]+(-?[\d.]+)\W+Climate Identifier()",  # Environment Canada
 )
@@ -67,8 +68,11 @@ def implied_units(
         return _METRIC | {WIND: "km/h"}
     if product is Product.GSOD:
         return _STANDARD | {WIND: "knots"}
-    if product is Product.POWER:  # a line above the table describes each column
-        lines = {role: re.search(rf"(?mi)^{column.name}\s.*\((.+)\)", preamble) for role, column in found.items()}
+    if product in (Product.POWER, Product.PLAIN):  # a line above the table may describe each column
+        lines = {
+            role: re.search(rf"(?mi)^[#\s]*{re.escape(column.name)}[\s:=].*\((?:in )?(.+)\)", preamble)
+            for role, column in found.items()
+        }
         return {QUANTITY[role]: line[1] for role, line in lines.items() if line and unit_of(QUANTITY[role], line[1])}
     if product is Product.HOURLY:
         return _hourly_units(_numerals(table, [found["rain"].name]))

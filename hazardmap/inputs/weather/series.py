@@ -29,8 +29,8 @@ def in_order(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
     groups = frame.assign(row=frame.index).groupby("time", as_index=False)
     clash = groups[[name for name in ("rain", "air", "wind") if name in frame]].transform("nunique").max(axis=1) > 1
     if (clash & repeated).any():
-        row = frame.index[clash & repeated][0]
-        raise InputError(table.problem(row, "date", "this time appears twice with different values. Remove one row"))
+        row, fix = frame.index[clash & repeated][0], "Keep one place and one forecast, with one row for each time"
+        raise InputError(table.problem(row, "date", f"this time appears twice with different values. {fix}"))
     return groups.first().set_index("row")
 
 
@@ -53,6 +53,16 @@ def step_of(table: Table, time: Array, rows: Array, omits_dry_hours: bool) -> np
         what = f"with {time[at].astype('datetime64[D]')}, the record would have more than {MOST_STEPS:,} steps"
         raise InputError(table.problem(rows[at], "date", f"{what}. Correct the date, or keep fewer years"))
     return hours * HOUR
+
+
+def question_repeats(table: Table, time: Array, depth_m: Array, rows: Array, step: np.timedelta64) -> None:
+    """Warn of rain that is given again within the same step, in a record that mostly has one row a step."""
+    spacing = np.diff(time)
+    again = np.flatnonzero((spacing > np.timedelta64(1, "m")) & (depth_m[1:] == depth_m[:-1]) & (depth_m[1:] > 0))
+    again = again[np.diff((time - time[0].astype("datetime64[D]")) // step)[again] == 0]
+    if again.size and np.median(spacing) >= step:
+        what = f"{again.size} rows repeat the rain of an earlier row in the same step, and are added to it"
+        table.notes.warn(table.problem(rows[again[0] + 1], "date", f"{what}. Remove them if they are the same rain"))
 
 
 def require_short(table: Table, time: Array) -> None:

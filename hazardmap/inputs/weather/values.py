@@ -36,7 +36,7 @@ def units_of(
         table.use(column.name, quantity.label)
         if not (unit := unit_of(quantity, written)):
             what = f"'{written}' is not a unit of {quantity.label}" if written else "the unit is not stated"
-            fix = f"Set {quantity.key} = {quantity.examples} under [storm.record]"
+            fix = f"Set {quantity.key} = {quantity.examples} under [storm.record], whichever is true"
             ignore = ", or snow = false to ignore temperatures" * (quantity is AIR)
             unknown[quantity] = f"{table.name}, {column.name}: {what}. {fix}{ignore}."
             continue
@@ -54,7 +54,8 @@ def units_of(
     if unknown:
         raise InputError("\n".join(unknown.values()))
     if inferred:
-        table.notes.default(f"{file} has the format of {product.value}, with {', '.join(inferred.values())}.")
+        source = "is described above its table" if product is Product.PLAIN else f"has the format of {product.value}"
+        table.notes.default(f"{file} {source}, with {', '.join(inferred.values())}.")
     return units
 
 
@@ -104,6 +105,7 @@ def sound(table: Table, column: WeatherColumn, unit: Unit, product: Product) -> 
     rejected = {Product.ECCC: ("M", "C", "L"), Product.GSOD: ("H", "I")}.get(product, ("M",))
     values[np.array([flag.lower() not in passed for flag in quality])] = np.nan
     values[np.isin(measurement_flags(table, column), rejected) | (flags(table, column, "qc_flag") == "S")] = np.nan
+    values[np.isin(flags(table, column, "品質情報"), ("0", "1", "2", "4"))] = np.nan  # Japan's marks of doubt
     return values
 
 
