@@ -82,10 +82,15 @@ class Notes:
             self.columns.setdefault(key, ColumnUse(use.file, use.headings)).used.update(use.used)
 
 
+def nearest(word: str, choices: Iterable[str]) -> str | None:
+    """The choice that a word is likely to be a short or misspelt form of, if there is one."""
+    lowered = {name.lower(): name for name in choices}
+    stems = [name for name in lowered if name.startswith(f"{word.lower()}_")]
+    near = stems or get_close_matches(word.lower(), lowered, n=1, cutoff=0.7)
+    return lowered[near[0]] if near else None
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence offering the nearest choice, or else listing them."""
     names = [str(choice) for choice in choices]
-    lowered = {name.lower(): name for name in names}
-    stems = [name for name in lowered if name.startswith(f"{word.lower()}_")]
-    near = stems or get_close_matches(word.lower(), lowered, n=1, cutoff=0.7)
-    return f"Did you mean '{lowered[near[0]]}'?" if near else f"Choose from: {', '.join(names[:30])}."
+    return f"Did you mean '{near}'?" if (near := nearest(word, names)) else f"Choose from: {', '.join(names[:30])}."

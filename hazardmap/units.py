@@ -1,8 +1,9 @@
 """The units that users may write, and the size of each in SI units."""
 
 import re
+from collections.abc import Iterable
 
-from hazardmap.errors import suggest
+from hazardmap.errors import nearest, suggest
 
 HOUR_S = 3600.0
 DAY_S = 86400.0
@@ -36,7 +37,22 @@ KINDS: dict[str, dict[str, float]] = {
     "diffusivity": {"m2_s": 1.0, "cm2_s": 1e-4, "m2_h": 1 / HOUR_S, "m2_d": 1 / DAY_S, "ft2_s": FOOT_M**2},
     "viscosity": {"pa_s": 1.0},
     "angle": {"deg": 1.0, "rad": 57.29577951308232},
-    "ratio": {"1": 1.0, "%": 0.01},
+    "ratio": {"1": 1.0, "%": 0.01, "fraction": 1.0, "m3_m3": 1.0, "cm3_cm3": 1.0},
+}
+# The units that advice lists. It lists several, since only the user can know which is true.
+USUAL = {
+    "length": ("m", "cm", "mm", "ft", "in"),
+    "area": ("m2", "ha", "km2", "ft2", "acre"),
+    "volume": ("m3", "yd3", "ft3"),
+    "time": ("min", "h", "days", "years"),
+    "speed": ("m_s", "um_s", "mm_h", "cm_h", "m_day", "in_h"),
+    "stress": ("kpa", "pa", "psf", "psi"),
+    "force": ("kn", "mn", "kip"),
+    "unit weight": ("kn_m3", "pcf"),
+    "density": ("kg_m3", "g_cm3"),
+    "discharge": ("m3_s", "cfs"),
+    "diffusivity": ("m2_s", "cm2_s", "m2_h"),
+    "angle": ("deg", "rad"),
 }
 _SPELLINGS = {
     **dict.fromkeys(("metre", "metres", "meter", "meters"), "m"),
@@ -82,4 +98,33 @@ def factor(unit: str, kind: str) -> float:
     try:
         return KINDS[kind][spelled(unit)]
     except KeyError:
-        raise ValueError(f"unknown {kind} unit '{unit}'. {suggest(spelled(unit), KINDS[kind])}") from None
+        choices = USUAL.get(kind, KINDS[kind])  # never the nearest spelling, which is another size
+        raise ValueError(f"unknown {kind} unit '{unit}'. Give its true one, such as {either(choices)}.") from None
+
+
+def either(choices: Iterable[str]) -> str:
+    """Choices as a message lists them: 'm, cm or ft'."""
+    *others, last = choices
+    return f"{', '.join(others)} or {last}" if others else last
+
+
+def split(name: str) -> tuple[str, str, str] | None:
+    """The stem of a plain name such as ks_mm_h, the unit that it ends in and that unit's kind, if it has one."""
+    parts = name.split("_")
+    for at in range(1, len(parts)):
+        unit = spelled("_".join(parts[at:]))
+        if kind := next((kind for kind in USUAL if unit in KINDS[kind]), None):
+            return "_".join(parts[:at]), "_".join(parts[at:]), kind
+    return None
+
+
+def suggest_name(name: str, choices: Iterable[str]) -> str:
+    """Offer the nearest key or column, as `suggest` does, but never in another unit than the user's own."""
+    names, typed = list(choices), split(name)
+    by_stem = {own[0]: own for own in map(split, names) if own}
+    near = nearest(typed[0], by_stem) if typed else None
+    if typed and near and by_stem[near][2] == typed[2]:
+        return f"Did you mean '{near}_{typed[1]}'?"
+    if (near := nearest(name, names)) and (own := split(near)):
+        return f"Did you mean '{near}'? It must end in the value's own unit, such as {either(USUAL[own[2]])}."
+    return suggest(name, names)

@@ -18,7 +18,6 @@ from hazardmap.gis.text import plain_name, require_file
 from hazardmap.inputs import bands
 from hazardmap.inputs.in_memory import require_files
 from hazardmap.inputs.rain_table import is_frequency_table
-from hazardmap.inputs.severity import is_zipped_raster
 from hazardmap.outputs import fire as tables
 from hazardmap.outputs import fire_notices, jobs, rasters, record, structure_notices, zones
 from hazardmap.outputs.presentation import quietly
@@ -145,7 +144,7 @@ def _burn_keys(
         keys["severity_class"] = severity
     elif severity:
         require_file(path := Path(severity).resolve())
-        if (key := "severity" if bands.holds_raster(path) or is_zipped_raster(path) else "path") in keys:
+        if (key := "severity" if bands.holds_raster(path) else "path") in keys:
             notes.warn(f"{keys[key].name} is not used, since the polygons of {path.name} outline the burn.")
         keys[key] = path
     if keys and years_since is None:

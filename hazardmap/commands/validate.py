@@ -13,9 +13,9 @@ from hazardmap.errors import InputError, Notes
 from hazardmap.gis import rasters, vectors
 from hazardmap.gis.cells import burn
 from hazardmap.gis.grid import Window
-from hazardmap.gis.sources import choose_band, opened, read_onto
-from hazardmap.gis.text import plain_name, require_file
+from hazardmap.gis.text import plain_name
 from hazardmap.inputs import inventory
+from hazardmap.inputs.bands import open_band
 from hazardmap.inputs.in_memory import require_files
 from hazardmap.outputs.pixels import Pixels
 from hazardmap.project.schema import Vector
@@ -142,10 +142,8 @@ def _free_name(stem: str, maps: dict[str, Array]) -> str:
 
 def _other_map(pixels: Pixels, path: Path, searched: Array, notes: Notes) -> Array:
     """Read one of the user's rasters onto the grid, as a flat array."""
-    require_file(path)
-    with opened(path, path) as source:
-        band = choose_band(source, None, path, "a file that holds only that band", notes)
-    values = read_onto(path, pixels.grid, band).ravel()
+    band = open_band(path, None, None, pixels.grid, notes, how="a file that has only that {}")
+    values = band.interpolated(pixels.grid).ravel()
     if (blank := np.isnan(values[searched]).mean()) == 1:
         raise InputError(f"{path}: it has no values on the mapped and searched ground. Check its CRS and extent.")
     if blank:

@@ -4,6 +4,7 @@ Every centre is transformed exactly and nothing is interpolated, so a cell's val
 window it is read in.
 """
 
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from affine import Affine
 
 from hazardmap.arrays import Array
 from hazardmap.gis.grid import Grid, Window
-from hazardmap.gis.sources import opened, stored_values
+from hazardmap.gis.sources import opened, raster_files, read_onto, stored_values
 
 _BLOCK = 2048  # the side, in cells, of the largest window read at once
 _USUAL_NODATA = (-99999, -32768, -32767, -9999, -999, -99, 32767, 65535)
@@ -30,6 +31,19 @@ class RasterBand(NamedTuple):
     offset: float
     nodata: tuple[float, ...]  # in addition to the file's own nodata
     digests: tuple[str, ...]
+    source: str = ""  # GDAL's name for it, which is not `path` if it lies within a container
+
+    def opened(self) -> AbstractContextManager[Any]:
+        return opened(self.source or self.path, self.path)
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        """Every file on disk that its values come from."""
+        return raster_files(self.source or self.path)
+
+    def interpolated(self, grid: Grid) -> Array:
+        """Its values on a whole grid, if they are amounts that vary smoothly, such as rain."""
+        return read_onto(self.path, grid, self.number, self.crs, self.source)
 
 
 class Centres:
@@ -45,6 +59,12 @@ class Centres:
         rows, cols = np.nonzero(chosen)
         return Centres(grid, rows + window.top, cols + window.left)
 
+    @staticmethod
+    def spread_over(grid: Grid, side: int) -> "Centres":
+        """The centres of an even sample of `side` by `side` cells."""
+        rows, cols = np.meshgrid(*(np.linspace(0, size - 1, side).round() for size in (grid.rows, grid.cols)))
+        return Centres(grid, rows.ravel(), cols.ravel())
+
     def _xy(self, crs: str) -> tuple[Array, Array]:
         if crs not in self._by_crs:
             to_raster = pyproj.Transformer.from_crs(self._crs, crs, always_xy=True)
@@ -55,7 +75,7 @@ class Centres:
         """The band's value at each centre, with its scale and offset applied, or NaN where it has none."""
         x, y = self._xy(band.crs)
         samples = np.full(x.shape, np.nan)
-        with opened(band.path, band.path) as source, np.errstate(invalid="ignore"):
+        with band.opened() as source, np.errstate(invalid="ignore"):
             if band.crs != self._crs and pyproj.CRS(band.crs).is_geographic:  # longitudes may differ by 360 degrees
                 west = min(source.bounds.left, source.bounds.right)
                 x = np.where((x < west) | (x >= west + 360), west + (x - west) % 360, x)

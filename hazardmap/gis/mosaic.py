@@ -1,6 +1,6 @@
-"""Treat aligned raster tiles as one raster. They may be a file, a list of files, or a folder or zip of files."""
+"""Treat raster tiles as one raster. They may be a file, a list of files, or a folder or archive of files."""
 
-import zipfile
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,21 +10,23 @@ import numpy as np
 import shapely
 from affine import Affine
 
-from hazardmap.errors import InputError
+from hazardmap.errors import InputError, Notes
+from hazardmap.gis import containers, packed
 from hazardmap.gis.grid import Window
 from hazardmap.gis.sources import opened
 from hazardmap.gis.text import require_file
 
-_SUFFIXES = (".tif", ".tiff", ".asc", ".img", ".dem", ".hgt", ".bil", ".flt", ".dt1", ".dt2")
+_LAYER = "`layer` under [dem] in a project file"
 
 
 class Tile(NamedTuple):
     source: str  # the name that GDAL opens
     place: Window
+    is_aligned: bool = True  # if not, its cells are resampled onto the mosaic's
 
     @property
     def name(self) -> str:
-        return self.source.removeprefix("/vsizip/").removeprefix("/vsigzip/")
+        return packed.shown(self.source)
 
 
 @dataclass(frozen=True)
@@ -47,62 +49,74 @@ class Mosaic:
                 yield a, b, shared
 
 
-def _is_tile(name: str) -> bool:
-    return not Path(name).name.startswith("._") and name.lower().endswith((*_SUFFIXES, "hdr.adf"))
-
-
-def _sources(path: Path) -> list[str]:
+def _sources(path: Path, layer: str | None, hint: str, notes: Notes) -> list[str]:
     if path.is_dir() and not (path / "hdr.adf").exists():
         files = sorted(path.iterdir())
-        plain = [str(file) for file in files if _is_tile(file.name)]
-        return plain or [source for file in files if file.suffix.lower() == ".zip" for source in _sources(file)]
-    if path.suffix.lower() == ".zip" and zipfile.is_zipfile(path):
-        try:
-            with zipfile.ZipFile(path) as archive:
-                return [f"/vsizip/{path.as_posix()}/{name}" for name in sorted(archive.namelist()) if _is_tile(name)]
-        except zipfile.BadZipFile:
-            raise InputError(f"{path}: the zip is damaged. Download it again.") from None
-    return [f"/vsigzip/{path.as_posix()}" if path.suffix.lower() == ".gz" else str(path)]
+        tiles = [file for file in files if containers.is_tile(file.name)]
+        plain = [file for file in tiles if file.suffix.lower() != ".gz" or file.with_suffix("") not in tiles]
+        inside = (source for file in plain or filter(packed.is_archive, files) for source in packed.sources(file))
+        return [source for source in inside if containers.is_tile(source)]
+    if packed.is_archive(path) and not layer:
+        if members := [source for source in packed.sources(path) if containers.is_tile(source)]:
+            return members
+        if not containers.holds_raster(path):
+            return []
+    return [containers.choose(path, layer, _LAYER, notes, hint)]
 
 
-def tile_sources(paths: Sequence[Path]) -> list[str]:
-    """The GDAL names of all the tiles in these files, folders and zips, without duplicates."""
+def tile_sources(
+    paths: Sequence[Path], layer: str | None = None, hint: str = "$^", notes: Notes | None = None
+) -> list[str]:
+    """The GDAL names of all the tiles in these files, folders and archives, without duplicates.
+
+    `layer` and `hint` choose among the rasters of one file, as for `containers.choose`.
+    """
     all_sources = []
     for path in paths:
         require_file(path)
-        if not (sources := _sources(path.resolve())):
-            raise InputError(f"{path}: it holds no raster tiles ({', '.join(_SUFFIXES)}). Give the raster's own file.")
+        if not (sources := _sources(path.resolve(), layer, hint, notes or Notes())):
+            suffixes = ", ".join(containers.TILE_SUFFIXES)
+            raise InputError(f"{path}: it holds no raster tiles ({suffixes}). Give the raster's own file.")
         all_sources += sources
     return list(dict.fromkeys(all_sources))
 
 
 def join(sources: Sequence[str]) -> Mosaic:
-    """Build a mosaic from tiles that share a CRS and a cell size.
+    """Build a mosaic from tiles that share a CRS and whose cells line up.
 
-    Longitudes continue past 180° when tiles lie on both sides of it.
+    Tiles in degrees need only share their rows, since global products widen their cells towards the poles. The mosaic
+    then has the narrowest. Longitudes continue past 180° when tiles lie on both sides of it.
     """
     headers = []
     for source in sources:
-        with opened(source, source.removeprefix("/vsizip/")) as tile:
+        with opened(source, packed.shown(source)) as tile:
             headers.append((tile.crs, tile.transform, tile.shape))
     crs, first, shape = headers[0]
     if len(sources) == 1:
         return Mosaic((Tile(sources[0], Window(0, 0, *shape)),), first, shape)
-    corners = np.array([(t.c, t.f) for _, t, _ in headers])
-    if crs and crs.is_geographic:
-        corners[:, 0] -= 360 * np.round((corners[:, 0] - first.c) / 360)
-    west, north = corners[:, 0].min().item(), corners[:, 1].max().item()
-    tiles = []
-    for source, (x, y), (tile_crs, t, (tall, wide)) in zip(sources, corners.tolist(), headers, strict=True):
-        left, top = (x - west) / first.a, (y - north) / first.e
-        tile = Tile(source, Window(round(top), round(left), round(top) + tall, round(left) + wide))
-        offsets = [cells - round(cells) for cells in ((x - first.c) / first.a, (y - first.f) / first.e)]
-        drifts = [(t.a / first.a - 1) * wide, (t.e / first.e - 1) * tall]
-        if tile_crs != crs or max(map(abs, offsets + drifts)) >= 0.05 or t.e > 0 or t.a < 0 or t.b:
+    in_degrees = bool(crs and crs.is_geographic)
+    if in_degrees:
+        first = min((t for _, t, _ in headers), key=lambda t: round(t.a / first.a, 3))
+    places = []
+    for source, (tile_crs, t, (tall, wide)) in zip(sources, headers, strict=True):
+        x = t.c - 360 * round((t.c - first.c) / 360) * in_degrees
+        left, top = (x - first.c) / first.a, (t.f - first.f) / first.e
+        edges = np.array([top, left, top + tall * t.e / first.e, left + wide * t.a / first.a])
+        place, is_wider = Window(*np.round(edges).astype(int).tolist()), in_degrees and t.a > 1.1 * first.a
+        misfit = np.abs(edges - (*place[:2], place.top + tall, place.left + wide))[:: 2 if is_wider else 1].max()
+        if tile_crs != crs or misfit >= 0.05 or t.e > 0 or t.a < 0 or t.b:
             what = "CRS differs from" if tile_crs != crs else "cells do not line up with"
             raise InputError(
-                f"{tile.name}: its {what} {Path(sources[0]).name}'s. Merge the tiles in QGIS, or remove this one."
+                f"{packed.shown(source)}: its {what} {Path(sources[0]).name}'s. Merge the tiles in QGIS, or remove "
+                "this one."
             )
-        tiles.append(tile)
+        if is_wider:  # the mosaic's cells whose centres it covers
+            place = place._replace(left=math.ceil(edges[1] - 0.501), right=math.ceil(edges[3] - 0.501))
+        places.append((place, not is_wider))
+    top, left = (min(place[side] for place, _ in places) for side in (0, 1))
+    tiles = tuple(
+        Tile(source, Window(*np.subtract(place, (top, left) * 2).tolist()), is_aligned)
+        for source, (place, is_aligned) in zip(sources, places, strict=True)
+    )
     rows, cols = max(tile.place.bottom for tile in tiles), max(tile.place.right for tile in tiles)
-    return Mosaic(tuple(tiles), Affine(first.a, 0, west, 0, first.e, north), (rows, cols))
+    return Mosaic(tiles, first @ Affine.translation(left, top), (rows, cols))

@@ -17,6 +17,7 @@ from rasterio.warp import Resampling, reproject, transform_bounds
 
 from hazardmap.arrays import Array
 from hazardmap.errors import InputError, Notes
+from hazardmap.gis import packed
 from hazardmap.gis.grid import Grid, Window
 
 GDAL_CACHE_BYTES = 128 << 20
@@ -45,12 +46,19 @@ def warp(values: Array, transform: Affine, crs: str, grid: Grid, resampling: Res
 @contextmanager
 def opened(source: str | Path, name: str | Path) -> Iterator[Any]:
     """Open a raster with rasterio, and turn GDAL's failures into an `InputError` that calls the file `name`."""
+    with opened_container(source, name) as dataset:
+        if not dataset.count:
+            raise InputError(f"{name}: it holds several rasters or none. Export the one you want as a GeoTIFF.")
+        yield dataset
+
+
+@contextmanager
+def opened_container(source: str | Path, name: str | Path) -> Iterator[Any]:
+    """The same, for a file that may have no bands of its own, and only list other rasters."""
     try:
-        with warnings.catch_warnings(), rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE_BYTES):
+        with warnings.catch_warnings(), rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE_BYTES, **packed.GDAL_OPTIONS):
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
             with rasterio.open(source) as dataset:
-                if not dataset.count:
-                    raise InputError(f"{name}: it holds several rasters or none. Export the one you want as a GeoTIFF.")
                 yield dataset
     except RasterioError as error:
         if "memory" in f"{error} {error.__cause__}".lower().replace(str(source).lower(), ""):
@@ -59,9 +67,8 @@ def opened(source: str | Path, name: str | Path) -> Iterator[Any]:
             raise InputError(
                 f"{name}: it holds shapes or points, not a raster. Give a raster, such as a GeoTIFF."
             ) from None
-        raise InputError(
-            f"{name}: GDAL cannot read it as a raster, or it is cut short. Export it again as a GeoTIFF."
-        ) from None
+        fix = "Unpack it first, or download it again" if "/vsi" in str(source) else "Export it again as a GeoTIFF"
+        raise InputError(f"{name}: GDAL cannot read it as a raster, or it is cut short. {fix}.") from None
 
 
 def is_raster(path: Path) -> bool:
@@ -69,6 +76,29 @@ def is_raster(path: Path) -> bool:
     with suppress(InputError), opened(path, path):
         return True
     return False
+
+
+def stated_crs(source: Any) -> str:
+    """A raster's CRS as WKT, or nothing. NetCDF that says only that its axes are degrees is taken as WGS 84."""
+    if source.crs:
+        return str(source.crs.to_wkt())
+    axes = " ".join(value.lower() for key, value in source.tags().items() if key.endswith("#units"))
+    west, south, east, north = map(abs, source.bounds)
+    in_degrees = re.search("degrees?_?n", axes) and re.search("degrees?_?e", axes)
+    return str(CRS.from_epsg(4326).to_wkt()) if in_degrees and max(west, east) < 365 and max(south, north) < 95 else ""
+
+
+def stated_unit(source: Any, band: int) -> str:
+    """The unit that a band states for its values, or nothing."""
+    tags = {key.lower(): value for key, value in (source.tags() | source.tags(band)).items()}
+    unit = source.units[band - 1] or next((tags[key] for key in ("grib_unit", "units", "unit") if key in tags), "")
+    return str(unit).strip("[] ")
+
+
+def description(source: Any, band: int) -> str:
+    """What a band says that it holds, or nothing."""
+    tags = source.tags(band)
+    return str(tags.get("GRIB_COMMENT") or source.descriptions[band - 1] or tags.get("long_name", ""))
 
 
 def data_bands(source: Any) -> list[int]:
@@ -79,16 +109,16 @@ def data_bands(source: Any) -> list[int]:
 def choose_band(source: Any, band: int | None, name: str | Path, how: str, notes: Notes, hint: str = "$^") -> int:
     """The number of the band to read: `band` if it is given, or the only data band.
 
-    Otherwise it is the one band whose description matches `hint`, or else the first, and a warning says so.
+    Otherwise it is the first band whose description matches `hint`, or else the first, and a warning says so.
     """
     bands = data_bands(source)
     if band and band > source.count:
         raise InputError(f"{name}, band: there is no band {band}. Give 1 to {source.count} with {how}.")
     if band or len(bands) == 1:
         return band or bands[0]
-    described = [i for i in bands if re.search(hint, source.descriptions[i - 1] or "-", re.IGNORECASE)]
-    band = described[0] if len(described) == 1 else bands[0]
-    label = f" ({source.descriptions[band - 1]})" if source.descriptions[band - 1] else ""
+    described = [i for i in bands if re.search(hint, description(source, i) or "-", re.IGNORECASE)]
+    band = (described or bands)[0]
+    label = f" ({description(source, band)})" if description(source, band) else ""
     notes.warn(f"{Path(name).name} has {len(bands)} bands, and band {band}{label} was used. Choose another with {how}.")
     return band
 
@@ -109,7 +139,7 @@ def raster_files(source: str | Path) -> tuple[str, ...]:
     for file in listed:
         if file.lower().endswith(".vrt") and file != str(source):
             files.update(raster_files(file))
-        path = Path(re.sub(r"^/vsi\w+/|[{}]", "", file))
+        path = Path(re.sub(r"^(/vsi\w+/)+|[{}]", "", file))
         files.update(str(candidate) for candidate in (path, *path.parents) if candidate.is_file())
     return tuple(sorted(files))
 
@@ -166,10 +196,13 @@ def onto_grid(
     return np.full(grid.whole.shape, np.nan, np.float32) if out is None else out
 
 
-def read_onto(path: Path, grid: Grid, band: int = 1) -> Array:
-    """Interpolate a band of amounts, such as rain, onto the grid. Common codes such as -9999 are read as nodata."""
-    with opened(path, path) as source:
-        if not source.crs:
+def read_onto(path: Path, grid: Grid, band: int = 1, crs: str = "", gdal_name: str = "") -> Array:
+    """Interpolate a band of amounts, such as rain, onto the grid. Common codes such as -9999 are read as nodata.
+
+    `crs` replaces the file's own, and `gdal_name` is that of the raster if `path` is a container.
+    """
+    with opened(gdal_name or path, path) as source:
+        if not (crs := crs or stated_crs(source)):
             raise InputError(f"{path}: it has no CRS. Assign one in QGIS (Raster, Projections, Assign Projection).")
 
         def amounts(part: Window) -> Array:
@@ -177,4 +210,4 @@ def read_onto(path: Path, grid: Grid, band: int = 1) -> Array:
             stored[np.isin(stored, _USUAL_NODATA)] = np.nan
             return scaled(source, band, stored)
 
-        return onto_grid(source, source.crs.to_wkt(), grid, amounts, Resampling.bilinear)
+        return onto_grid(source, crs, grid, amounts, Resampling.bilinear)

@@ -20,19 +20,13 @@ _SHAPEFILE_NAME = 10
 _NO_VALUE = (-9999.0, -999.0, -99.0, -99999.0, -32768.0)
 # Other common names for each measure's stem. Each has a form short enough for a Shapefile.
 _ALSO = {
-    "depth": "soil_depth soildepth soil_dep soil_thickness thickness thick",
+    "depth": "soil_depth soildepth soil_dep soil_thickness thickness thick h",
     "area": "scar_area slide_area source_area",
-    "depth_min": "soil_depth_min min_depth dmin",
-    "depth_max": "soil_depth_max max_depth dmax",
-    "ks": "ksat k_sat k_s k hydraulic_conductivity saturated_hydraulic_conductivity conductivity permeability",
-    "ks_min": "ksat_min kmin",
-    "ks_max": "ksat_max kmax",
+    "depth_min": "dmin",
+    "depth_max": "dmax",
+    "ks": "ksat k_sat k_s k kh hydraulic_conductivity saturated_hydraulic_conductivity conductivity permeability",
     "friction": "phi φ friction_angle internal_friction internal_friction_angle angle_of_internal_friction fric",
-    "friction_min": "phi_min",
-    "friction_max": "phi_max",
     "cohesion": "c cs c_eff coh soil_cohesion effective_cohesion",
-    "cohesion_min": "c_min",
-    "cohesion_max": "c_max",
     "root": "cr c_root roots root_cohesion root_strength",
     "unit_weight": "gamma γ uw moist_unit_weight",
     "saturated_weight": "gamma_sat gsat saturated_unit_weight",
@@ -60,11 +54,13 @@ class Measure(NamedTuple):
 
     @property
     def other_stems(self) -> list[str]:
-        """Other accepted stems. A spread uses those of its measure, so `ks_cov` may be written `ksat_cov`."""
+        """Other accepted stems. A spread uses those of its measure, so `ks_min` may be written `ksat_min` or `kmin`."""
         base, _, suffix = self.stem.rpartition("_")
         if suffix in ("cov", "sd"):
             return [f"{stem}_{suffix}" for stem in _ALSO.get(base, "").split()]
-        return _ALSO.get(self.stem, "").split()
+        stems = [base, *_ALSO.get(base, "").split()] if suffix in ("min", "max") else []
+        ends = [form for stem in stems for form in (f"{stem}_{suffix}", f"{stem}{suffix}", f"{suffix}_{stem}")]
+        return [*_ALSO.get(self.stem, "").split(), *ends[1:]]
 
     def unit_in(self, column: str, stem: str) -> str | None:
         """The unit that a plain column name gives after `stem`, if it is one of this kind."""
@@ -83,6 +79,7 @@ class Table:
         self.columns: dict[str, Sequence[Any]] = {}
         self.headings: dict[str, str] = {}  # as spelled in the file
         self.is_dbase = Path(name).suffix.lower() in (".shp", ".dbf")  # dBASE often saves an empty number as 0
+        self.is_layer = False
         self._repeated: set[str] = set()
         for heading, cells in columns:
             key = text.plain_name(heading)
@@ -100,6 +97,13 @@ class Table:
         """Keep only the rows with these indices."""
         self.columns = {key: [cells[i] for i in rows] for key, cells in self.columns.items()}
         self.labels = [self.labels[i] for i in rows]
+
+    def clear(self, measure: Measure, rows: Array) -> None:
+        """Empty a measure's cells in the rows that the mask `rows` marks, as those to which it does not apply."""
+        if rows.any() and (match := self.locate(measure)):
+            self.columns[match[0]] = [
+                "" if is_out else x for x, is_out in zip(self.columns[match[0]], rows, strict=True)
+            ]
 
     def use(self, column: str, fed: str) -> None:
         """Record that `column` was used for the property `fed`."""
@@ -250,17 +254,22 @@ class Table:
         """Advice on how to give a column's unit. A suggested name fits a Shapefile if the table seems to be one."""
         heading, is_cut = self.headings.get(column, column), self.is_dbase or self.was_cut(column)
         fitting = [unit for unit in units.KINDS[measure.kind] if f"{measure.stem}_{unit}".startswith(column)]
-        choices = fitting if fitting and measure.unit not in fitting else [measure.unit]
-        mappings = " or ".join(f'columns = {{ {measure.stem}_{unit} = "{heading}" }}' for unit in choices[:3])
-        names = [f"{stem}_{choices[0]}" for stem in (measure.stem, *measure.other_stems) if stem.isascii()]
-        name = next((candidate for candidate in names if not is_cut or len(candidate) <= _SHAPEFILE_NAME), None)
-        rename = f"in the column's name, as in {name}, or " if name else ""
-        return f"Give its true unit {rename}beside the file's path, as in {mappings}"
+        choices = fitting if fitting and measure.unit not in fitting else units.USUAL.get(measure.kind, [measure.unit])
+        longest = _SHAPEFILE_NAME - 1 - len(choices[0]) if is_cut else math.inf
+        stem = next((x for x in (measure.stem, *measure.other_stems) if x.isascii() and len(x) <= longest), None)
+        rename = f"Rename it {stem}_UNIT, or give" if stem else "Give"
+        return (
+            f'{rename} columns = {{ {measure.stem}_UNIT = "{heading}" }} beside the file\'s path, with its true unit '
+            f"for UNIT: {units.either(choices[:6])}"
+        )
 
     def zeros(self, measure: Measure, values: Array, are_empty: bool) -> Array:
-        """Warn that a dBASE column's zeros may stand for empty cells, and replace them with NaN if `are_empty`."""
+        """Warn that a dBASE column's zeros may stand for empty cells, and replace them with NaN if `are_empty`.
+
+        Zeros that cannot be values are replaced in any layer, since it may once have been a Shapefile.
+        """
         zero = values == 0
-        if not self.is_dbase or not zero.any():
+        if not (self.is_dbase or self.is_layer and are_empty) or not zero.any():
             return values
         read_as = "no value, since 0 is not possible" if are_empty else "0. Use a GeoPackage if any means no value"
         self.notes.warn(
@@ -298,7 +307,8 @@ class Table:
             bad_unit = [c for c in spare if measure.unit and c.startswith(f"{measure.stem}_") and self.has_numbers(c)]
             for column in (bad_unit or misspelt)[:1]:
                 spare.remove(column)
-                advice = f"Did you mean '{measure.column}'? Rename it, or map it in the project file's `columns`"
+                meant = units.suggest_name(column, [measure.column])
+                advice = f"{meant} Rename it, or map it in the project file's `columns`"
                 if bad_unit:
                     advice = f"Its unit is unknown, or was cut off. {self.how_to_name(column, measure)}"
                 problems.add(f"{self.name}: column '{column}' is not understood. {advice}.")
@@ -323,6 +333,7 @@ def from_frame(name: str, frame: pd.DataFrame, notes: Notes, numbers: Array | No
     """A `Table` of a layer's attributes, with each row labelled by its feature's number and name."""
     columns = [(str(key), frame[key].tolist()) for key in frame.columns if key != "geometry"]
     table = Table(name, columns, [""] * len(frame), notes)
+    table.is_layer = True
     names = table.cells(table.find("name", "mukey", "key", "id"))
     table.labels = [
         f"feature {i}" + f" '{feature_name}'" * bool(feature_name)

@@ -1,7 +1,7 @@
 """Read vector layers and tables of coordinates, then reproject and repair their shapes."""
 
+import re
 import warnings
-import zipfile
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -16,16 +16,18 @@ import shapely
 
 from hazardmap.arrays import Array
 from hazardmap.errors import InputError, Notes, suggest
-from hazardmap.gis import points
+from hazardmap.gis import containers, geoparquet, packed, points
 from hazardmap.gis.crs import parse_crs
 from hazardmap.gis.grid import Grid
 from hazardmap.gis.names import gdal_name
-from hazardmap.gis.sources import is_raster
 from hazardmap.gis.tables import Table, from_frame
 from hazardmap.gis.text import require_file
 
 POINTS, LINES, POLYGONS, ANY = (0,), (1,), (2,), (0, 1, 2)
 _WORDS = ("Point", "LineString", "Polygon")
+_PACKED_SUFFIXES = (".shp", ".gpkg", ".geojson", ".gdb", ".kml")  # the layers that are looked for first in an archive
+_OTHER_SUFFIXES = (".geojsonl", ".geojsons", ".fgb", ".gml", ".tab", ".mif", ".gpx", ".dxf")
+_TEXT_SUFFIXES = (".json", ".jsonl", ".ndjson", ".csv", ".txt")  # under which GeoJSON is also published
 
 
 @dataclass
@@ -48,29 +50,52 @@ class Layer:
 
 
 def _sources(path: Path) -> list[str]:
-    if path.suffix.lower() == ".zip":
-        with zipfile.ZipFile(path) as archive:
-            names = {name.split(".gdb/")[0] + ".gdb" if ".gdb/" in name else name for name in archive.namelist()}
-        wanted = [name for name in names if name.lower().endswith((".shp", ".gpkg", ".geojson", ".gdb", ".kml"))]
-        return [f"/vsizip/{path.resolve().as_posix()}/{name}" for name in sorted(wanted) if "__MACOSX" not in name]
+    if path.suffix.lower() in (".gz", ".tgz"):
+        pyogrio.set_gdal_config_options(packed.GDAL_OPTIONS)
+    if packed.is_archive(path):
+        names = sorted({re.sub(r"(?i)(?<=\.gdb)/[^/]*$", "", name) for name in packed.sources(path)})
+        return [name for name in names if packed.suffix_of(name) in _PACKED_SUFFIXES] or [
+            f"{_geojson_driver(name)}{name}"
+            for name in names
+            if packed.suffix_of(name) in _OTHER_SUFFIXES or _geojson_driver(name)
+        ]
     if path.is_dir() and path.suffix.lower() != ".gdb":
         return [gdal_name(file) for file in sorted(path.rglob("*")) if file.suffix.lower() in (".shp", ".gpkg", ".gdb")]
-    return [gdal_name(path)]
+    (source,) = packed.sources(path)
+    return [f"{_geojson_driver(source)}{gdal_name(source)}"]
+
+
+def _geojson_driver(source: str) -> str:
+    """The prefix with which GDAL reads GeoJSON that is named as other text, as Microsoft's footprints are."""
+    start = packed.start_of(source, 4096).lstrip(b"\xef\xbb\xbf\x1e \t\r\n")
+    if packed.suffix_of(source) not in _TEXT_SUFFIXES or not start.startswith(b"{"):
+        return ""
+    if b'"FeatureCollection"' in start:
+        return "GeoJSON:"
+    return "GeoJSONSeq:" if re.search(rb'"Feature"|"coordinates"', start) else ""
+
+
+def _is_parquet(path: Path) -> bool:
+    return path.suffix.lower() in geoparquet.SUFFIXES and path.is_file()
 
 
 def layers(path: Path) -> list[tuple[str, str, str | None]]:
     """The source, name and geometry type of every layer in a file, folder or zip."""
     require_file(path)
+    if _is_parquet(path):
+        return [(str(path), path.stem, "Unknown")]
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             return [(source, name, kind) for source in _sources(path) for name, kind in pyogrio.list_layers(source)]
-    except (RuntimeError, zipfile.BadZipFile):
+    except (RuntimeError, ValueError):
         raise InputError(f"{path}: {_why_unreadable(path)}") from None
 
 
 def attribute_tables(path: Path, notes: Notes) -> list[tuple[str, Table]]:
     """The name and attributes of every layer, with or without shapes. Times are text, in the file's own time zone."""
+    if _is_parquet(path):
+        return [(path.stem, from_frame(str(path), geoparquet.read(path), notes))]
     tables = []
     for source, name, _ in layers(path):
         if _lacks(path, ".dbf"):
@@ -98,7 +123,7 @@ def _why_unreadable(path: Path) -> str:
         return "its .shx file is missing. A Shapefile is several files; copy the .shx, .dbf and .prj with it."
     if path.suffix.lower() in (".qgz", ".qgs", ".qml", ".lyr", ".lyrx", ".mxd", ".aprx"):
         return "this is a project or a style, which holds no data. Give the layer's own file."
-    if is_raster(path):
+    if containers.holds_raster(path):
         return (
             "this is a raster, and shapes are needed. Polygonize it in QGIS (Raster, Conversion), and give the result."
         )
@@ -123,6 +148,8 @@ def _choose(path: Path, wanted: str | None, dimensions: Sequence[int]) -> tuple[
             f'{path}: it has several layers ({choices}). Name one with `layer`, or as "{path.name}|layername=NAME".'
         )
     if not fitting:
+        if not spatial_layers and containers.holds_raster(path):
+            raise InputError(f"{path}: {_why_unreadable(path)}")
         kinds = " or ".join(("points", "lines", "polygons")[d] for d in dimensions)
         hint = f"Its shapes are {spatial_layers[0][2]}s. " if spatial_layers else ""
         raise InputError(f"{path}: it holds no layer of {kinds}. {hint}Give a file that does.")
@@ -141,6 +168,12 @@ def _features(
     path: Path, wanted: str | None, dimensions: Sequence[int], crs: pyproj.CRS | None, within: Grid | None, notes: Notes
 ) -> tuple[gpd.GeoSeries, Table, pd.DataFrame]:
     source, name = _choose(path, wanted, dimensions)
+    if _is_parquet(path):
+        frame = geoparquet.read(path)
+        if within and (box := _box_on(within, crs or frame.crs)):
+            frame = frame[frame.intersects(shapely.box(*box))]
+        attributes = pd.DataFrame(frame.drop(columns=frame.geometry.name))
+        return frame.geometry, from_frame(str(path), attributes, notes), attributes
     if _lacks(path, ".dbf"):
         notes.warn(f"{path.name} has no .dbf file beside it, so its features have no attributes.")
     try:
@@ -171,8 +204,8 @@ def _placed(shapes: gpd.GeoSeries, source_crs: pyproj.CRS | None, grid: Grid, pa
     if source_crs is None or not source_crs.geodetic_crs:
         if target.geodetic_crs:
             raise InputError(
-                f"{path}: it has no CRS. Give one with `crs` beside its path (--soils-crs for soils, --crs to "
-                'validate), such as "EPSG:32610", or restore its .prj file.'
+                f"{path}: it has no CRS. Give the one that it was made in with `crs` beside its path (--soils-crs for "
+                'soils, --crs to validate), in the form "EPSG:32610", or restore its .prj file.'
             )
     elif not target.geodetic_crs:
         raise InputError(
@@ -199,9 +232,17 @@ def _repair(shapes: Array, path: Path, notes: Notes) -> None:
         shapes[i] = shapely.union_all(parts[shapely.get_dimensions(parts) == shapely.get_dimensions(shapes[i])])
 
 
+def is_text_table(path: Path) -> bool:
+    """Whether a file is a table of text or a workbook, packed or not. It may have a column of shapes."""
+    if packed.is_archive(path):
+        names = [] if _sources(path) else packed.sources(path)
+        return any(packed.suffix_of(name) in points.SUFFIXES for name in names)
+    return packed.suffix_of(path) in points.SUFFIXES and not _geojson_driver(packed.sources(path)[0])
+
+
 def _is_table(path: Path) -> bool:
     """Whether a file is a plain table, in which GDAL finds no shapes."""
-    if path.suffix.lower() not in points.SUFFIXES:
+    if not is_text_table(path):
         return False
     with suppress(InputError):
         return not any(kind for _, _, kind in layers(path))

@@ -12,11 +12,11 @@ import pyproj
 from hazardmap.arrays import Array
 from hazardmap.engine.store import file_hash
 from hazardmap.errors import InputError, Notes
-from hazardmap.gis import vectors
+from hazardmap.gis import containers, vectors
 from hazardmap.gis.crs import parse_crs
 from hazardmap.gis.grid import Grid
 from hazardmap.gis.lookup import Centres, RasterBand
-from hazardmap.gis.sources import choose_band, is_raster, opened, raster_files
+from hazardmap.gis.sources import choose_band, opened, raster_files, stated_crs
 from hazardmap.gis.text import require_file
 
 MOST_CLASSES = 50_000
@@ -42,29 +42,42 @@ def holds_raster(path: Path) -> bool:
     with suppress(InputError):
         if any(kind for _, _, kind in vectors.layers(path)):
             return False
-    return path.exists() and is_raster(path)
+    return containers.holds_raster(path)
 
 
 def open_band(
-    path: Path, number: int | None, crs: str | None, grid: Grid, notes: Notes, nodata: Sequence[float] = ()
+    path: Path,
+    number: int | None,
+    crs: str | None,
+    grid: Grid,
+    notes: Notes,
+    nodata: Sequence[float] = (),
+    layer: str | None = None,
+    hint: str = "$^",
+    how: str = "`{}` beside its path",
 ) -> RasterBand:
-    """Choose a raster's band and CRS, and record everything that the band's values depend on."""
+    """Choose a raster's band and CRS, and record everything that the band's values depend on.
+
+    `hint` matches the names of the layers and bands that are likely to be meant. `how` tells where a key is given.
+    """
     require_file(path)
-    with opened(path, path) as source:
-        number = choose_band(source, number, path, "`band` beside its path", notes)
+    gdal_name = containers.choose(path, layer, how.format("layer"), notes, hint)
+    with opened(gdal_name, path) as source:
+        number = choose_band(source, number, path, how.format("band"), notes, hint)
         if source.transform.is_identity or source.transform.is_degenerate:
             raise InputError(f"{path}: it does not say where it lies. Export it from a GIS as a GeoTIFF.")
-        wkt = parse_crs(crs, f"{path}, crs") if crs else source.crs.to_wkt() if source.crs else ""
+        wkt = parse_crs(crs, f"{path}, crs") if crs else stated_crs(source)
         grid_crs = pyproj.CRS(grid.crs)
         is_on_dem = np.allclose(source.bounds, grid.bounds, 0, grid.transform.a / 2)
         if not wkt and (is_on_dem or not grid_crs.geodetic_crs):
             notes.default(f"{path.name} has no CRS, and was taken to have the DEM's.")
             wkt = grid.crs
         if not wkt or bool(pyproj.CRS(wkt).geodetic_crs) != bool(grid_crs.geodetic_crs):
-            code = ":".join(grid_crs.to_authority() or ("EPSG", "32610")) if grid_crs.geodetic_crs else "local"
+            of_dem = ":".join(grid_crs.to_authority() or [grid_crs.name]) if grid_crs.geodetic_crs else "local"
             raise InputError(
-                f"{path}: it has no CRS{' that fits the DEM' * bool(wkt)}. Give one beside its path, as in "
-                f'{{ path = "{path.name}", crs = "{code}" }}. That of SoilGrids is "ESRI:54052".'
+                f"{path}: it has no CRS{' that fits the DEM' * bool(wkt)}. Give the one that it was made in with "
+                f'{how.format("crs")}. The DEM\'s is "{of_dem}", longitude and latitude are "EPSG:4326", and that of '
+                'SoilGrids is "ESRI:54052".'
             )
         return RasterBand(
             path,
@@ -74,7 +87,8 @@ def open_band(
             source.scales[number - 1],
             source.offsets[number - 1],
             (*nodata, *(value for value in [source.nodatavals[number - 1]] if value is not None)),
-            tuple(_digest(f, Path(f).stat().st_ctime_ns, Path(f).stat().st_mtime_ns) for f in raster_files(path)),
+            tuple(_digest(f, Path(f).stat().st_ctime_ns, Path(f).stat().st_mtime_ns) for f in raster_files(gdal_name)),
+            gdal_name,
         )
 
 

@@ -19,6 +19,7 @@ from hazardmap.gis.tables import Measure
 from hazardmap.inputs import deposits, parcels
 from hazardmap.inputs.deposits import Deposit
 from hazardmap.inputs.features import TOUCHING, read_features
+from hazardmap.inputs.repeats import without_repeats
 from hazardmap.project.schema import ChannelSettings, Layers, Vector
 
 SIZES = {
@@ -30,6 +31,12 @@ SIZES = {
 _BERMS = (BERM, "wall", "levee", "dike", "dyke")
 _LONGEST_BERM_M, _HIGHEST_BERM_M = 20_000, 50
 _WIDTH, _DREDGING, _VOLUME = Measure("width", "length", "m"), Measure("dredging"), Measure("volume", "volume", "m3")
+_USED_BY = {
+    SIZES["basin"]: ("basin", "barrier"),
+    SIZES["barrier"]: ("barrier",),
+    SIZES["bank"]: ("bank", BERM),
+    _DREDGING: ("basin",),
+}
 _NO_KIND = (
     "none is given. Fill in a `kind` of basin, barrier, bank or berm, and its capacity_m3, its resistance_kn, its "
     "height_m and width_m, or its height_m"
@@ -171,9 +178,12 @@ def _berm_fault(shape: shapely.Geometry, height_m: float, grid: Grid) -> tuple[s
 
 def read_structures(source: Vector, grid: Grid, notes: Notes, problems: Problems) -> list[DrawnStructure]:
     """Read a layer of basins, barriers, banks and berms. What is wrong with any of them goes into `problems`."""
-    layer = read_features(source, grid, notes, vectors.ANY)
+    layer = without_repeats(read_features(source, grid, notes, vectors.ANY))
     table, sizes, columns = layer.table, [*dict.fromkeys(SIZES.values()), _WIDTH], {}
     table.refuse_near_misses([*sizes, _DREDGING])
+    given_kinds = [BERM if kind.lower() in _BERMS else kind.lower() for kind in table.texts("kind", "type")]
+    for measure, used_by in _USED_BY.items():
+        table.clear(measure, ~np.isin(given_kinds, used_by))
     for measure, least, most in [
         *((size, 1e-3, _LARGEST[size.kind]) for size in sizes),
         (_DREDGING, 0, 0.9),
@@ -181,10 +191,7 @@ def read_structures(source: Vector, grid: Grid, notes: Notes, problems: Problems
         with problems.caught():
             columns[measure] = table.values(measure, least, most)
     structures, kinds, layer_names = [], [], layer.given_names
-    for row, (name, kind, channel) in enumerate(
-        zip(layer.names, table.texts("kind", "type"), table.texts("channel"), strict=True)
-    ):
-        kind = BERM if kind.lower() in _BERMS else kind.lower()
+    for row, (name, kind, channel) in enumerate(zip(layer.names, given_kinds, table.texts("channel"), strict=True)):
         if kind not in SIZES:
             why = f"'{kind}' is not a kind of structure. {suggest(kind, SIZES)}" if kind else _NO_KIND
             problems.add(table.problem(row, "kind", why))
@@ -237,7 +244,7 @@ def _read_places(
     labels, attributes = [], []
     for each, layer_name in zip(source.each, parcels.layer_names(source), strict=True):
         with problems.caught():
-            layer = read_features(each, grid, notes, vectors.ANY)
+            layer = without_repeats(read_features(each, grid, notes, vectors.ANY))
             try:
                 money = layer.table.values(Measure("value"), 0, 1e15)
             except InputError as error:

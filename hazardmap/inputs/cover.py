@@ -51,6 +51,7 @@ def read(base: LandSettings, scenario: LandSettings, name: str, grid: Grid, note
                 raise InputError(f"{cover.path}: `legend` and `table` are for a raster of classes. Remove them.")
             layer = read_features(cover, grid, notes, vectors.POLYGONS)
             values, names = land_cover.values_in(layer.table, cover.path), [cover.path.name] * len(layer.table)
+            land_cover.warn_of_no_roots(cover.path.name, values, notes)
         root_pa, own_pa, canopy = values
         columns = (np.ones(len(names)), root_pa, np.nan_to_num(own_pa, nan=surcharge_pa), np.nan_to_num(canopy, nan=1))
         if not is_raster:

@@ -12,6 +12,7 @@ from hazardmap.errors import InputError, Notes, suggest
 from hazardmap.gis import dates, points, text, vectors
 from hazardmap.gis.table_files import read_table
 from hazardmap.gis.tables import Table
+from hazardmap.inputs.repeats import distinct_rows
 
 # The short endings are those that a Shapefile leaves of a long name.
 _DATE = re.compile(
@@ -21,6 +22,7 @@ _DATE = re.compile(
 )
 _PARTS = ("year", "month", "day")
 _COUNTS = ("slides", "count", "n_slides", "landslides", "n_landslides", "slide_count", "landslide_count")
+_IDS = ("id", "slide_id", "landslide_id", "event_id", "unique_id")
 _FLAGS = {"1": 1, "true": 1, "yes": 1, "y": 1, "0": 0, "false": 0, "no": 0, "n": 0}
 _EMPTY_DATE = np.datetime64("1899-12-30")  # how spreadsheets and dBASE files may save an empty date
 _MOST_IN_A_ROW = 1_000_000
@@ -36,6 +38,8 @@ def read(path: Path, notes: Notes, date_column: str | None = None, date_order: s
     """Read the number of slides on each day that had any. A time of day is dropped, whatever its time zone."""
     dates.require_order(date_order)
     table = _table(path, notes, date_column)
+    if table.find(*_IDS, *_COUNTS) or points.has_coordinates(table):  # equal rows of dates alone may be several slides
+        distinct_rows(table, [None] * len(table))
     columns = _date_columns(table, date_column)
     day, *others = (_days(table, column, date_order) for column in columns)
     if not all(np.array_equal(day, other, equal_nan=True) for other in others):
@@ -70,7 +74,7 @@ def _table(path: Path, notes: Notes, date_column: str | None) -> Table:
     def is_heading(name: str) -> bool:
         return is_date(name) or name in (*_COUNTS, "id") or len(name) < 25 and "date" in name.split("_")
 
-    if path.suffix.lower() in points.SUFFIXES:
+    if vectors.is_text_table(path):
         return read_table(path, is_heading, "a column called date, or one that --date-column names", notes)
     layers = vectors.attribute_tables(path, notes)
     dated = [(name, table) for name, table in layers if any(map(is_date, table.columns))]

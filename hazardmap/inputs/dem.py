@@ -17,7 +17,7 @@ from hazardmap.errors import InputError, Notes
 from hazardmap.gis import mosaic
 from hazardmap.gis.crs import grid_for, parse_crs
 from hazardmap.gis.grid import Grid, Window
-from hazardmap.gis.sources import choose_band, data_bands, onto_grid, opened, raster_files
+from hazardmap.gis.sources import choose_band, data_bands, onto_grid, opened, raster_files, stated_crs
 from hazardmap.inputs import height_unit
 from hazardmap.inputs.heights import HIGHEST_M, LOWEST_M, Heights
 from hazardmap.terrain import ground
@@ -25,6 +25,7 @@ from hazardmap.terrain import ground
 MOST_CELLS = 2_000_000_000
 _SAMPLE_SIDE = 700
 _BAND = "--band, or `band` under [dem]"
+_ELEVATION = r"elev|height|altitude|^(dem|dtm|z)$"  # the name of a band or a variable
 _UNIT = 'Say which with --z-unit or `z_unit` under [dem]: "ft" or "m".'
 # Rough boxes (west, south, east, north) round the main tracts of dry land below sea level.
 _BELOW_SEA_LEVEL = {
@@ -104,15 +105,16 @@ def open_dem(
     band: int | None = None,
     nodata: Sequence[float] | None = None,
     water: bool = True,
+    layer: str | None = None,
 ) -> Dem:
     """Open a DEM from a file, several tiles, or a folder or zip, reading only the headers and a sample of the cells."""
-    name, sources = str(paths[0]), mosaic.tile_sources(paths)
+    name, sources = str(paths[0]), mosaic.tile_sources(paths, layer, _ELEVATION, notes)
     tiles = mosaic.join(sources)
     _check_size(name, *tiles.shape)
     with opened(sources[0], name) as first:
         if not band and (ColorInterp.palette in first.colorinterp or len(data_bands(first)) >= 3) and _is_bytes(first):
             raise InputError(f"{name}: this is a colour picture, not elevations. Give the DEM itself.")
-        chosen_band = choose_band(first, band, name, _BAND, notes, r"elev|height|altitude|^(dem|dtm|z)$")
+        chosen_band = choose_band(first, band, name, _BAND, notes, _ELEVATION)
         full_crs, is_bytes, bands = _crs_of(first, crs, name), _is_bytes(first), len(data_bands(first))
     flat_crs = full_crs.to_2d() if len(full_crs.axis_info) > 2 else full_crs
     grid, warped = grid_for(tiles, flat_crs, cell_m, name, notes)
@@ -139,12 +141,12 @@ def _crs_of(source: Any, crs: str | None, name: str) -> pyproj.CRS:
         raise InputError(
             f"{name}: it has no position or cell size. Georeference it, or export it from QGIS as a GeoTIFF."
         )
-    if not crs and not source.crs:
+    if not crs and not stated_crs(source):
         raise InputError(
-            f"{name}: it has no CRS, so its cell size has no unit. Give one with --dem-crs or `crs` under [dem], "
-            'such as "EPSG:32610", or "local" for a plain grid in metres.'
+            f"{name}: it has no CRS, so its cell size has no unit. Give the one that it was made in with --dem-crs or "
+            '`crs` under [dem], in the form "EPSG:32610", or "local" for a plain grid in metres.'
         )
-    return pyproj.CRS(parse_crs(crs, f"{name}, crs") if crs else source.crs.to_wkt())
+    return pyproj.CRS(parse_crs(crs, f"{name}, crs") if crs else stated_crs(source))
 
 
 def _check_size(name: str, rows: int, cols: int) -> None:

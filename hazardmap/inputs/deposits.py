@@ -16,6 +16,7 @@ from hazardmap.gis.grid import Grid
 from hazardmap.gis.table_files import read_table
 from hazardmap.gis.tables import Measure, Table
 from hazardmap.inputs.features import read_features
+from hazardmap.inputs.repeats import distinct_rows, without_repeats
 from hazardmap.project.schema import Deposits
 
 MOST_ROWS = 20_000
@@ -49,8 +50,10 @@ def read(source: Deposits, grid: Grid | None, notes: Notes) -> list[Deposit]:
         )
     shapes: list[shapely.Geometry | None] = [None] * len(table)
     if grid and has_shapes:
-        layer = read_features(source, grid, notes, vectors.ANY)
+        layer = without_repeats(read_features(source, grid, notes, vectors.ANY))
         table, shapes = layer.table, layer.shapes.tolist()
+    elif not has_shapes:
+        shapes = [None] * distinct_rows(table, shapes).size
     table.refuse_near_misses([_VOLUME, _RECORD])
     spans = table.values(_RECORD, 1, 1e5, source.years or math.nan)
     if np.isnan(spans).any():
@@ -69,7 +72,7 @@ def read(source: Deposits, grid: Grid | None, notes: Notes) -> list[Deposit]:
 
 def _table(source: Deposits, notes: Notes) -> tuple[Table, bool]:
     """The file's rows, and whether they have places."""
-    if source.path.suffix.lower() in points.SUFFIXES:
+    if vectors.is_text_table(source.path):
         known = {*_YEARS, *_AGES, *_CHANNELS, *map(text.plain_name, source.columns.values())}
         table = read_table(source.path, lambda x: x in known or x.startswith("volume"), "year and volume_m3", notes)
         table.rename(source.columns)

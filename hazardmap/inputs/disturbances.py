@@ -122,7 +122,7 @@ def _ages(table: Table, when: str, year: float | None, name: str, otherwise: flo
     years = table.values(Measure("years_since"), 0, 1000)
     if year is not None or otherwise is None:
         dated = table.values(Measure(when if table.find(when) or not table.find("year") else "year"), 1800, 2500)
-        if table.is_dbase:  # which may have saved an empty years_since as 0
+        if year is not None or table.is_dbase:  # a GIS may have saved an empty years_since as 0
             years[(years == 0) & ~np.isnan(dated)] = np.nan
         if year is None and np.any(np.isnan(years) & ~np.isnan(dated)):
             raise InputError(

@@ -34,9 +34,8 @@ def read(source: KfSource, grid: Grid, notes: Notes) -> Erodibility:
             notes.warn(f"A KF of {source.value:g} is very low, and lowers the hazard. {_UNITS}.")
         return Erodibility(NO_ZONES, np.array([source.value]))
     if bands.holds_raster(source.path):
-        band = bands.open_band(source.path, source.band, source.crs, grid, notes)
-        rows, cols = np.meshgrid(*(np.linspace(0, size - 1, _PROBES).round() for size in (grid.rows, grid.cols)))
-        values = Centres(grid, rows.ravel(), cols.ravel()).values(band)
+        band = bands.open_band(source.path, source.band, source.crs, grid, notes, layer=source.layer)
+        values = Centres.spread_over(grid, _PROBES).values(band)
         if not np.any(values >= 0):
             raise bands.off_the_map(band)
         require_kf(str(source.path), values, is_whole=True)

@@ -1,9 +1,6 @@
 """Find the unit of a DEM's elevations, wherever it is recorded."""
 
 import re
-import zipfile
-import zlib
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +8,7 @@ import pyproj
 
 from hazardmap import units
 from hazardmap.errors import InputError
+from hazardmap.gis import packed
 
 _TAGS = ("units", "unit", "z_unit", "z_units", "zunits", "vertical_unit", "vertical_units", "elevation_units")
 # ArcInfo's .prj, ENVI's and Esri's .hdr, and the FGDC record that US agencies ship.
@@ -20,23 +18,12 @@ _IN_SIDE_FILES = re.compile(
 _MOST_BYTES = 1 << 20
 
 
-def _start_of(path: Path) -> bytes:
-    """The first megabyte of a file on disk or inside a zip, or nothing if it cannot be read."""
-    with suppress(OSError, KeyError, RuntimeError, zipfile.BadZipFile, zlib.error):
-        if archive := next((parent for parent in path.parents if parent.is_file()), None):
-            with zipfile.ZipFile(archive) as opened, opened.open(path.relative_to(archive).as_posix()) as member:
-                return member.read(_MOST_BYTES)
-        with path.open("rb") as file:
-            return file.read(_MOST_BYTES)
-    return b""
-
-
 def _from_side_files(source: str) -> str | None:
-    path = Path(re.sub(r"^/vsig?zip/|\.gz$", "", source))
+    path = Path(packed.shown(source).removesuffix(".gz"))
     side_files = [path.with_suffix(suffix) for suffix in (".prj", ".PRJ", ".hdr", ".xml", f"{path.suffix}.xml")]
     is_coverage = path.is_dir() or path.suffix.lower() == ".adf"
     for file in [(path if path.is_dir() else path.parent) / "prj.adf"] if is_coverage else side_files:
-        match = _IN_SIDE_FILES.search(_start_of(file).decode("latin-1"))
+        match = _IN_SIDE_FILES.search(packed.start_of(str(file), _MOST_BYTES).decode("latin-1"))
         if match and (unit := match[1] or match[2] or match[3]).upper() not in ("NO", "UNKNOWN", "NONE"):
             return unit
     return None

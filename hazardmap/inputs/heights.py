@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from affine import Affine
 
 from hazardmap.arrays import Array
 from hazardmap.errors import InputError, Notes
@@ -24,6 +25,15 @@ class Read(NamedTuple):
     undeclared: Array  # the stored values of the cells that were found to be void
 
 
+def _between_columns(z_m: Array, at: Array) -> Array:
+    """Interpolate along rows, by cubic convolution. The slope at a tile's edge is carried on, to leave no step."""
+    padded = np.pad(z_m, ((0, 0), (2, 2)), "reflect", reflect_type="odd")
+    left = np.floor(at).astype(int)
+    a, b, c, d = (padded[:, left + offset] for offset in (1, 2, 3, 4))
+    x = (at - left).astype(np.float32)
+    return b + x / 2 * (c - a + x * (2 * (a - b) + 4 * (c - b) - (d - b) + x * (3 * (b - c) + d - a)))
+
+
 @dataclass(frozen=True)
 class Heights:
     mosaic: Mosaic
@@ -40,7 +50,12 @@ class Heights:
         tile = self.mosaic.tiles[number]
         rows, cols = part.within(tile.place)
         with opened(tile.source, tile.name) as source:
-            shape = tuple(-(-size // thin) for size in part.shape)
+            shape, between = tuple(-(-size // thin) for size in part.shape), None
+            if not tile.is_aligned:
+                at = self._columns_in(source.transform, part).clip(-0.5, source.width - 0.5)
+                cols = slice(max(int(at[0]) - 2, 0), min(int(at[-1]) + 3, source.width))
+                if thin == 1:  # a thinned sample need not lie exactly in place
+                    shape, between = (shape[0], cols.stop - cols.start), at - cols.start
             spans = ((rows.start, rows.stop), (cols.start, cols.stop))
             stored = stored_values(source, self.band, self.nodata, window=spans, out_shape=shape)
             z_m = scaled(source, self.band, stored) * np.float32(self.units_m[number])
@@ -50,7 +65,13 @@ class Heights:
             ground.level_patches(z_m, np.isin(stored, _CODES), self.cell_m * thin, 0, self.has_relief) == ground.VOID
         )
         z_m[void] = np.nan
-        return Read(z_m, stored[void])
+        return Read(z_m if between is None else _between_columns(z_m, between), stored[void])
+
+    def _columns_in(self, of_tile: Affine, part: Window) -> Array:
+        """Where the centres of a window's columns lie in a tile of wider cells, whose own centres are at 0, 1, 2..."""
+        t = self.mosaic.transform
+        east_deg = (t.c + t.a * (np.arange(part.left, part.right) + 0.5) - of_tile.c + 1) % 360 - 1
+        return east_deg / of_tile.a - 0.5
 
     def read(self, window: Window, thin: int = 1) -> Read:
         """Read every `thin`th cell. Where tiles overlap the last wins, unless it has a void or exactly 0 there."""

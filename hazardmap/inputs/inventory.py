@@ -1,6 +1,9 @@
 """Read a landslide inventory as cells that slid and cells that did not."""
 
 import re
+from contextlib import suppress
+from copy import copy
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,11 +13,12 @@ import shapely
 from hazardmap.arrays import Array
 from hazardmap.debris.sizes import scar_area_m2
 from hazardmap.errors import InputError, Notes, suggest
-from hazardmap.gis import pieces, vectors
+from hazardmap.gis import dates, pieces, vectors
 from hazardmap.gis.cells import cells_under
 from hazardmap.gis.grid import Grid
 from hazardmap.gis.tables import Measure, Table
 from hazardmap.inputs.features import TOUCHING, read_features
+from hazardmap.inputs.repeats import without_repeats
 from hazardmap.project import schema
 from hazardmap.project.base import checked
 from hazardmap.project.schema import Vector
@@ -23,6 +27,11 @@ _STABLE_SAMPLE = 20_000
 _FLAG_NAMES = ("class", "label", "slide", "slid", "ls", "lslpts", "presence", "occurrence", "failed", "is_slide")
 _FLAGS = {"1": True, "true": True, "yes": True, "y": True, "0": False, "false": False, "no": False, "n": False}
 _AREA, _VOLUME = Measure("area", "area", "m2"), Measure("volume", "volume", "m3")
+_DATED = re.compile(r"(^|_)(date|year|yr|fecha|datum|anno|jahr)|(date|year)(_|$)")
+_BOOKKEEPING = re.compile(
+    r"edit|creat|updat|modif|mod_|entry|entered|submit|publi|ref|map|cut|harvest|plant|stand|burn"
+)
+_NO_YEAR = (1899, 1900)  # as spreadsheets and dBASE files save an empty date
 _NO_COLUMN = 'give --column none (in a project file, column = "none")'
 
 
@@ -85,6 +94,7 @@ def _whole_features(layer: vectors.Layer, slid: Array) -> tuple[Array, Array]:
 
 def features_of(layer: vectors.Layer, notes: Notes, column: str | None) -> tuple[Array, Array]:
     """The inventory's shapes, with split pieces rejoined, and whether each one slid."""
+    layer = without_repeats(replace(layer, table=copy(layer.table)))
     return _whole_features(layer, _slid(layer, notes, column))
 
 
@@ -118,15 +128,49 @@ def _areas_m2(layer: vectors.Layer, slid: Array, outlines_m2: Array, notes: Note
     )
 
 
+def _years_in(table: Table, column: str, rows: Array) -> list[int]:
+    """The years that a column gives in the `rows` of a mask, without the marks of an unknown date."""
+    years = []
+    for cell in set(np.array(table.cells(column), object)[rows]):
+        with suppress(ValueError, OverflowError):
+            years.append(dates.year_of(cell, is_recent=True))
+    return [year for year in years if year > 1000 and year not in _NO_YEAR]
+
+
+def _question_years(table: Table, rows: Array, years: float | None, notes: Notes) -> None:
+    """Warn if the slides' own dates contradict the span that they are said to come from."""
+    columns = [name for name in table.columns if _DATED.search(name) and not _BOOKKEEPING.search(name)]
+    spans = [(max(found) - min(found), min(found), name) for name in columns if (found := _years_in(table, name, rows))]
+    if not spans:
+        return
+    span, first, column = max(spans)
+    dated = f"{Path(table.name).name}: the dates in '{table.headings[column]}' run from {first} to {first + span}"
+    if not years and span > 1:
+        notes.warn(
+            f"{dated}, but every slide was taken to be from the named storm. Keep only its own, or give `years`."
+        )
+    elif years and span > 1.5 * years + 1:
+        notes.warn(
+            f"{dated}, but `years` under [inventory] is {years:g}. If the slides come from {span + 1} years, the map "
+            f"has {(span + 1) / years:.2g} times too many. Correct `years`, or keep only the slides of those years."
+        )
+    elif years and span + 1 < years / 4 and rows.sum() >= 10:
+        notes.warn(
+            f"{dated}, but `years` under [inventory] is {years:g}. That is right only if the other years were searched "
+            "too. If they were not, the map has far too few slides: correct `years`."
+        )
+
+
 def read(settings: schema.Inventory, grid: Grid, notes: Notes) -> Slides:
     """Read the inventory that a project file names, keeping only the features that slid."""
-    layer = read_features(settings, grid, notes, vectors.ANY)
+    layer = without_repeats(read_features(settings, grid, notes, vectors.ANY))
     shapes, slid = _whole_features(layer, is_slide := _slid(layer, notes, settings.column))
     if not slid.any():
         raise InputError(
             f"{settings.path}: it marks every feature as stable ground. Give 1 for a slide, or, if all are slides, "
             'set column = "none" under [inventory].'
         )
+    _question_years(layer.table, is_slide & shapely.intersects(layer.shapes, grid.outline), settings.years, notes)
     searched = read_features(settings.within, grid, notes, vectors.POLYGONS).shapes if settings.within else None
     areas_m2 = _areas_m2(layer, is_slide, shapely.area(shapes[slid]) * grid.unit_m**2, notes)
     uses = np.array([cell.lower() for cell in layer.table.texts("land_use", "landuse")], object)[is_slide]

@@ -19,13 +19,13 @@ from hazardmap.engine.workers import check_pieces
 from hazardmap.errors import InputError, Notes, Problems
 from hazardmap.gis import vectors
 from hazardmap.gis.grid import Grid
-from hazardmap.gis.sources import raster_files
 from hazardmap.gis.text import require_file
 from hazardmap.inputs import (
     area,
     channels,
     climate,
     cover,
+    doubts,
     erodibility,
     forestry,
     inventory,
@@ -97,8 +97,8 @@ class Inputs:
         bands += [given.band for rasters in (soil.rasters, self.land.rasters) for given in rasters.given]
         bands += [band for each in self.land.disturbances if each.rasters for band in each.rasters.bands]
         bands += [self.kf.band] if self.kf and self.kf.band else []
-        paths = {*(band.path for band in bands), *filter(None, [self.pattern.raster])}
-        return {*self.dem.files, *(file for path in paths for file in raster_files(path))}
+        bands += [self.pattern.band] if self.pattern.band else []
+        return {*self.dem.files, *(file for band in bands for file in band.files)}
 
 
 def load(file: str | Path | None, overrides: dict[str, Any]) -> Inputs:
@@ -160,6 +160,8 @@ class Reader:
         problems.raise_any()
         for inputs in (self.base, *self.base.scenarios.values()):
             self._finish(inputs)
+        cases = (self.base, *self.base.scenarios.values())
+        self.base.notes.warn(*doubts.of_idle_inputs([doubts.Read(x.project, x.climate, x.land) for x in cases]))
         self.base.covers |= {key: each.land for key, each in self.base.scenarios.items()}
         check_pieces(project.compute, self.name, self.base.dem.grid)
 
@@ -170,6 +172,7 @@ class Reader:
         problems.raise_any()
         self._finish(inputs)
         inputs.changes = changes
+        inputs.notes.warn(*doubts.of_canopy([doubts.Read(inputs.project, inputs.climate, inputs.land)]))
         return inputs
 
     def split(self, keys: dict[str, Any]) -> tuple[dict[str, Any], ScenarioSettings | None]:
@@ -196,7 +199,9 @@ class Reader:
             with problems.caught():
                 require_file(path)
         with problems.caught():
-            self._dem = open_dem(dem.path, notes, dem.crs, dem.z_unit, dem.cell_m, dem.band, dem.nodata, dem.water)
+            self._dem = open_dem(
+                dem.path, notes, dem.crs, dem.z_unit, dem.cell_m, dem.band, dem.nodata, dem.water, dem.layer
+            )
             if project.area.polygons:
                 self._area = read_features(project.area.polygons, self._dem.grid, notes, vectors.POLYGONS).shapes
 
@@ -283,6 +288,7 @@ class Reader:
         """Crop the DEM of a case whose files were all sound, and hash those files."""
         inputs.area, (inputs.dem, notes) = self._area, self._cropped
         inputs.notes.add(notes)
+        inputs.notes.warn(*doubts.of_storm(inputs.project, inputs.climate))
         if inputs.dem.grid.cell_m > 30:
             inputs.notes.warn(
                 f"Cells of {inputs.dem.grid.cell_m:.0f} m flatten slopes and miss small hollows, so Pf is too low on "

@@ -1,5 +1,6 @@
 """Read rasters of soil and cover properties in SI units, with the same checks as a table's columns."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,13 +10,13 @@ import pyproj
 
 from hazardmap import units
 from hazardmap.arrays import Array
-from hazardmap.errors import InputError, Notes, Problems, suggest
+from hazardmap.errors import InputError, Notes, Problems
 from hazardmap.gis.grid import Grid
 from hazardmap.gis.lookup import Centres, RasterBand
-from hazardmap.gis.sources import opened
+from hazardmap.gis.sources import description, stated_unit
 from hazardmap.gis.tables import Measure
 from hazardmap.gis.text import plain_name
-from hazardmap.inputs import grains
+from hazardmap.inputs import grains, logarithms
 from hazardmap.inputs.bands import off_the_map, open_band
 from hazardmap.inputs.soil_table import COLUMNS, SoilColumn, refuse_thin, spread_measures
 from hazardmap.project.schema import Raster
@@ -28,6 +29,7 @@ COVER = {
 }
 TEXTURE = "texture"
 _PROBES = 64  # cells along each side of the sample used for a raster's first check
+_LARGEST_LOG, _CM_H = 4.0, 2.8e-6  # a Ks that stays under this, in cm/h or a smaller unit, may be a logarithm
 
 
 class PropertyRaster(NamedTuple):
@@ -38,6 +40,11 @@ class PropertyRaster(NamedTuple):
     part: str  # "mean", "min", "max", "sd" or "cov"; for a texture, one of grains.PARTS
     size: float | None  # its unit in SI; for a texture, the total of the parts if the name gives it
     band: RasterBand
+    log_base: float | None = None  # if it holds logarithms
+
+    def values(self, centres: Centres) -> Array:
+        """Its values in the unit of its key."""
+        return logarithms.undone(centres.values(self.band), self.log_base)
 
 
 @dataclass(frozen=True)
@@ -66,7 +73,7 @@ class PropertyRasters:
 
         The fields are keyed by property, and by `<property>_cov` where a spread is given. NaN means no value.
         """
-        samples = {raster: centres.values(raster.band) for raster in self.given}
+        samples = {raster: raster.values(centres) for raster in self.given}
         fields: dict[str, Array] = {}
         for key in self.keys:
             parts = self.of(key)
@@ -92,11 +99,14 @@ class PropertyRasters:
 
     def _refuse_impossible(self, raster: PropertyRaster, values: Array) -> None:
         if (limits := self._limits(raster)) and (wrong := _outside(values, limits.possible)).size:
-            raise InputError(
-                f"{_where(raster)}: {wrong[0]:g} is not possible. Give {limits.usual[0]:g} to {limits.usual[1]:g}, or "
-                f"the true unit in the key{f' ({raster.key}_pct)' * (limits.measure.kind == 'ratio')}; if it marks no "
-                f"value, add nodata = {wrong[0]:g} beside the path."
-            )
+            value, fixes = wrong[0], [f"Give {limits.usual[0]:g} to {limits.usual[1]:g}, or the true unit in the key"]
+            if limits.measure.kind == "ratio":
+                fixes.append(f"For percentages, that is {raster.key}_pct")
+            if raster.key == "ks" and value < 0:
+                fixes.append(logarithms.ADVICE)
+            if not value % 1:
+                fixes.append(f"If it marks no value, add nodata = {value:g} beside the path")
+            raise InputError(f"{_where(raster)}: {value:g} is not possible. {'. '.join(fixes)}.")
 
     def question(self, given: PropertyRaster, values: Array, accept_unusual: bool, notes: Notes) -> None:
         """Refuse impossible values, and refuse unusual ones too unless `accept_unusual`, which only warns of them."""
@@ -174,7 +184,8 @@ def _meaning(name: str, is_soil: bool) -> tuple[str, str, float | None]:
             if plain == stem and (measure.kind == "ratio" or measure.kind == "angle" and stem != measure.stem):
                 return key, part, 1.0
             if plain == stem:
-                raise ValueError(f"the key has no unit. Give the raster's own, as in {measure.column}")
+                endings = units.either(f"{stem}_{unit}" for unit in units.USUAL[measure.kind])
+                raise ValueError(f"the key has no unit. Give the raster's own, as in {endings}")
     if plain in ("kf", "kffact"):
         raise ValueError("KF is only for burned land. Give it as kf under [fire]")
     if plain.startswith(("root_", "surcharge", "canopy") if not is_soil else ("surcharge", "canopy")):
@@ -183,7 +194,8 @@ def _meaning(name: str, is_soil: bool) -> tuple[str, str, float | None]:
         if {"sd", "cov", "min", "max"} & set(plain.split("_")):
             raise ValueError("a cover has no spread of its own. Give roots with theirs under [soils.rasters]")
     known = [measure.column for (_, part), measure in sorted(measures.items(), key=lambda x: x[0][1] != "mean")]
-    raise ValueError(f"unknown property or unit. {suggest(plain, [*grains.PARTS * is_soil, *known])}".rstrip("."))
+    advice = units.suggest_name(plain, [*grains.PARTS * is_soil, *known])
+    raise ValueError(f"unknown property or unit. {advice}".rstrip("."))
 
 
 def read(
@@ -197,17 +209,24 @@ def read(
     by_part: dict[tuple[str, str], PropertyRaster] = {}
     for name, raster in rasters.items():
         try:
-            key, part, size = _meaning(name, is_soil)
+            without_log, log_base = logarithms.split(plain_name(name))
+            key, part, size = _meaning(without_log, is_soil)
+            logarithms.undone(np.zeros(0), log_base)
+            if log_base and (key != "ks" or part in ("sd", "cov")):
+                raise ValueError("only Ks, and the two ends of its range, may be logarithms. Give plain values")
             if (key, part) in by_part:
                 raise ValueError(f"{by_part[key, part].name} gives the same. Remove one")
         except ValueError as error:
             problems.add(f"{raster.path}, {section}.{name}: {error}{'.' * (str(error)[-1] != '?')}")
             continue
         with problems.caught():
-            band = open_band(raster.path, raster.band, raster.crs, grid, notes, raster.nodata)
-            property_raster = by_part[key, part] = PropertyRaster(name, key, part, size, band)
+            band = open_band(raster.path, raster.band, raster.crs, grid, notes, raster.nodata, raster.layer)
+            property_raster = by_part[key, part] = PropertyRaster(name, key, part, size, band, log_base)
             _check_unit(property_raster, _measures(is_soil).get((key, part)))
-            typical = _typical(band, grid)
+            sample = _sample(property_raster, grid)
+            typical = sample[sample.size // 2 :][:1]
+            if key == "ks" and part != "cov" and not log_base:
+                _question_plain_ks(property_raster, sample, notes)
             PropertyRasters(is_soil=is_soil).question(property_raster, typical, bool(accept_unusual), Notes())
             if key == "depth" and part in ("mean", "max") and not accept_unusual:
                 refuse_thin(typical.sum() * (size or 1), _where(property_raster), "its median depth")
@@ -228,26 +247,44 @@ def read(
 
 
 def _check_unit(raster: PropertyRaster, measure: Measure | None) -> None:
-    with opened(raster.band.path, raster.band.path) as source:
-        unit = source.units[raster.band.number - 1] or ""
+    with raster.band.opened() as source:
+        unit = stated_unit(source, raster.band.number)
+    says_log = re.match(r"(?i)\s*(log_?10|log|ln)\b\W*(.*?)\)?$", unit)
+    if says_log and not raster.log_base:
+        raise InputError(f"{_where(raster)}: the file says that its unit is '{unit}'. {logarithms.ADVICE}.")
+    unit = says_log[2] if says_log else unit
     size = units.KINDS[measure.kind].get(units.spelled(unit)) if measure else None
     if measure and size and not np.isclose(size, raster.size or 1, 1e-4, 0):
         ending = plain_name(units.spelled(unit)).removeprefix("1")
+        log_word = "" if not raster.log_base else "log10" if raster.log_base == 10 else "ln"
         raise InputError(
             f"{_where(raster)}: the file says that its unit is '{unit}'. Call the key "
-            f"{'_'.join(filter(None, (measure.stem, ending)))}, or correct the file."
+            f"{'_'.join(filter(None, (measure.stem, log_word, ending)))}, or correct the file."
         )
 
 
-def _typical(band: RasterBand, grid: Grid) -> Array:
-    """The median of a sample of cells, which reveals a wrong unit quickly on a map of any size.
+def _question_plain_ks(raster: PropertyRaster, sample: Array, notes: Notes) -> None:
+    """Refuse or question a Ks whose key says that it is plain, if it looks like a logarithm."""
+    with raster.band.opened() as source:
+        label = plain_name(f"{raster.band.path.stem} {description(source, raster.band.number)}")
+    if (negative := sample[(sample < 0) & (sample % 1 != 0)]).size:
+        raise InputError(f"{_where(raster)}: {negative[0]:.3g} is not possible. {logarithms.ADVICE}.")
+    is_low = sample.size and np.median(sample) > 0.01 and sample[-1] < _LARGEST_LOG and (raster.size or 1) < _CM_H
+    if sample.size and (is_low or re.search(r"(^|_)(log(10)?|ln)(_|k|$)|polaris", label)):
+        notes.warn(
+            f"{raster.band.path.name}, {raster.name}: its values of {sample[0]:.2g} to {sample[-1]:.2g} were read as "
+            f"plain ones, but look like the logarithms that POLARIS and other soil maps hold. {logarithms.ADVICE}."
+        )
+
+
+def _sample(raster: PropertyRaster, grid: Grid) -> Array:
+    """A sorted sample of cells, whose median reveals a wrong unit quickly on a map of any size.
 
     Zeros are left out, since they may lie off the land.
     """
-    rows, cols = np.meshgrid(*(np.linspace(0, size - 1, _PROBES).round() for size in (grid.rows, grid.cols)))
-    values = Centres(grid, rows.ravel(), cols.ravel()).values(band)
+    band, values = raster.band, raster.values(Centres.spread_over(grid, _PROBES))
     if np.isnan(values).all():
-        with opened(band.path, band.path) as source:
+        with band.opened() as source:
             x, y = band.transform @ (source.width / 2, source.height / 2)
         if band.crs != grid.crs:
             x, y = pyproj.Transformer.from_crs(band.crs, grid.crs, always_xy=True).transform(x, y)
@@ -255,5 +292,4 @@ def _typical(band: RasterBand, grid: Grid) -> Array:
         is_near = 2 * west - east < x < 2 * east - west and 2 * south - north < y < 2 * north - south
         if not is_near:
             raise off_the_map(band)
-    values = np.sort(values[np.abs(values) > 0])
-    return values[values.size // 2 :][:1]
+    return np.sort(values[np.abs(values) > 0])

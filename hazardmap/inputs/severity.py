@@ -1,8 +1,6 @@
 """Read rasters of a burn: dNBR in either scale, BARC256, and the classes of BARC, MTBS and soil burn severity."""
 
 import re
-import zipfile
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +10,7 @@ from hazardmap.arrays import Array
 from hazardmap.errors import InputError, Notes
 from hazardmap.gis.grid import Grid
 from hazardmap.gis.lookup import Centres, RasterBand
-from hazardmap.gis.sources import opened, stored_values
+from hazardmap.gis.sources import stored_values
 from hazardmap.inputs import bands
 from hazardmap.project.schema import Raster
 from hazardmap.soils.burn import DNBR_BREAKS, SEVERITY
@@ -63,13 +61,8 @@ class BurnRasters(NamedTuple):
         return np.where((polygon > 0) & (severity >= 0), (polygon - 1) * SEVERITIES.size + severity + 1, 0)
 
 
-def is_zipped_raster(path: Path) -> bool:
-    """Whether a file is a zip that holds rasters, and no Shapefile."""
-    if not zipfile.is_zipfile(path):
-        return False
-    with zipfile.ZipFile(path) as archive:
-        suffixes = {Path(name).suffix.lower() for name in archive.namelist()}
-    return bool(suffixes & {".tif", ".tiff", ".img"}) and ".shp" not in suffixes
+# How MTBS and BAER name these rasters among the others in a download.
+_DNBR_FILE, _SEVERITY_FILE = r"(^|_)dnbr\.", r"dnbr6\.|sbs|severity"
 
 
 class _BandValues(NamedTuple):
@@ -85,9 +78,9 @@ def read(dnbr: Raster | None, severity: Raster | None, has_perimeter: bool, grid
     """Open the rasters of a burn, and work out from their values which product each is."""
     of_dnbr = classes = None
     if dnbr:
-        of_dnbr = _as_dnbr(_sampled(dnbr, grid, notes), notes)
+        of_dnbr = _as_dnbr(_sampled(dnbr, _DNBR_FILE, grid, notes), notes)
     if severity:
-        band, values, *_ = sampled = _sampled(severity, grid, notes)
+        band, values, *_ = sampled = _sampled(severity, _SEVERITY_FILE, grid, notes)
         if np.unique(values).size <= _MOST_CODES and not np.any(values % 1):
             classes = _as_classes(band, values, notes)
         elif not _fits_a_byte(values):
@@ -105,11 +98,9 @@ def read(dnbr: Raster | None, severity: Raster | None, has_perimeter: bool, grid
     return rasters
 
 
-def _sampled(source: Raster, grid: Grid, notes: Notes) -> _BandValues:
-    if is_zipped_raster(source.path):
-        raise InputError(f"{source.path}: a burn's raster is not read from a zip. Unzip it, and give the raster.")
-    band = bands.open_band(source.path, source.band, source.crs, grid, notes, source.nodata)
-    with opened(band.path, band.path) as file:
+def _sampled(source: Raster, hint: str, grid: Grid, notes: Notes) -> _BandValues:
+    band = bands.open_band(source.path, source.band, source.crs, grid, notes, source.nodata, source.layer, hint)
+    with band.opened() as file:
         shape, is_bytes = [min(side, _SAMPLE_SIDE) for side in file.shape], file.dtypes[band.number - 1] == "uint8"
         values = stored_values(file, band.number, out_shape=tuple(shape))
     values[np.isin(values, [*band.nodata, -32768, -32767, -9999, 9999, 32767, 65535])] = np.nan
@@ -123,7 +114,7 @@ def _sampled(source: Raster, grid: Grid, notes: Notes) -> _BandValues:
 def _question_edge(rasters: BurnRasters, grid: Grid, notes: Notes) -> None:
     """Warn if the raster that outlines the burn ends within the DEM, on ground that burned hard."""
     band = rasters.bands[-1]
-    with opened(band.path, band.path) as file:
+    with band.opened() as file:
         rows, cols = file.shape
     along, zeros, ones = np.linspace(0, 1, _SAMPLE_SIDE), np.zeros(_SAMPLE_SIDE), np.ones(_SAMPLE_SIDE)
     across, down = np.hstack([[along, zeros], [along, ones], [zeros, along], [ones, along]])  # round its four sides

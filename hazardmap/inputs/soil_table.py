@@ -15,6 +15,7 @@ from hazardmap.errors import InputError, Notes, Problems, suggest
 from hazardmap.gis.table_files import read_table
 from hazardmap.gis.tables import Measure, Table
 from hazardmap.gis.text import plain_name
+from hazardmap.inputs import logarithms
 from hazardmap.soils.properties import DEFAULT_COV, SURFACES, Estimate, Soil, from_range
 from hazardmap.soils.tables import TEXTURES, texture_class, unified_strength
 
@@ -44,6 +45,7 @@ COLUMNS = {
     "kf": SoilColumn(Measure("kf"), (0, 1), (0, 1), "Is it a percentage?"),
 }
 _THINNEST_M = 0.05
+_NO_SOIL = ("rock", "bedrock", "rock_outcrop", "water")
 KEY_COLUMNS = ("mukey", "key", "map_unit", "unit", "musym", "name")
 _TEXT_COLUMNS = ("texture", "unified", "surface", "association")
 
@@ -84,7 +86,7 @@ def _largest_cov(key: str, mean: float) -> float:
     return 30.0 if key == "ks" else 3.0
 
 
-def _estimates(table: Table, key: str, accept_unusual: bool, blank: Array) -> list[Estimate | None]:
+def _estimates(table: Table, key: str, accept_unusual: bool, blank: Array, is_bare: Array) -> list[Estimate | None]:
     measure, possible, usual, hint = COLUMNS[key]
     low, high = table.ranges(measure)
     if key == "kf":  # STATSGO marks a missing one with -0.1
@@ -92,6 +94,15 @@ def _estimates(table: Table, key: str, accept_unusual: bool, blank: Array) -> li
     spread = dict.fromkeys(("min", "max", "sd", "cov"), np.full(len(table), np.nan))
     if key in DEFAULT_COV:
         spread = _spreads(table, key)
+    if key != "depth":  # rock and water have no such property, and often hold 0 for it
+        low, high = np.where(is_bare & (high == 0), np.nan, [low, high])
+        spread = {end: np.where(is_bare & (x == 0), np.nan, x) for end, x in spread.items()}
+    if np.any(spread["min"] > spread["max"]) and not np.any(spread["min"] < spread["max"]):
+        table.notes.warn(
+            f"{Path(table.name).name}: the minimum of {measure.stem} is above its maximum, and in no row below it. The "
+            "two columns were taken the other way round."
+        )
+        spread |= {"min": spread["max"], "max": spread["min"]}
     if table.is_dbase:
         low[blank] = np.nan
         low = table.zeros(measure, low, possible[0] > 0 or key == "friction")
@@ -100,6 +111,13 @@ def _estimates(table: Table, key: str, accept_unusual: bool, blank: Array) -> li
         if key == "depth":
             low[(low == 0) & (spread["max"] > 0)] = np.nan
         high[np.isnan(low)] = np.nan
+    if np.any(
+        (spread["min"] == spread["max"]) & (spread["max"] > 0) & np.isnan(spread["cov"]) & np.isnan(spread["sd"])
+    ):
+        table.notes.warn(
+            f"{Path(table.name).name}: where the minimum of {measure.stem} equals its maximum, it is taken as certain. "
+            f"If it is not, give one column, {measure.stem} with its unit, which gets the usual spread."
+        )
     to_si = units.factor(measure.unit or "1", measure.kind)
     problems, stated_cov = Problems(), np.nan_to_num(spread["cov"])
     estimates: list[Estimate | None] = []
@@ -112,7 +130,7 @@ def _estimates(table: Table, key: str, accept_unusual: bool, blank: Array) -> li
         if wrong is not None:
             what = (
                 f"{wrong:g} is not possible. {f'{hint} ' * int(wrong > 0)}Give {usual[0]:g} to {usual[1]:g}, or leave "
-                "it empty for the default"
+                f"it empty for the default{f'. {logarithms.ADVICE}' * bool(key == 'ks' and wrong < 0)}"
             )
         elif unusual is not None and not accept_unusual:
             what = (
@@ -208,14 +226,15 @@ def note_unused(table: Table) -> None:
     if unused:
         table.notes.warn(
             f"{Path(table.name).name}: the numbers in {', '.join(unused[:12])}{' and more' * (len(unused) > 12)} were "
-            'not used. If one is a soil property, map it beside the path, as in columns = { depth_m = "'
-            f'{unused[0]}" }}.'
+            'not used. If one is a soil property, give columns = { NAME = "its heading" } beside the path, where NAME '
+            "is that property with the column's own unit, such as cohesion_kpa or depth_cm."
         )
 
 
 def soils_in(table: Table, source: str, accept_unusual: bool = False) -> list[Soil]:
     """One `Soil` per row, holding only what the row states, with no defaults filled in."""
-    problems = Problems()
+    problems, ends = Problems(), spread_measures("ks")
+    logarithms.undo_columns(table, [COLUMNS["ks"].measure, ends["min"], ends["max"]])
     spreads = [(key, end, measure) for key in DEFAULT_COV for end, measure in spread_measures(key).items()]
     known = [name for key, end, measure in spreads for name in (measure.column, f"{COLUMNS[key].measure.column}_{end}")]
     known += [match[0] for key, _, measure in spreads if (match := _spread_place(table, key, measure))]
@@ -224,16 +243,21 @@ def soils_in(table: Table, source: str, accept_unusual: bool = False) -> list[So
     values, blank = {}, np.zeros(len(table), bool)
     with problems.caught():
         blank = _blank_rows(table)
+    is_bare: Array = np.zeros(len(table), bool)
+    with problems.caught():
+        words = [table.cells(table.find(name, *_OTHER_TEXT_NAMES.get(name, ()))) for name in ("surface", "texture")]
+        is_bare |= np.isin([list(map(plain_name, each)) for each in words], _NO_SOIL).any(axis=0)
+        is_bare |= table.ranges(COLUMNS["depth"].measure)[1] == 0 if not table.is_dbase else False
     for key in COLUMNS:
         with problems.caught():
-            values[key] = _estimates(table, key, accept_unusual, blank)
+            values[key] = _estimates(table, key, accept_unusual, blank, is_bare)
     soils = []
     for row, (name, texture, unified, surface, association) in enumerate(
         zip(*(table.texts(name, *_OTHER_TEXT_NAMES.get(name, ())) for name in ("name", *_TEXT_COLUMNS)), strict=True)
     ):
         stated = {key: estimate for key, column in values.items() if (estimate := column[row])}
         surface = surface.lower() or "soil"
-        if plain_name(texture) in ("rock", "bedrock", "rock_outcrop", "water") or stated.get("depth", (1,))[0] == 0:
+        if plain_name(texture) in _NO_SOIL or stated.get("depth", (1,))[0] == 0:
             surface, texture = "water" if "water" in (surface, texture.lower()) else "rock", ""
             stated.pop("depth", None)
         if texture and not texture_class(texture):

@@ -96,14 +96,14 @@ def _surveyed(path: Path | None, keys: list[str], notes: Notes) -> dict[str, tup
 
 
 def _zone_raster(source: Survey, grid: Grid, notes: Notes, accept_unusual: bool) -> SoilMap:
-    as_property = f'name it under [soils.rasters] in a project file, as in depth_m = "{source.path.name}"'
+    as_property = "name it under [soils.rasters] in a project file by that property and its unit, such as depth_cm"
     if not source.table and not source.survey:
         raise InputError(
             f"{source.path}: this is a raster, and nothing says what its values mean. For zones, add table = "
             f'"zones.csv" under [soils] in a project file, with a row for each zone. For a property, {as_property}. '
             "Or: Polygonize it in QGIS (Raster, Conversion), and add soil columns."
         )
-    band = bands.open_band(source.path, source.band, source.crs, grid, notes)
+    band = bands.open_band(source.path, source.band, source.crs, grid, notes, layer=source.layer)
     classes = bands.classes_on(band, grid, f"If it holds a property, {as_property}.")
     keys, table, rows = [str(int(code)) for code in classes.codes], None, {}
     surveyed = _surveyed(source.survey, keys, notes)

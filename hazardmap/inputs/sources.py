@@ -13,6 +13,7 @@ from hazardmap.gis import vectors
 from hazardmap.gis.grid import Grid
 from hazardmap.gis.tables import Measure
 from hazardmap.inputs.features import read_features
+from hazardmap.inputs.repeats import without_repeats
 from hazardmap.project.schema import Vector
 
 MOST_SOURCES = 10_000
@@ -43,7 +44,8 @@ def _stated_areas_m2(layer: vectors.Layer, is_needed: bool) -> Array:
 
 def read(given: Vector, grid: Grid, slide_m: float | None, notes: Notes) -> list[KnownSlide]:
     """Read the slides. Each volume is the one given, or depth times area, or else is estimated from the area."""
-    layer, file = read_features(given, grid, notes, (*vectors.POINTS, *vectors.POLYGONS)), Path(given.path).name
+    layer = without_repeats(read_features(given, grid, notes, (*vectors.POINTS, *vectors.POLYGONS)))
+    file = Path(given.path).name
     if layer.shapes.size > MOST_SOURCES:
         raise InputError(
             f"{given.path}: it has {layer.shapes.size:,} slides, and the limit is {MOST_SOURCES:,}. Split it."

@@ -5,19 +5,21 @@ from pathlib import Path
 
 import numpy as np
 
-from hazardmap import units
 from hazardmap.arrays import Array
 from hazardmap.climate.storms import Climate
 from hazardmap.errors import InputError, Notes
 from hazardmap.gis import vectors
-from hazardmap.gis.grid import Grid, Window
-from hazardmap.gis.sources import choose_band, opened, read_onto
+from hazardmap.gis.grid import Grid
+from hazardmap.gis.lookup import Centres, RasterBand
 from hazardmap.gis.tables import Measure
+from hazardmap.inputs import bands, raster_rain
 from hazardmap.inputs.features import NO_ZONES, Zones, read_features
 from hazardmap.project import schema
 
 FACTORS = (0.05, 20.0)
 _DEEPEST_EVENT_M = 5.0
+_PROBES = 64  # cells along each side of the sample used for a raster's first check
+_RAIN = r"precip(?!itable)|rain|qpe|^(pr|prcp|ppt|tp|apcp\w*|rr|rrate)$"  # the name of a variable or a band
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Pattern:
     raster_scale: float = 1.0
     raster_band: int = 1
     event_m: float | None = None  # the depth that a factor of 1 stands for, if the raster is of one storm
+    band: RasterBand | None = None  # of `raster`
 
     @property
     def is_even(self) -> bool:
@@ -54,26 +57,33 @@ def read(settings: schema.StormSettings, name: str, climate: Climate, grid: Grid
                 )
             )
         return Pattern(Zones.of(layer.shapes, factors), np.append(1.0, factors))
-    raster_settings = settings.event if settings.event and settings.event.raster else settings
-    section = "storm" if raster_settings is settings else "storm.event"
-    if not raster_settings.raster:
-        return EVEN
-    try:
-        scale = (
-            1.0
-            if raster_settings.raster_unit == "factor"
-            else units.factor(raster_settings.raster_unit or "", "length") / usual_m
-        )
-    except ValueError as error:
-        raise InputError(f"{name}, {section}.raster_unit: {error}") from None
-    with opened(raster_settings.raster, raster_settings.raster) as source:
-        band = choose_band(
-            source, raster_settings.raster_band, raster_settings.raster, f"`raster_band` under [{section}]", notes
-        )
-    read_onto(raster_settings.raster, grid.part(Window(0, 0, 1, 1)), band)
-    return Pattern(
-        NO_ZONES, np.ones(1), raster_settings.raster, scale, band, None if raster_settings is settings else usual_m
+    if settings.event and settings.event.raster:
+        return _of_raster(settings.event, "storm.event", name, climate, usual_m, grid, notes)
+    return _of_raster(settings, "storm", name, climate, usual_m, grid, notes) if settings.raster else EVEN
+
+
+def _of_raster(
+    keys: schema.StormSettings | schema.Event,
+    section: str,
+    name: str,
+    climate: Climate,
+    usual_m: float,
+    grid: Grid,
+    notes: Notes,
+) -> Pattern:
+    assert keys.raster
+    how, duration_s = f"`raster_{{}}` under [{section}]", climate.rain.duration_s
+    band = bands.open_band(
+        keys.raster, keys.raster_band, keys.raster_crs, grid, notes, (), keys.raster_layer, _RAIN, how
     )
+    if keys.raster_unit == "factor":
+        return Pattern(NO_ZONES, np.ones(1), keys.raster, 1.0, band.number, None, band)
+    unit_m = raster_rain.unit_m(band, keys, section, name, duration_s, notes)
+    event_m = usual_m if isinstance(keys, schema.Event) else None
+    depths_m = Centres.spread_over(grid, _PROBES).values(band) * unit_m
+    if event_m and (depths_m >= 0).any():
+        raster_rain.question(band.path, depths_m[depths_m >= 0], duration_s, notes)
+    return Pattern(NO_ZONES, np.ones(1), keys.raster, unit_m / usual_m, band.number, event_m, band)
 
 
 def check_factors(raster: Path, factors: Array, event_m: float | None = None) -> None:

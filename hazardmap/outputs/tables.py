@@ -8,6 +8,7 @@ import pandas as pd
 from hazardmap.arrays import Array
 from hazardmap.outputs import channel_table, fire, governing, options, planning_map, risk_tables
 from hazardmap.report.columns import ALL_THRESHOLD_COLUMNS
+from hazardmap.risk.life import MOST_DEATHS
 from hazardmap.slope.rating import RATINGS
 from hazardmap.stages.case import Case
 from hazardmap.stages.flows.curves import RETURN_YEARS, Curve
@@ -104,7 +105,13 @@ class Tables:
     def f_n(self) -> Array | None:
         """The chance of N deaths or more, by (band, N). None if no place has people."""
         has_people = any(each.lives for each in self.case.inputs.channels.exposures)
-        return self.case.exposed.f_n_curves() if has_people and self.case.exposed else None
+        curves = self.case.exposed.f_n_curves() if has_people and self.case.exposed else None
+        if curves is not None and curves.shape[1] == MOST_DEATHS and curves[0, -1] > 0:
+            self.case.ctx.notes.warn(
+                f"The F-N curve is cut at {MOST_DEATHS:,} deaths, where its chance is still {curves[0, -1]:.2g}. "
+                "Larger tolls are possible. The expected loss of life counts them in full."
+            )
+        return curves
 
     @property
     def deaths(self) -> pd.DataFrame:

@@ -24,7 +24,7 @@ from pydantic import (
 )
 
 from hazardmap import units
-from hazardmap.errors import InputError, Notes, Problems, suggest
+from hazardmap.errors import InputError, Notes, Problems
 from hazardmap.gis import text
 from hazardmap.project.reader import read_toml
 
@@ -270,7 +270,7 @@ def _explained(model: type[BaseModel], error: Any) -> str:
     if isinstance(given, _Refused):
         return given.why
     if kind == "extra_forbidden":
-        return f"unknown key. {suggest(str(place[-1]), section_at(model, place[:-1]).model_fields)}"
+        return f"unknown key. {units.suggest_name(str(place[-1]), section_at(model, place[:-1]).model_fields)}"
     if kind == "missing":
         return "this key is needed. Add it" if isinstance(place[-1], str) else "this entry is needed. Add it"
     if kind == "value_error":

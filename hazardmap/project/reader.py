@@ -76,6 +76,7 @@ def _token(match: re.Match[str], is_path: bool, is_value: bool, folder: Path) ->
     if kind in ("comment", "space"):
         return " "
     if kind == "word" and is_value:
+        inner = re.sub(r"^([+−-]?)(?=\.\d)", r"\g<1>0", re.sub(r"^([+−-]?\d+)\.$", r"\1.0", inner))  # .5 and 5.
         return inner.lower() if inner.lower() in ("true", "false", "nan") else inner.replace("−", "-")
     if kind == "long" and is_path:
         short = _IN_PATH.fullmatch(f'"{inner}"')

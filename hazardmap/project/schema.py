@@ -68,6 +68,7 @@ class DemSettings(Section):
     band: BandNumber | None = None
     nodata: Annotated[list[Annotated[float, AllowInfNan()]], Range(0, 20)] | None = None
     water: bool = True
+    layer: str | None = None
 
     @classmethod
     def shorthand(cls, value: Any) -> Any:
@@ -96,6 +97,7 @@ class Raster(Section):
     band: BandNumber | None = None
     crs: str | None = None
     nodata: Annotated[list[float], Range(0, 20)] = []
+    layer: str | None = None
 
     @classmethod
     def shorthand(cls, value: Any) -> Any:
@@ -170,6 +172,8 @@ class Event(Section):
     raster: File | None = None
     raster_unit: str | None = None
     raster_band: BandNumber | None = None
+    raster_layer: str | None = None
+    raster_crs: str | None = None
 
     @field_validator("start", "end", mode="before")
     @classmethod
@@ -184,8 +188,8 @@ class Event(Section):
             raise ValueError("give either depth_mm, or start and end dates in the record")
         if not (self.depth_mm or self.start or self.rain or self.raster):
             raise ValueError("give depth_mm, a file of rain, a raster of depth, or start and end dates in the record")
-        if self.raster and (self.depth_mm or self.raster_unit in (None, "factor")):
-            raise ValueError('raster gives the depth. It needs a raster_unit such as "mm" or "in", and no depth_mm')
+        if self.raster and (self.depth_mm or self.raster_unit == "factor"):
+            raise ValueError("raster gives the depth. It needs the raster_unit of a depth, and no depth_mm")
         if self.duration_h and (self.start or self.rain):
             raise ValueError("the storm's own rain sets how long it lasts. Remove duration_h")
         if self.start and self.end and not 0 <= (self.end - self.start).days <= 60:
@@ -220,6 +224,8 @@ class StormSettings(Section):
     raster_unit: str | None = None
     raster_band: BandNumber | None = None
     zones: Vector | None = None
+    raster_layer: str | None = None
+    raster_crs: str | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -236,8 +242,6 @@ class StormSettings(Section):
             raise ValueError("a record sets mean_mm, sd_mm and snow itself. Remove those keys, or the record")
         if self.event and self.event.start and not (self.record or self.event.rain):
             raise ValueError("an event given by dates needs a record. Add one, or give the event's depth_mm")
-        if self.raster and not self.raster_unit:
-            raise ValueError('raster needs raster_unit: "mm" or "in" for the mean storm\'s depth, or "factor"')
         if self.raster and self.zones:
             raise ValueError("give raster or zones, not both")
         if self.life_years * self.per_year < 1:
@@ -245,10 +249,16 @@ class StormSettings(Section):
         return self
 
 
+Legend = Literal[
+    "nlcd", "worldcover", "corine", "corine_grid", "cgls_lc100", "esa_cci", "esri", "dynamic_world", "globeland30",
+    "modis_igbp", "landfire_evc",
+]  # fmt: skip
+
+
 class LandCover(Vector):
     """Polygons, or a raster of classes."""
 
-    legend: Literal["nlcd", "worldcover", "corine", "corine_grid"] | None = None
+    legend: Legend | None = None
     table: FileSource | None = None
     band: BandNumber | None = None
 

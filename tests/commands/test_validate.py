@@ -16,7 +16,7 @@ def points(rows, cols):
 
 def test_scores_match_an_independent_auc(clean, tmp_path):
     rng, pf = np.random.default_rng(0), raster(clean / "out")
-    rows, cols = rng.integers(70, size=400), rng.integers(80, size=400)
+    rows, cols = np.divmod(rng.choice(70 * 80, 400, replace=False), 80)
     slid = rng.random(400) < pf[rows, cols]
     inventory = write_features(tmp_path / "i.gpkg", {"Landslide": slid.astype(int)}, points(rows, cols))
     result = json.loads(command("validate", clean / "out", "--landslides", inventory, "--calibrate", "--json").stdout)

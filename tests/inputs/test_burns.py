@@ -146,11 +146,10 @@ def test_a_survey_gives_the_kf_of_the_top_mineral_horizon_by_share(tmp_path):
     assert ssurgo.read_survey(tmp_path, Notes())["1"][0].values["kf"].mean == pytest.approx(0.23)
 
 
-def test_a_zipped_raster_is_told_to_be_unzipped(clean, tmp_path):
+def test_a_zipped_raster_reads_as_the_raster(clean, tmp_path):
     with zipfile.ZipFile(tmp_path / "sbs.zip", "w") as archive:
         archive.write(write_dem(tmp_path / "sbs.tif", CLASSES), "sbs.tif")
-    with pytest.raises(InputError, match="sbs.zip.*Unzip it"):
-        whole(clean, {"severity": tmp_path / "sbs.zip"})
+    np.testing.assert_equal(*(whole(clean, {"severity": tmp_path / name})[0] for name in ("sbs.zip", "sbs.tif")))
 
 
 def test_the_fill_round_barc256_is_not_read_as_a_severe_burn(clean, tmp_path):

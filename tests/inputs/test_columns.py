@@ -122,7 +122,8 @@ def as_advised(given, section, key, path, names):
     """Read a layer that is refused, with those of the mappings on offer that restore its columns' `names`."""
     with pytest.raises(InputError) as refused:
         given(**{section: {key: path}})
-    offers = re.findall(r'columns = { (\w+) = "(\w+)" }', str(refused.value))
+    forms = re.findall(r'columns = { (\w+)_UNIT = "(\w+)" }.* for UNIT: (.*)\.', str(refused.value))
+    offers = [(f"{stem}_{unit}", theirs) for stem, theirs, listed in forms for unit in re.split(", | or ", listed)]
     source = {"path": path, "columns": {ours: theirs for ours, theirs in offers if ours in names}}
     return given(**{section: source if key == "path" else {key: source}})
 
@@ -224,7 +225,7 @@ def test_a_row_without_coordinates_is_named(given, tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (f"x,y\n{PLACES.x[0]},{PLACES.y[0]}", "it has no CRS. Give one with `crs`"),
+        (f"x,y\n{PLACES.x[0]},{PLACES.y[0]}", "it has no CRS. Give the one that it was made in with `crs`"),
         (f"lon,lat\n{DEGREES.y[0]},{DEGREES.x[0]}", "swapped"),
         ("lon,lat\n122°59'W,46°57'N", "line 2, lon: .* in decimals if degrees"),
         ("name,lat\nMill,46.9", "needs the columns longitude and latitude, or x and y"),

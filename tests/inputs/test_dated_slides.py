@@ -93,7 +93,7 @@ def test_a_workbook(tmp_path):
 def test_rows_without_a_day_are_counted_in_one_warning(read):
     vague = ["", "unknown", "2015", "2015-08", "08/2015", "Aug 2015", "2015-08-00", "late August 2015", "1899-12-30"]
     notes = Notes()
-    assert read("id,date\n" + "".join(f"1,{cell}\n" for cell in DAYS + vague), notes) == EXPECTED
+    assert read("id,date\n" + "".join(f"{i},{cell}\n" for i, cell in enumerate(DAYS + vague)), notes) == EXPECTED
     assert len(notes.warnings) == 1 and "(9 of 12). The first is line 5" in notes.warnings[0]
 
 

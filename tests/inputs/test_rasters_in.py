@@ -156,13 +156,16 @@ def test_columns_that_make_no_whole_are_refused(given, tmp_path):
 @pytest.mark.parametrize(
     ("grids", "message"),
     [
-        ({"depth": even(1)}, "soils.rasters.depth: the key has no unit. Give the raster's own, as in depth_m."),
+        (
+            {"depth": even(1)},
+            "soils.rasters.depth: the key has no unit. Give the raster's own, as in depth_m, depth_cm,",
+        ),
         ({"detph_m": even(1)}, "unknown property or unit. Did you mean 'depth_m'?"),
         ({"canopy": even(1)}, "Put it under [land.rasters]."),
         ({"depth_m": even(1), "depth_cm": even(100)}, "depth_m gives the same. Remove one."),
         ({"depth_m": even(150)}, "depth_m.tif, depth_m: 150 is outside the usual 0 to 10. Is it in centimetres"),
         ({"depth_cm": even(150, corner=2000)}, "depth_cm: 2000 is outside the usual 0 to 1000."),
-        ({"depth_m": even(1, corner=-1)}, "-1 is not possible. Give 0 to 10, or the true unit in the key; if it"),
+        ({"depth_m": even(1, corner=-1)}, "-1 is not possible. Give 0 to 10, or the true unit in the key. If it"),
         ({"depth_m": even(np.nan)}, "depth_m.tif: it has no values on the DEM."),
         ({"depth_cov": even(0.2)}, "a spread needs its mean. Add depth_m under [soils.rasters]."),
         ({"depth_m": even(1), "depth_cov": even(20)}, "depth_cov: it gives a COV of 20."),
@@ -188,7 +191,7 @@ def test_check_refuses_a_bad_raster(check, tmp_path, grids, message):
         (
             {"crs": None, "cell": 20},
             '"d.tif"',
-            'no CRS. Give one beside its path, as in { path = "d.tif", crs = "EPSG:',
+            "no CRS. Give the one that it was made in with `crs` beside its path",
         ),
         ({}, '{ path = "d.tif", band = 3 }', "there is no band 3."),
         ({}, '{ path = "d.tif", bnd = 1 }', "soils.rasters.depth_m.bnd: unknown key. Did you mean 'band'?"),
@@ -253,7 +256,7 @@ def test_each_legend_gives_forest_shrubs_grass_and_bare_ground(given, tmp_path, 
 
 def test_the_shipped_legends_are_whole():
     tables = {name: land_cover.legend(name) for name in land_cover.LEGENDS}
-    assert [len(table) for table in tables.values()] == [20, 11, 44, 44]
+    assert [len(tables[name]) for name in ("nlcd", "worldcover", "corine", "corine_grid")] == [20, 11, 44, 44]
     assert list(tables["corine_grid"]) == list(range(1, 45)) and list(tables["corine"]) == sorted(tables["corine"])
     np.testing.assert_array_equal(*([x for _, x in tables[name].values()] for name in ("corine", "corine_grid")))
 
@@ -261,8 +264,8 @@ def test_the_shipped_legends_are_whole():
 @pytest.mark.parametrize(
     ("codes", "legend", "message"),
     [
-        ((11, 41, 42), None, 'give legend = "nlcd" or "corine_grid", or table'),
-        ((90, 95), None, 'give legend = "nlcd" or "worldcover"'),
+        ((11, 41, 42), None, "its classes (11, 41, 42) do not show which product it is"),
+        ((90, 95), None, "give it as `legend` beside its path"),
         ((1, 2, 3), None, "its classes (1, 2, 3) do not show which product it is"),
         ((10, 20, 42), "nlcd", "classes that are not in the NLCD legend: 10, 20."),
     ],

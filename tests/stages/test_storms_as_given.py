@@ -56,7 +56,7 @@ def test_a_raster_of_the_events_depth(clean, tmp_path):
     even, half = (raster(tmp_path / name, "water_ratio") for name in ("even", "half"))
     assert half[:, :15] == pytest.approx(even[:, :15], abs=0.01) and half[:, 60:].mean() < even[:, 60:].mean() / 2
     assert found["storm"]["design_mean_mm"] == pytest.approx(108, rel=0.01)
-    with pytest.raises(InputError, match="r.tif: it gives 8,504 mm.*raster_unit"):
+    with pytest.raises(InputError, match="r.tif: it gives 4,252 mm in 3 days.*raster_unit"):
         rerun(clean, tmp_path / "half", storm={"event": {"name": "x", "raster": inches, "raster_unit": "m"}})
 
 

@@ -8,6 +8,8 @@ from functools import cached_property
 
 import numpy as np
 import shapely
+from scipy import ndimage
+from shapely.ops import substring
 
 from hazardmap import progress
 from hazardmap.arrays import Array
@@ -23,6 +25,8 @@ from hazardmap.terrain import routing
 
 FAN_M = 1000.0  # how far below its end a channel's structures and flows are sought
 _LEAST_GAP_M = 5.0  # ends of lines are taken to meet if they are within this distance or one cell
+_LEAST_CELLS = 3  # the shortest lake or gap that cuts a channel
+_MOST_POINTS = 100_000  # at which a line is tested for them
 _APPROACH_M = 100.0  # the length of channel above a structure over which its gradient is measured
 
 
@@ -62,7 +66,7 @@ class ChannelLayout:
         self.ctx, self.terrain, self.inputs = ctx, terrain, inputs
         self.offsets = routing.steps(ctx.grid.cols, ctx.grid.dx_m, ctx.grid.dy_m)[0]
         self.radius_m = snap_radius_m(ctx.project.channels, ctx.grid)
-        drawn = self._whole_lines()
+        drawn = [part for line in self._whole_lines() for part in self._on_land(line)]
         self.channels = [self._snap(line) for line in progress.counted(drawn, len(drawn))] or self._derive()
         if inputs.structures or inputs.exposures or inputs.lines or inputs.deposits:
             self._attach()
@@ -126,6 +130,30 @@ class ChannelLayout:
                 volume_m3 = float(np.fmax.reduce([each.volume_m3 for each in members]))
                 channels.append(DrawnChannel(name, _as_drawn(course, [each.shape for each in members]), volume_m3))
         return sorted(channels, key=lambda line: (pieces.place(line.shape), line.name))
+
+    def _on_land(self, line: DrawnChannel) -> list[DrawnChannel]:
+        """The parts of a line that a lake or a gap in the DEM leaves, from the highest. Flow paths end at such gaps."""
+        grid, cell = self.ctx.grid, self.ctx.grid.cell_m / self.ctx.grid.unit_m
+        along = np.linspace(0, line.shape.length, int(np.clip(line.shape.length / cell, 2, _MOST_POINTS)))
+        xy = shapely.get_coordinates(shapely.line_interpolate_point(line.shape, along))
+        heights_m = self._heights_m(xy)
+        is_wet = np.isnan(heights_m) & shapely.contains_xy(grid.outline, *xy.T)
+        is_wet = ndimage.binary_opening(is_wet, np.ones(_LEAST_CELLS, bool))  # a line may graze a shore
+        spans = [each[0] for each in ndimage.find_objects(ndimage.label(~is_wet)[0])]
+        spans = [each for each in spans if np.isfinite(heights_m[each]).sum() > _LEAST_CELLS]
+        if not is_wet.any() or not spans:
+            return [line]
+        spans.sort(key=lambda each: -np.nanmean(heights_m[each]))
+        names = [line.name + f" (below gap {i})" * bool(i) for i in range(len(spans))]
+        if len(spans) > 1:
+            self.ctx.notes.warn(
+                f"A lake or a gap in the DEM cuts channel '{line.name}', so the part below it is assessed by itself, "
+                f"as '{names[1]}'. Flows from above end there: neither a wave nor a failed dam is modelled."
+            )
+        return [
+            line._replace(name=name, shape=substring(line.shape, along[each.start], along[each.stop - 1]))
+            for name, each in zip(names, spans, strict=True)
+        ]
 
     def _snap(self, line: DrawnChannel) -> Channel:
         """Move a drawn line onto the flow paths. If it follows none, the channel has no cells."""
@@ -238,7 +266,11 @@ class ChannelLayout:
             shapely.distance(paths, structure.shape),
             [each.drawn.shape.distance(structure.shape) if each.drawn else np.inf for each in placed],
         )
-        named = re.compile(rf"{re.escape(structure.channel.casefold())}( \(\d+\))?" if structure.channel else "(?s).*")
+        named = re.compile(
+            rf"{re.escape(structure.channel.casefold())}( \(\d+\))?( \(below gap \d+\))?"
+            if structure.channel
+            else "(?s).*"
+        )
         allowed = [not each.drawn or bool(named.fullmatch(each.name.casefold())) for each in placed]
         return np.where(allowed, away * self.ctx.grid.unit_m, np.inf)
 

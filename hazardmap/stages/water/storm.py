@@ -1,7 +1,6 @@
 """Storm: the design storm's depth on every pixel and catchment."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from hazardmap.engine.context import Context, PieceResult, stage
 from hazardmap.engine.fields import GridField, RecordField
 from hazardmap.engine.store import Entry
 from hazardmap.gis.grid import Grid, Window
-from hazardmap.gis.sources import raster_files, read_onto
+from hazardmap.gis.lookup import RasterBand
 from hazardmap.inputs.storm_pattern import Pattern, check_factors
 from hazardmap.stages.ground.cover import Stands
 from hazardmap.stages.ground.overlay import Zoning, index_in, overlay
@@ -53,9 +52,8 @@ class _Job:
     depths: DepthTable
     zones: Zoning
     by_zone: Array
-    raster: Path | None
+    raster: RasterBand | None
     raster_scale: float
-    raster_band: int
     event_m: float | None
     stands: Zoning | None  # None where cover makes no difference
     canopy: Array
@@ -81,13 +79,12 @@ def run(
         DepthTable(climate.elevations_m, climate.mean_m, climate.sd_m),
         zones.entry,
         pattern.by_zone[zones.combinations[:, 0]],
-        pattern.raster,
+        pattern.band,
         pattern.raster_scale,
-        pattern.raster_band,
         pattern.event_m,
         *((stands.zones, stands.cover.canopy) if climate.has_snow else (None, np.ones(1))),
     )
-    raster_hashes = [hashes[file] for file in raster_files(pattern.raster)] if pattern.raster else []
+    raster_hashes = [hashes[file] for file in pattern.band.files] if pattern.band else []
 
     def build(entry: Rain) -> None:
         area_m2, extremes_m = terrain.catchments.area_m2, []
@@ -110,8 +107,8 @@ def _depth(window: Window, job: _Job) -> PieceResult[_Sums]:
     inside = labels >= 0
     factor = job.by_zone[index_in(job.zones, window)] if job.by_zone.size > 1 else job.by_zone[0]
     if job.raster:
-        factor = read_onto(job.raster, job.grid.part(window), job.raster_band) * job.raster_scale
-        check_factors(job.raster, factor[inside], job.event_m)
+        factor = job.raster.interpolated(job.grid.part(window)) * job.raster_scale
+        check_factors(job.raster.path, factor[inside], job.event_m)
     canopy = job.canopy[index_in(job.stands, window)] if job.stands else 1
     mean_m, sd_m = (
         np.where(inside, value * factor, 0).astype(np.float32)
