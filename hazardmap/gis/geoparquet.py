@@ -1,5 +1,6 @@
 """Read GeoParquet, for which the GDAL in pyogrio's wheels has no driver."""
 
+import io
 import json
 from pathlib import Path
 
@@ -8,18 +9,25 @@ import pandas as pd
 import shapely
 
 from hazardmap.errors import InputError
+from hazardmap.gis import packed
 
 SUFFIXES = (".parquet", ".geoparquet")
+MOST_BYTES = 200_000_000  # it is read whole
 _FIX = "Export it from QGIS as a GeoPackage."
 
 
-def read(path: Path) -> gpd.GeoDataFrame:
-    """The features of a file whose shapes are stored as well-known binary. A nested column becomes JSON text."""
+def is_parquet(source: str) -> bool:
+    return packed.suffix_of(source) in SUFFIXES
+
+
+def read(source: str, path: Path) -> gpd.GeoDataFrame:
+    """The features of the file that GDAL would call `source`, which is in `path`. A nested column becomes JSON text."""
     from arro3.io import read_parquet
 
+    if len(content := packed.start_of(source, MOST_BYTES + 1)) > MOST_BYTES:
+        raise InputError(f"{path}: it is over the limit of {MOST_BYTES / 1e6:g} MB for GeoParquet. Clip it to the map.")
     try:
-        with path.open("rb") as file:
-            table = read_parquet(file).read_all()
+        table = read_parquet(io.BytesIO(content)).read_all()
         described = json.loads(table.schema.metadata_str.get("geo", "{}"))
         shape_columns, primary = described.get("columns", {}), described.get("primary_column", "geometry")
         cells = {name: table[name].to_pylist() for name in table.column_names}

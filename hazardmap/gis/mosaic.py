@@ -1,6 +1,7 @@
 """Treat raster tiles as one raster. They may be a file, a list of files, or a folder or archive of files."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +18,9 @@ from hazardmap.gis.sources import opened
 from hazardmap.gis.text import require_file
 
 _LAYER = "`layer` under [dem] in a project file"
+_MASK = re.compile(
+    r"(?i)_(num|msk|stk|acm|edm|flm|hem|wbm|ql)\.tiff?$"
+)  # beside ASTER's, ALOS's and Copernicus's tiles
 
 
 class Tile(NamedTuple):
@@ -71,12 +75,17 @@ def tile_sources(
 
     `layer` and `hint` choose among the rasters of one file, as for `containers.choose`.
     """
-    all_sources = []
+    all_sources, notes = [], notes or Notes()
     for path in paths:
         require_file(path)
-        if not (sources := _sources(path.resolve(), layer, hint, notes or Notes())):
+        if not (sources := _sources(path.resolve(), layer, hint, notes)):
             suffixes = ", ".join(containers.TILE_SUFFIXES)
             raise InputError(f"{path}: it holds no raster tiles ({suffixes}). Give the raster's own file.")
+        if 0 < len(masks := [source for source in sources if _MASK.search(source)]) < len(sources):
+            notes.default(
+                f"{len(masks)} masks and previews in {path.name}, such as {Path(masks[0]).name}, are not used."
+            )
+            sources = [source for source in sources if not _MASK.search(source)]
         all_sources += sources
     return list(dict.fromkeys(all_sources))
 

@@ -26,7 +26,7 @@ from hazardmap.gis.text import require_file
 POINTS, LINES, POLYGONS, ANY = (0,), (1,), (2,), (0, 1, 2)
 _WORDS = ("Point", "LineString", "Polygon")
 _PACKED_SUFFIXES = (".shp", ".gpkg", ".geojson", ".gdb", ".kml")  # the layers that are looked for first in an archive
-_OTHER_SUFFIXES = (".geojsonl", ".geojsons", ".fgb", ".gml", ".tab", ".mif", ".gpx", ".dxf")
+_OTHER_SUFFIXES = (".geojsonl", ".geojsons", ".fgb", ".gml", ".tab", ".mif", ".gpx", ".dxf", *geoparquet.SUFFIXES)
 _TEXT_SUFFIXES = (".json", ".jsonl", ".ndjson", ".csv", ".txt")  # under which GeoJSON is also published
 
 
@@ -62,42 +62,42 @@ def _sources(path: Path) -> list[str]:
     if path.is_dir() and path.suffix.lower() != ".gdb":
         return [gdal_name(file) for file in sorted(path.rglob("*")) if file.suffix.lower() in (".shp", ".gpkg", ".gdb")]
     (source,) = packed.sources(path)
-    return [f"{_geojson_driver(source)}{gdal_name(source)}"]
+    return [source if geoparquet.is_parquet(source) else f"{_geojson_driver(source)}{gdal_name(source)}"]
 
 
 def _geojson_driver(source: str) -> str:
     """The prefix with which GDAL reads GeoJSON that is named as other text, as Microsoft's footprints are."""
-    start = packed.start_of(source, 4096).lstrip(b"\xef\xbb\xbf\x1e \t\r\n")
-    if packed.suffix_of(source) not in _TEXT_SUFFIXES or not start.startswith(b"{"):
+    start = packed.start_of(source, 4096) if packed.suffix_of(source) in _TEXT_SUFFIXES else b""
+    if not start.lstrip(b"\xef\xbb\xbf\x1e \t\r\n").startswith(b"{"):
         return ""
     if b'"FeatureCollection"' in start:
         return "GeoJSON:"
     return "GeoJSONSeq:" if re.search(rb'"Feature"|"coordinates"', start) else ""
 
 
-def _is_parquet(path: Path) -> bool:
-    return path.suffix.lower() in geoparquet.SUFFIXES and path.is_file()
+def _listed(source: str) -> list[tuple[str, str | None]]:
+    """The name and geometry type of each layer in one source."""
+    return [(Path(source).stem, "Unknown")] if geoparquet.is_parquet(source) else list(pyogrio.list_layers(source))
 
 
 def layers(path: Path) -> list[tuple[str, str, str | None]]:
     """The source, name and geometry type of every layer in a file, folder or zip."""
     require_file(path)
-    if _is_parquet(path):
-        return [(str(path), path.stem, "Unknown")]
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return [(source, name, kind) for source in _sources(path) for name, kind in pyogrio.list_layers(source)]
+            return [(source, name, kind) for source in _sources(path) for name, kind in _listed(source)]
     except (RuntimeError, ValueError):
         raise InputError(f"{path}: {_why_unreadable(path)}") from None
 
 
 def attribute_tables(path: Path, notes: Notes) -> list[tuple[str, Table]]:
     """The name and attributes of every layer, with or without shapes. Times are text, in the file's own time zone."""
-    if _is_parquet(path):
-        return [(path.stem, from_frame(str(path), geoparquet.read(path), notes))]
     tables = []
     for source, name, _ in layers(path):
+        if geoparquet.is_parquet(source):
+            tables.append((name, from_frame(str(path), geoparquet.read(source, path), notes)))
+            continue
         if _lacks(path, ".dbf"):
             raise InputError(f"{path}: its .dbf file, which holds the attributes, is missing. Copy it with the .shp.")
         try:
@@ -168,8 +168,8 @@ def _features(
     path: Path, wanted: str | None, dimensions: Sequence[int], crs: pyproj.CRS | None, within: Grid | None, notes: Notes
 ) -> tuple[gpd.GeoSeries, Table, pd.DataFrame]:
     source, name = _choose(path, wanted, dimensions)
-    if _is_parquet(path):
-        frame = geoparquet.read(path)
+    if geoparquet.is_parquet(source):
+        frame = geoparquet.read(source, path)
         if within and (box := _box_on(within, crs or frame.crs)):
             frame = frame[frame.intersects(shapely.box(*box))]
         attributes = pd.DataFrame(frame.drop(columns=frame.geometry.name))

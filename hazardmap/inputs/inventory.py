@@ -53,13 +53,18 @@ def read_file(
     return read_features(source, grid, notes, dimensions)
 
 
+def _whole(cell: str) -> str:
+    """A cell without the decimals of a whole number, as in 1.0."""
+    return re.sub(r"(?<=\d)[.,]0+$", "", cell)
+
+
 def _flag_column(table: Table, column: str | None, notes: Notes) -> str | None:
     """The column that says whether each feature slid; None if all did."""
     if column:
         if column.lower() != "none" and not table.find(column):
             raise InputError(f"{table.name}: it has no column '{column}'. {suggest(column, table.columns)}")
         return table.find(column)
-    values = {name: {cell.lower() for cell in table.cells(name)} for name in table.columns}
+    values = {name: {_whole(cell).lower() for cell in table.cells(name)} for name in table.columns}
     # A Shapefile cuts landslide_id to landslide_, which is not a flag.
     if "landslide" in values and (not table.was_cut("landslide") or values["landslide"] <= _FLAGS.keys()):
         return "landslide"
@@ -101,7 +106,7 @@ def features_of(layer: vectors.Layer, notes: Notes, column: str | None) -> tuple
 def _slid(layer: vectors.Layer, notes: Notes, column: str | None) -> Array:
     """Whether each feature of the layer is a slide."""
     column = _flag_column(layer.table, column, notes)
-    flags = layer.table.texts(column) if column else ["1"] * len(layer.shapes)
+    flags = [_whole(cell) for cell in layer.table.texts(column)] if column else ["1"] * len(layer.shapes)
     for row, flag in enumerate(flags):
         if flag.lower() not in _FLAGS:
             what = f"'{flag}' is not 0 or 1. Give 1 for a slide and 0 for stable ground, or {_NO_COLUMN}"

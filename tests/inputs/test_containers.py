@@ -105,6 +105,12 @@ def test_one_raster_of_several_in_a_zip_is_named(read, tmp_path):
         read(soils={"rasters": {"depth_cm": {"path": archive, "layer": "middle"}}})
 
 
+def test_the_masks_that_come_with_a_dem_are_left_out(tmp_path):
+    files = [write_dem(tmp_path / f"N46_{name}.tif", z) for name, z in (("DEM", Z), ("WBM", Z * 0 + 1))]
+    dem = open_dem([packed("tar.gz", *files)], notes := Notes())
+    assert np.array_equal(dem.read(dem.grid.whole), Z) and "N46_WBM.tif, are not used" in notes.defaults[0]
+
+
 def test_a_burn_is_found_among_the_rasters_of_its_download(read, tmp_path):
     values = {"fire_dnbr": 600 + Z / 9, "fire_rdnbr": 900 + Z, "fire_dnbr6": Z * 0 + 4}
     archive = packed("zip", *(write_dem(tmp_path / f"{name}.tif", x) for name, x in values.items()))
@@ -200,6 +206,7 @@ def test_geoparquet(read, tmp_path):
         assert (
             houses_in(read(channels={"exposures": write_parquet(tmp_path / "h.parquet", frame, **described)})) == wanted
         )
+    assert houses_in(read(channels={"exposures": packed("zip", tmp_path / "h.parquet")})) == wanted
     with pytest.raises(InputError, match="h.parquet: it has no CRS"):
         read(channels={"exposures": (path := write_parquet(tmp_path / "h.parquet", HOUSES, crs=None))})
     path.write_bytes(path.read_bytes()[:-30])

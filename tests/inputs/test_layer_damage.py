@@ -55,18 +55,18 @@ POINT, LINE, AREA = (
 )
 # By reader: the sections that name a layer, its shapes, and its headings and two rows.
 LAYERS = {
-    "structures": (lambda x: {"channels": {"structures": x}}, POINT, "kind,capacity_m3,resistance_kn;basin,900,;barrier,50,800"),
+    "structures": (lambda x: {"channels": {"structures": x}}, POINT, "kind,cap_m3,resist_kn;basin,9,;barrier,5,8"),
     "berms": (lambda x: {"channels": {"structures": x}}, LINE, "kind,height_m;berm,2;wall,3"),
     "places": (lambda x: {"channels": {"exposures": x}}, AREA, "name,people,value,building_id;A,2,3e5,7;B,4,1e5,8"),
     "deposits": (lambda x: {"channels": {"deposits": x | {"years": 90}}}, POINT, "year,volume_m3;1996,900;2011,300"),
     "parcels": (lambda x: {"planning": {"parcels": x}}, AREA, "PIN,owner;12-A,State;12-B,County"),
-    "roads": (lambda x: {"land": {"roads": x}}, LINE, "name,width_m,construction,drain_spacing_m;R1,5,sidecast,90;R2,6,full bench,60"),
+    "roads": (lambda x: {"land": {"roads": x}}, LINE, "name,width_m,construction;R1,5,sidecast;R2,6,full bench"),
     "streams": (lambda x: {"forestry": {"streams": x | {"types": ["F"]}}}, LINE, "name,type;Elk,F;Doe,Np"),
     "map units": (lambda x: {"forestry": {"map_units": x}}, AREA, "unit,rating,reason;hollow,high,Seen;bench,low,Flat"),
     "harvest": (lambda x: {"land": {"harvest": x, "year": 2027}}, AREA, "name,cut_year,removed;U1,2020,1;U2,2024,0.5"),
     "burns": (lambda x: {"land": {"burns": x}}, AREA, "years_since,severity;1,high;2,low"),
     "kf": (lambda x: {"fire": {"kf": x}}, AREA, "kf,mukey;0.2,1;0.3,2"),
-    "inventory": (lambda x: {"inventory": x | {"years": 20}}, POINT, "date,area_m2,landslide;2001-03-04,90,1;2015-11-02,200,1"),
+    "inventory": (lambda x: {"inventory": x | {"years": 20}}, POINT, "date,area_m2,landslide;2001-03-04,90,1;2015,9,1"),
     "soils": (lambda x: {"soils": x}, AREA, "log10_ks_m_s,cmin_kpa,cmax_kpa,surface;-4,1,5,soil;-5,0,2,soil"),
     "sources": (None, POINT, "name,volume_m3,depth_m;A,200,;B,,1.5"),
     "dated slides": (None, POINT, "id,date,slides;1,2001-03-04,2;2,2015-11-02,1"),

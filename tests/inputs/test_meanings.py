@@ -238,6 +238,11 @@ def test_an_inventorys_dates_are_set_beside_its_years(read, tmp_path, column, la
     assert said in warnings if said else "dates" not in warnings
 
 
+def test_slides_may_be_flagged_with_decimals(read, tmp_path):
+    path = layer(tmp_path / "s.gpkg", SLIDES[:3], landslide=["1.0", "0.0", "1,00"])
+    assert len(read(inventory={"path": path, "years": 10}).slides.shapes) == 2
+
+
 def test_repeated_features_count_once(read, tmp_path):
     twice = {"OBJECTID": range(24), "name": [f"n{i}" for i in range(12)] * 2}
     slides = layer(tmp_path / "slides.gpkg", SLIDES * 2, **twice)
