@@ -7,7 +7,7 @@ Span = tuple[int, int]
 # Columns may be two spaces or more apart. Or they may be closer, and then a number begins a new cell.
 PHRASE = re.compile(r"\S+(?: \S+)*")
 WORD = re.compile(r"\S+(?: (?:[^\W\d]|[(\[]|\d\d?:\d\d)\S*)*")
-RULE = re.compile(r"[\s|+:]*(?:[-=*_~─═]{3,}[\s|+:]*)+")
+RULE = re.compile(r"(?=.*[-=*_~─═]{3})[\s|+:=*_~─═-]+")
 _HEADING = re.compile(r"\S+(?: [(\[][^)\]]*[)\]])?")
 _NUMBER = re.compile(r"(?:^|\s)[-+]?\.?\d")
 
@@ -18,6 +18,8 @@ def rows(content: str, cell: re.Pattern[str]) -> list[list[str]]:
     split = [[] if RULE.fullmatch(line[:300]) else [line.strip()] for line in lines]
     for headings, body in _tables(lines):
         spans = _merged({match.span() for i in body for match in cell.finditer(lines[i])})
+        if len(spans) * len(body) > sum(len(lines[i]) for i in body):  # more cells than characters: it is no table
+            continue
         for i in body:
             split[i] = [lines[i][start:end].strip() for start, end in spans]
         for i in headings:
@@ -72,7 +74,7 @@ def _over(line: str, spans: list[Span]) -> list[str]:
     for pattern in (PHRASE, WORD, _HEADING):
         if len(headings := pattern.findall(line.lstrip("# "))) == len(spans):
             return headings
-    if "  " not in line.rstrip():
+    if "  " not in line.rstrip() or len(spans) > 500:
         return [line.strip()]
     cells = [""] * len(spans)
     for word in _HEADING.finditer(line[:5000]):

@@ -73,6 +73,7 @@ def table_in(file: Contents, is_heading: Callable[[str], bool], expected: str, n
             notes.warn(f"{file.path.name}: {len(best)} sheets hold such a table. Only sheet {best[0] + 1} is read.")
         return table_rows.table(file.path, tops[best[0]], headers[best[0]].row, False, notes)
     refusals = []
+    best += [i for i, header in enumerate(headers) if header.fits and i not in best and ways[i].func is not _separated]
     for i in best:
         is_spaced = ways[i].func is not _separated
         try:

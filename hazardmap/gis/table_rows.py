@@ -15,7 +15,7 @@ from hazardmap.gis.tables import Table
 Row = list[Any]
 Body = list[tuple[int, Row]]  # each row, after the number of its line
 _NOTE = re.compile(r"(?i)(?:notes?|sources?|legend|key|remarks?|quelle|fuente) ?:|copyright\b|©")
-_NOT_A_NAME = re.compile(r"(?i)\W*(?:ts|rn|tot|avg|smp|utc|iso ?8601|text|(?:(?:yy|mm|dd|hh|ss)+[\Wt]*){2,})\W*")
+_NOT_A_NAME = re.compile(r"(?i)\W*(?:ts|rn|tot|avg|smp|utc|iso ?8601|text|(?:(?:yy|mm|dd|hh|ss)[\Wt]*){2,})\W*")
 _SPACED_NUMBERS = re.compile(r"(?!\d{1,3}(?: \d{3})+(?:[.,]\d+)?$)[-+\d.eE]+(?: +[-+\d.eE]+)+")
 
 
@@ -103,18 +103,20 @@ def _joined(header: Row, below: Row) -> Row:
     names, last = [], ""
     for name, more in zip_longest(header, below, fillvalue=""):
         last = name if text.clean(name) else last
-        is_said = text.plain_name(name).endswith(text.plain_name(more)) or _NOT_A_NAME.fullmatch(str(more)[:40])
+        plain, added = text.plain_name(name), text.plain_name(more)
+        is_said = plain.endswith(added) or f"_{added}_" in plain or _NOT_A_NAME.fullmatch(str(more)[:40])
         names.append(name if is_said else f"{last} {more}".strip())
     return names
 
 
 def _drop_notes(body: Body, width: int) -> Notes:
     """Remove the lines of prose at the end of a table, and say so."""
-    lines = []
+    lines, is_numbered = [], bool(body) and _has_number(body[0][1][:1])
     while len(body) > 1:
         cells = list(filter(None, map(text.clean, row := body[-1][1])))
         words = len(re.findall(r"[^\W\d]{2,}", " ".join(cells)))
         is_prose = words >= 3 and len(row) != width or words >= 4 and len(cells) == 1
+        is_prose |= is_numbered and cells[0][0].isalpha() and (words >= 3 or len(row) != width)
         is_footnote = words > 0 and cells[0][0] in "*#†"
         if not (_NOTE.match(" ".join(cells)) or (is_prose or is_footnote) and not _has_number(cells)):
             break

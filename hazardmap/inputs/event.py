@@ -11,6 +11,7 @@ from hazardmap.climate.record import Record
 from hazardmap.climate.storms import Climate
 from hazardmap.errors import InputError, Notes
 from hazardmap.inputs import hyetograph, station
+from hazardmap.inputs.doubts import least_storm_m
 from hazardmap.inputs.rain_units import span
 from hazardmap.inputs.station import BANDS, LEAST_STORM_M, MIDDLE, THAW, Station
 from hazardmap.project import schema
@@ -33,6 +34,12 @@ def read(event: schema.Event, record: Station | None, usual: Climate, name: str,
             raise InputError(f"{where}: {gauge.path.name} has no dates. Remove start and end.")
         during = _during(gauge, event, where, notes)
         mean_m, rain = _course(gauge, during, bands, where)
+        fell_m = np.nansum(gauge.record.precipitation_m[during])
+        if fell_m < least_storm_m(rain.duration_s) and not (event.depth_mm or event.raster):
+            notes.warn(
+                f"{gauge.path.name}: the storm has {fell_m * 1000:.2g} mm in {span(rain.duration_s)}, which is only a "
+                "shower. Check its unit and its times."
+            )
         start = gauge.record.time[during][0] if is_dated else None
         lead = None if start is None else _lead([gauge, *filter(None, [record])], start, usual, notes)
         season = replace(season, lead=lead)

@@ -129,6 +129,10 @@ def test_notes_rules_and_rows_of_headings(tmp_path, content):
     assert read(saved(tmp_path, content)).columns == COLUMNS
 
 
+def test_a_long_line_of_dashes_that_is_no_rule(tmp_path):
+    assert read(saved(tmp_path, PLAIN + "-" * 200 + "x,3")).columns["depth_m"] == ["1.5", "2", "3"]
+
+
 def test_merged_headings(tmp_path):
     table = read(saved(tmp_path, "name,cohesion,\n,min,max\n,kPa,kPa\nA,1,5"))
     assert table.columns == {"name": ["A"], "cohesion_min_kpa": ["1"], "cohesion_max_kpa": ["5"]}

@@ -73,6 +73,8 @@ TABLES = {
     "stacked": STACKED,
     "aligned": ALIGNED,
     "coded": "Dauerstufe [min];HN_002A;HN_010A;HN_100A\n60;18;27;45\n360;30;45;75\n1440;48;72;120",
+    "letters": "D [min];1 in 2 (mm);1 in 10 (mm);1 in 100 (mm)\n60;18;27;45\n360;30;45;75\n1440;48;72;120",
+    "two titles": by_period("Future\nRain (mm)", 2) + by_period("Present\nRain (mm)", 1),
     "pasted": "Depth (mm)\nDuration 2-yr 10-yr 100-yr\n1 h 18 27 45\n6 h 30 45 75\n24 h 48 72 120",
     "frequent": "mm,12EY,2EY,50%,0.2EY,10%,1%\n1 h,3,9,18,23,27,45\n6 h,5,15,30,38,45,75\n24 h,8,24,48,60,72,120",
 }
@@ -101,6 +103,13 @@ RECORDS = {
     "Europe": daily("STAID, SOUID,    DATE,   RR, Q_RR", "1, 2,202001{day}, {tenths}, 0").encode(),
     "Ireland": daily("rain:  -  Amount (mm)\n\ndate,ind,rain,ind", "{day}-jan-2020,0,{mm},1").encode(),
     "tenths": daily("Datum,Niederschlag (0.1 mm)", "2020-01-{day},{tenths}").encode(),
+    "notes": (
+        daily("date,rain_mm", "2020-01-{day},{mm}") + "\nProvisional, and may change.\nSaved 2024-01-05"
+    ).encode(),
+    "logger": daily("TOA5,x\nTIMESTAMP,Rain_mm_Tot\nTS,mm\n,Tot", "2020-01-{day} 00:00:00,{mm}").encode(),
+    "widths": daily("Year Month Day  Rain (mm)  Snow (cm)", "2020     1  {day}  {mm:>9}          3")
+    .replace("12.5          3", "12.5")
+    .encode(),
     "spaces": daily("time               rain_mm  note", "2020-01-{day} 09:00   {mm:>7}  read by hand").encode(),
 }
 

@@ -9,8 +9,10 @@ import pytest
 
 from hazardmap import InputError
 from hazardmap.errors import Notes
-from hazardmap.inputs import forecast, hyetograph, members
+from hazardmap.inputs import climate, forecast, hyetograph, members
 from hazardmap.inputs.weather import read_record
+from hazardmap.project.base import checked
+from hazardmap.project.schema import StormSettings
 
 HOURS = pd.date_range("2023-05-01 01:00", periods=72, freq="h")
 STORM = pd.Series(np.round(6 * np.exp(-(((np.arange(72) - 36) / 13) ** 2)), 2), HOURS)
@@ -113,6 +115,18 @@ def test_rolling_totals_are_refused_under_any_name(saved, rain, hours):
         read_record(path, Notes(), AS_TOTAL)
 
 
+def test_a_rolling_total_that_ends_in_the_storm(saved):
+    rain = pd.Series([2, 0, 0.4] + [0] * 57 + [1, 5, 3, 8, 2, 0, 4, 1, 1, 2, 0, 3], HOURS)
+    with pytest.raises(InputError, match="total of the last 24 h"):
+        read_record(saved(rain.rolling(24, min_periods=1).sum()), Notes())
+
+
+def test_a_rolling_total_that_was_rounded(saved):
+    rain = pd.Series([0, 1.13, 9.27, 3.04, 18.16, 2.04, 0.04, 0.04, 0.04, 4.31] + [0] * 62, HOURS)
+    read_record(saved(rain.rolling(24, min_periods=1).sum().round(1)), notes := Notes())
+    assert "total of the last 24 h" in notes.warnings[0]
+
+
 def test_a_heading_that_names_a_longer_span(saved):
     with pytest.raises(InputError, match="total of the last 24 h"):
         read_record(saved(STORM, "Rain 24h (mm)"), Notes(), {"precipitation": "Rain 24h (mm)"})
@@ -144,7 +158,7 @@ def test_each_steps_rain_is_left_alone(saved, rain, name):
         ("duration_h,depth_mm\n1,64\n6,130\n12,170\n24,223", 223, 587),
         ("Duration (h),Rainfall (mm)\n1,64\n2,84\n3,99", 99, 247),
         ("time_h,Total rain (mm)\n6,20\n12,60\n18,110\n24,120", 120, 310),
-        ("hour,rain_mm\n" + "\n".join(f"{i},{i}" for i in range(1, 15)), 14, 105),
+        ("hour,rain_mm\n" + "\n".join(f"{i},{min(2 * i, 26)}" for i in range(1, 16)), 26, 234),
     ],
 )
 def test_both_pieces_of_advice_on_a_hyetograph_work(tmp_path, content, total_mm, sum_mm):
@@ -196,6 +210,14 @@ def test_absurd_rain_is_questioned(saved, factor, doubt):
     for read in (lambda path, notes: read_record(path, notes), lambda path, notes: members.read([path], notes)):
         read(saved(STORM * factor), notes := Notes())
         assert doubt in notes.warnings[0]
+
+
+@pytest.mark.parametrize("time", [HOURS, range(1, 73)])
+def test_a_storm_in_inches_that_is_headed_mm_is_questioned(saved, tmp_path, time):
+    saved((STORM / 25.4).set_axis(time))
+    settings = checked(StormSettings, {"event": {"name": "x", "rain": "w.csv"}}, "test", tmp_path)
+    climate.read(settings, "test", (0, 100), notes := Notes())
+    assert re.search(r"w.csv: the storm has 5.4 mm in .*only a shower", str(notes.warnings))
 
 
 def test_a_gzipped_forecast_keeps_its_time_zone(tmp_path):

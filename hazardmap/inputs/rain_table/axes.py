@@ -103,7 +103,8 @@ def duration_s(found: Label, heading: str, title: str, mark: str | None) -> floa
         sizes = {TIME_S[found.form]}
     else:
         stated = re.findall(rf"{_DURATION}\W+(?:(?:is|are|in)\W+)*({TIME})\b", rain_units.without_units(title))
-        sizes = rain_units.time_units_s(heading) or {TIME_S[unit[0]] for unit in stated}
+        of_heading = rain_units.time_units_s(re.sub(r"\bD\b(?=.*[(\[])", "", heading))  # in 'D (min)', D is no day
+        sizes = of_heading or {TIME_S[unit[0]] for unit in stated}
     if len(sizes) != 1:
         raise ValueError("its unit is not stated. Write each as in 30 min, 24 h or 2 days")
     if not 30 <= (seconds := _value(found, mark) * sizes.pop()) <= YEAR_S:
@@ -115,7 +116,11 @@ def bare_form(labels: Sequence[Label], heading: str, title: str) -> str:
     """The form of return periods that have no unit, from the heading or else the title. Empty if neither shows it."""
     for words in map(rain_units.lowered, (heading, title)):
         is_chance = re.search(_CHANCE, words)
-        is_years = re.search(rf"{_RETURN}|\byears\b", words) or Axis.PERIOD in axes_named(words) and not is_chance
+        is_years = (
+            re.search(rf"{_RETURN}|\byears\b|[(\[](?:{YEARS})[)\]]", words)
+            or Axis.PERIOD in axes_named(words)
+            and not is_chance
+        )
         if is_years and not is_chance:
             return "" if re.search(r"\bmonths?\b", words) else "years"
         if is_chance and not is_years:

@@ -78,7 +78,10 @@ def _is_worked_example(block: Block) -> bool:
 
 
 def _is_future(block: Block) -> bool:
-    return _says(block, _FUTURE) and not _says(block, _PRESENT)
+    for row in block.above[:-3:-1]:  # the nearer of the two lines above it decides
+        if re.search(f"{_FUTURE}|{_PRESENT}", line := " ".join(row).lower()):
+            return not re.search(_PRESENT, line)
+    return False
 
 
 def _is_intensity(block: Block) -> bool:

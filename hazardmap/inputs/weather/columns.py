@@ -122,7 +122,7 @@ class WeatherColumn(NamedTuple):
 @lru_cache(4096)
 def _match(role: str, name: str) -> WeatherColumn | None:
     """Match a column name to a role. It must be one of the role's names, followed at most by a unit of that kind."""
-    parts = re.sub(r"_(?:start|end)_of_day_values$", "", name).split("_") if len(name) < 200 else []
+    parts = re.sub(r"_(?:(?:start|end)_of_day_values|tot)$", "", name).split("_") if len(name) < 200 else []
     for cut in range(len(parts), max(len(parts) - 5, 0), -1):
         stem, unit = "_".join(parts[:cut]), "_".join(parts[cut:])
         for rank, pattern in enumerate(_NAMES[role]):

@@ -93,7 +93,7 @@ def never_falls(depth_m: Array) -> bool:
 def question(table: Table, column: str, depth_m: Array, is_hinted: bool) -> None:
     """Refuse each step's rain if it must be a running total, and warn if it may be one.
 
-    A few rising values could be either, so they are refused only if a heading `is_hinted` at a total.
+    A short or steady rise could be either, so it is refused only if a heading `is_hinted` at a total.
     """
     level_m, heading = depth_m[~np.isnan(depth_m)], table.headings[column]
     is_wet, rises, falls = _moves(level_m)
@@ -102,9 +102,12 @@ def question(table: Table, column: str, depth_m: Array, is_hinted: bool) -> None
         restarts = np.count_nonzero(falls & (level_m[1:] < level_m[:-1] / 2))
         is_sure = ups >= max(12, 1.5 * downs) and downs < 0.12 * is_wet.sum() and restarts >= 0.7 * downs
         is_sure = is_sure and (downs > 1 or level_m[-1] > NOISE_M or holds >= 3)
+        what = f"{column}: it rises, and falls only to start again"
         if is_sure:
-            raise InputError(f"{table.name}, {column}: it rises, and falls only to start again. {advice(heading)}.")
-    elif ups >= 12 or ups >= 5 and holds >= 3 or ups >= 1 and is_hinted:
+            raise InputError(f"{table.name}, {what}. {advice(heading)}.")
+        if restarts == downs and min(ups, holds) >= 3 * downs and holds >= 6:
+            table.notes.warn(f"{Path(table.name).name}, {what}, but is read as each step's rain. {advice(heading)}.")
+    elif ups >= 12 and _levels_off(level_m) or ups >= 5 and holds >= 3 or ups >= 1 and is_hinted:
         raise InputError(
             f"{table.name}, {column}: it never falls, so it may end at the whole storm's {level_m[-1] * 1000:.4g} mm, "
             f"or add up to {level_m.sum() * 1000:.4g} mm. {advice(heading)}."
@@ -116,6 +119,11 @@ def question(table: Table, column: str, depth_m: Array, is_hinted: bool) -> None
         )
 
 
+def _levels_off(level_m: Array) -> bool:
+    """Whether rising values slow down at the end, as a storm's total does. Rain that is still building does not."""
+    return bool(level_m[-1] - level_m[-2] < np.diff(level_m).max() / 3)
+
+
 def require_own_steps(table: Table, column: str, depth_m: Array, spacing: np.timedelta64) -> None:
     """Refuse totals over a moving span that is longer than the step, as its heading or its values show."""
     heading = table.headings[column]
@@ -124,11 +132,31 @@ def require_own_steps(table: Table, column: str, depth_m: Array, spacing: np.tim
         hours = named_h[0]
     else:
         hours = next((h for h in _ROLLING_H if _is_rolling(depth_m, int(h * HOUR // spacing), h)), 0)
+    if not hours and _is_nearly_rolling(depth_m, int(DAY // spacing)):
+        table.notes.warn(
+            f"{Path(table.name).name}, {column}: it looks like the total of the last 24 h, but is read as each step's "
+            "rain. If it is such a total, give each step's own rain, or keep one row a day."
+        )
     if hours:
         raise InputError(
             f"{table.name}, {column}: each value seems to be the total of the last {hours} h, so the same rain is in "
             f"several rows. Give each step's own rain, or keep one row in every {hours} h. {increment_advice(heading)}."
         )
+
+
+def _unrolled(total_m: Array, steps: int) -> Array:
+    """The rain whose moving sum over `steps` is `total_m`, after a dry start, in rows of `steps`."""
+    return np.pad(np.diff(total_m, prepend=0), (0, -total_m.size % steps)).reshape(-1, steps).cumsum(axis=0)
+
+
+def _is_nearly_rolling(depth_m: Array, steps: int) -> bool:
+    """Whether the first ten days are the moving sums of some bursts of rain, but for rounding."""
+    if steps < 8:
+        return False
+    own_m = _unrolled(depth_m := np.nan_to_num(depth_m[: 10 * steps]), steps)
+    top_m, fall_m = depth_m.max(), (np.maximum.accumulate(depth_m) - depth_m).max()
+    has_bursts = np.count_nonzero(own_m > 0.03 * top_m) >= 3 and own_m.max() > 2 * top_m / steps
+    return bool(fall_m > 0.1 * top_m and own_m.min() > -0.02 * top_m and has_bursts)
 
 
 def _is_rolling(depth_m: Array, steps: int, hours: int) -> bool:
@@ -137,12 +165,14 @@ def _is_rolling(depth_m: Array, steps: int, hours: int) -> bool:
         return False
     depth_m = np.nan_to_num(depth_m[:50_000])
     spells = np.flatnonzero(np.diff(depth_m > NOISE_M, prepend=False, append=False)).reshape(-1, 2)[:40]
-    fitting = showing = 0
+    fitting = []  # the rain that would give each spell; that of the last may not have left the sum yet
     for start, stop in spells:
-        change_m = np.diff(depth_m[start : stop + 1], prepend=0)
-        own_m = np.pad(change_m, (0, -change_m.size % steps)).reshape(-1, steps).cumsum(axis=0)
-        if stop - start >= steps and own_m.min() > -NOISE_M:
-            fitting += 1
-            is_uneven = np.unique(np.round(own_m[own_m > NOISE_M] / NOISE_M)).size >= 3
-            showing += bool(is_uneven and own_m.argmax(axis=1).any() and np.count_nonzero(change_m < -NOISE_M) >= 3)
-    return fitting >= 0.6 * len(spells) and showing >= (1 if hours == 24 and steps >= 8 else 3)
+        spell_m = depth_m[start : stop + 1]
+        if (own_m := _unrolled(spell_m, steps)).min() > -NOISE_M:
+            fitting.append((own_m, np.count_nonzero(np.diff(spell_m) < -NOISE_M)))
+    if not fitting or len(fitting) < 0.6 * len(spells):
+        return False
+    every_m, falls = np.concatenate([own_m for own_m, _ in fitting]), [count for _, count in fitting]
+    is_wet = every_m > NOISE_M
+    is_uneven = np.unique(np.round(every_m[is_wet] / NOISE_M)).size >= 3 and is_wet.any(axis=0).sum() >= min(steps, 3)
+    return bool(is_uneven and (any(falls) if hours == 24 and steps >= 8 else sum(n >= 2 for n in falls) >= 4))
