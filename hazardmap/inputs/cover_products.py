@@ -13,7 +13,7 @@ from hazardmap.gis.lookup import RasterBand
 from hazardmap.inputs.bands import listed
 
 
-class Product(NamedTuple):
+class CoverProduct(NamedTuple):
     title: str
     in_file_name: str  # a pattern
     cell_m: float | None = None  # None if its codes are too common ever to show which product a raster is
@@ -23,17 +23,17 @@ class Product(NamedTuple):
 
 # Where the codes fit several, and nothing else tells them apart, the first is the likeliest.
 PRODUCTS = {
-    "nlcd": Product("NLCD", r"nlcd", 30),
-    "worldcover": Product("ESA WorldCover", r"world_?cover", 10, 12_000),
-    "corine": Product("CORINE", r"corine|(^|_)clc_?\d*(_|$)", 100, no_class=(990, 995)),
-    "cgls_lc100": Product("Copernicus LC100", r"lc100|cgls", 110, 1008),
-    "esa_cci": Product("ESA CCI", r"esa_?cci|c3s_lc|lccs", 300, 360),
-    "corine_grid": Product("CORINE grid code", r"u\d{4}_clc\d{4}", no_class=(49, 50)),
-    "esri": Product("Esri 10 m", r"io_lulc", no_class=(10,)),
-    "dynamic_world": Product("Dynamic World", r"dynamic_?world"),
-    "globeland30": Product("GlobeLand30", r"globe_?land|\d{4}lc030"),
-    "modis_igbp": Product("MODIS IGBP", r"lc_type1|igbp"),
-    "landfire_evc": Product("LANDFIRE vegetation cover", r"(^|_)evc(_|$)"),
+    "nlcd": CoverProduct("NLCD", r"nlcd", 30),
+    "worldcover": CoverProduct("ESA WorldCover", r"world_?cover", 10, 12_000),
+    "corine": CoverProduct("CORINE", r"corine|(^|_)clc_?\d*(_|$)", 100, no_class=(990, 995)),
+    "cgls_lc100": CoverProduct("Copernicus LC100", r"lc100|cgls", 110, 1008),
+    "esa_cci": CoverProduct("ESA CCI", r"esa_?cci|c3s_lc|lccs", 300, 360),
+    "corine_grid": CoverProduct("CORINE grid code", r"u\d{4}_clc\d{4}", no_class=(49, 50)),
+    "esri": CoverProduct("Esri 10 m", r"io_lulc", no_class=(10,)),
+    "dynamic_world": CoverProduct("Dynamic World", r"dynamic_?world"),
+    "globeland30": CoverProduct("GlobeLand30", r"globe_?land|\d{4}lc030"),
+    "modis_igbp": CoverProduct("MODIS IGBP", r"lc_type1|igbp"),
+    "landfire_evc": CoverProduct("LANDFIRE vegetation cover", r"(^|_)evc(_|$)"),
 }
 _DEGREE_M = 111_000
 

@@ -12,7 +12,7 @@ from hazardmap.project.schema import Project
 from hazardmap.units import HOUR_S
 
 
-class Read(NamedTuple):
+class CaseInputs(NamedTuple):
     """The settings of one case, with its storms and its cover."""
 
     project: Project
@@ -41,7 +41,7 @@ def _sets_only_canopy(land: CoverInputs) -> bool:
     return bool(land.rasters.of("canopy")) or bool((land.stands.canopy < 1).any()) and not has_more
 
 
-def of_canopy(cases: Sequence[Read]) -> Iterator[str]:
+def of_canopy(cases: Sequence[CaseInputs]) -> Iterator[str]:
     """Warn of a canopy that changes no result in any of `cases`."""
     if any(_sets_only_canopy(each.land) for each in cases) and not any(each.climate.has_snow for each in cases):
         yield (
@@ -50,7 +50,7 @@ def of_canopy(cases: Sequence[Read]) -> Iterator[str]:
         )
 
 
-def of_idle_inputs(cases: Sequence[Read]) -> Iterator[str]:
+def of_idle_inputs(cases: Sequence[CaseInputs]) -> Iterator[str]:
     """Warn of each input that changes no result in any of `cases`, which are the main one and then its scenarios."""
     yield from of_canopy(cases)
     projects = [each.project for each in cases]

@@ -161,7 +161,7 @@ class Reader:
         for inputs in (self.base, *self.base.scenarios.values()):
             self._finish(inputs)
         cases = (self.base, *self.base.scenarios.values())
-        self.base.notes.warn(*doubts.of_idle_inputs([doubts.Read(x.project, x.climate, x.land) for x in cases]))
+        self.base.notes.warn(*doubts.of_idle_inputs([doubts.CaseInputs(x.project, x.climate, x.land) for x in cases]))
         self.base.covers |= {key: each.land for key, each in self.base.scenarios.items()}
         check_pieces(project.compute, self.name, self.base.dem.grid)
 
@@ -172,7 +172,7 @@ class Reader:
         problems.raise_any()
         self._finish(inputs)
         inputs.changes = changes
-        inputs.notes.warn(*doubts.of_canopy([doubts.Read(inputs.project, inputs.climate, inputs.land)]))
+        inputs.notes.warn(*doubts.of_canopy([doubts.CaseInputs(inputs.project, inputs.climate, inputs.land)]))
         return inputs
 
     def split(self, keys: dict[str, Any]) -> tuple[dict[str, Any], ScenarioSettings | None]:
