@@ -5,6 +5,7 @@ step is tried again for a few seconds. A spreadsheet or a GIS does not, so the u
 """
 
 import errno
+import gc
 import os
 import shutil
 import stat
@@ -46,6 +47,7 @@ def retried(action: Callable[[], T]) -> T:
         except OSError as error:
             if error.errno not in _REFUSALS:
                 raise
+        gc.collect()  # this process may be the holder: compiling leaves garbage that refers to mapped files
         time.sleep(wait_s)
     return action()
 

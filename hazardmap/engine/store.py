@@ -11,7 +11,7 @@ import uuid
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 from weakref import WeakSet, WeakValueDictionary
@@ -92,7 +92,8 @@ class Entry:
 
     def drop(self, *names: str) -> None:
         for name in names:
-            moves.retried((self.path / f"{name}.npy").unlink)
+            with suppress(PermissionError):  # Windows keeps a file that is still mapped, which costs only its space
+                moves.retried((self.path / f"{name}.npy").unlink)
 
     def save(self, name: str, **columns: Any) -> None:
         np.savez(self.path / f"{name}.npz", **columns)
@@ -177,7 +178,8 @@ class Store:
         entry = kind(self.path / f"{name}-{key}")
         if self.claim(entry):
             return entry, False
-        shutil.rmtree(entry.path, ignore_errors=True)
+        with suppress(FileNotFoundError):
+            moves.retried(partial(shutil.rmtree, entry.path))
         draft = kind(entry.path.with_suffix(f".{uuid.uuid4().hex[:8]}.part"))
         draft.path.mkdir()
         try:
@@ -185,11 +187,19 @@ class Store:
             sizes = {file.name: file.stat().st_size for file in draft.path.iterdir()}
             facts |= {"sizes": sizes, "program": source_hashes.of_program()}
             (draft.path / "facts.json").write_text(json.dumps(facts))
-            # Another process may have built it meanwhile.
-            moves.retried(lambda: self._is_whole(entry) or draft.path.rename(entry.path))
+            self._complete(draft, entry)
         finally:
             shutil.rmtree(draft.path, ignore_errors=True)
         return entry, True
+
+    def _complete(self, draft: Entry, entry: Entry) -> None:
+        """Give a draft the entry's name, unless another process has built the entry meanwhile."""
+        try:
+            moves.retried(lambda: self._is_whole(entry) or draft.path.rename(entry.path))
+        except PermissionError:  # Windows renames no folder with an open file in it, but lets the files be copied
+            entry.path.mkdir(exist_ok=True)
+            for file in sorted(draft.path.iterdir(), key=lambda file: file.name == "facts.json"):
+                shutil.copyfile(file, entry.path / file.name)
 
     def claim(self, entry: Entry) -> bool:
         """Mark an entry as in use and as recently used. Returns whether it is there and whole."""

@@ -111,6 +111,7 @@ def _beside_file(path: Path, info: ValidationInfo) -> Path:
     fault = "it holds a NUL character. Type it again" if "\0" in typed else None
     if not fault:
         forms = [base / os.path.expanduser(each) for each in (typed, slashed, unicodedata.normalize("NFD", slashed))]
+        forms.append(base / slashed)  # Windows takes any name that starts with ~ for a user's home
         path = next((form for form in forms if os.path.exists(form)), forms[1])
         fault = text.path_fault(path)
         if slashed.startswith("~") and path == base / slashed and not os.path.exists(path):

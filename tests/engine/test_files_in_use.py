@@ -1,15 +1,18 @@
 """Results that another program holds open: all the new ones move in, or none do."""
 
 import errno
+import gc
 import json
 import os
 import shutil
 import sqlite3
 import stat
 import sys
-from contextlib import closing, contextmanager
+import weakref
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 import shapely
@@ -20,6 +23,7 @@ from hazardmap import InputError
 from hazardmap.engine import moves
 from hazardmap.engine.files import write_whole
 from hazardmap.engine.folder import Folder
+from hazardmap.engine.store import Store
 from hazardmap.errors import Notes
 from hazardmap.gis.names import writable_name
 
@@ -222,6 +226,54 @@ def test_a_single_file_in_use_is_left_whole(tmp_path):
     assert texts(tmp_path) == {"sheet.pdf": "old"}
 
 
+def test_a_mapped_grid_that_only_garbage_refers_to_is_let_go(tmp_path):
+    def build(entry):
+        cycle = [entry.create("scratch", (9,), float)]
+        cycle.append(cycle)
+        mapped = weakref.ref(cycle[0])
+        del cycle
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(os, "unlink", lambda path, real=os.unlink: real(path) if mapped() is None else refuse())
+            entry.drop("scratch")
+
+    def refuse():
+        raise PermissionError(errno.EACCES, "Sharing violation")
+
+    gc.disable()
+    try:
+        assert not Store(tmp_path).get("step", "key", build)[0].has("scratch")
+    finally:
+        gc.enable()
+
+
+def test_a_half_deleted_cache_entry_is_built_again_although_garbage_maps_it(tmp_path):
+    def build(entry):
+        entry.create("grid", (3,), float)[:] = 7
+
+    entry = Store(tmp_path).get("step", "key", build)[0]
+    cycle = [entry.array("grid")]
+    cycle.append(cycle)
+    del cycle
+    (entry.path / "facts.json").unlink()
+    assert Store(tmp_path).get("step", "key", build) == (entry, True) and entry.array("grid").sum() == 21
+
+
+def test_a_cache_entry_is_completed_although_its_files_stay_open(tmp_path):
+    store = Store(tmp_path)
+    with ExitStack() as locks:
+
+        def build(entry):
+            entry.create("grid", (3,), float)[:] = 7
+            entry.create("scratch", (3,), float)
+            locks.enter_context(held(entry.path / "scratch.npy"))
+            locks.enter_context(refusing(entry.path))
+            entry.drop("scratch")
+
+        store.get("step", "key", build)
+    entry, was_built = store.get("step", "key", None)
+    assert not was_built and np.array_equal(entry.array("grid"), [7, 7, 7])
+
+
 def database(path, value):
     with closing(sqlite3.connect(path)) as made:
         made.executescript(f"create table zones(name); insert into zones values ('{value}')")
@@ -351,13 +403,17 @@ def test_a_run_holds_nothing_open_that_it_moves_or_deletes(tmp_path, monkeypatch
     """Windows would refuse, even to rename a folder that has an open file in it. Wine allows that."""
     process, checked, clashes = psutil.Process(), [], []
 
+    def open_in(source):
+        maps = Path("/proc/self/maps").read_text().splitlines()
+        files = [line.split(None, 5)[-1] for line in maps if str(tmp_path) in line]
+        return [file for file in files + [x.path for x in process.open_files()] if Path(file).is_relative_to(source)]
+
     def watched(real):
         def call(source, *more, **options):
             if Path(source).is_relative_to(tmp_path) and Path(source).parent.name != "users":
-                maps = Path("/proc/self/maps").read_text().splitlines()
-                files = [line.split(None, 5)[-1] for line in maps if str(tmp_path) in line]
-                files += [each.path for each in process.open_files()]
-                clashes.extend(file for file in files if Path(file).is_relative_to(source))
+                if open_in(source):
+                    gc.collect()  # as a refusal would lead to
+                    clashes.extend(open_in(source))
                 checked.append(source)
             return real(source, *more, **options)
 

@@ -150,9 +150,10 @@ def test_an_override_replaces_a_key_in_any_spelling_or_unit(tmp_path):
 
 
 def test_every_line_of_the_template_is_valid(tmp_path):
-    init(tmp_path / "p.toml", tmp_path / 'a "b".tif', None)
+    dem = tmp_path / ("a 'b'.tif" if os.name == "nt" else 'a "b".tif')  # Windows allows no double quote in a name
+    init(tmp_path / "p.toml", dem, None)
     exclusive = r"record|refill_years|fit|table = .rain"
     text = re.sub(rf"(?m)^# (?!{exclusive})(?=\[|\w+ = )", "", (tmp_path / "p.toml").read_text(encoding="utf-8"))
     project = load(Project, written(tmp_path, text))
-    assert project.dem.path == [tmp_path / 'a "b".tif']
+    assert project.dem.path == [dem]
     assert (project.dem.band, project.dem.nodata, project.dem.water, project.storm.raster_band) == (1, [-9999], True, 1)
