@@ -18,7 +18,9 @@ from .process import Failure
 
 SETTING = "hazardmap/program"
 MISSING = "The hazardmap program was not found. Choose Plugins, hazardmap, Set up hazardmap, and then run this again."
-_PYTHONS = ("3.13", "3.12", "3.11", "3")  # the newest Python often has no numba yet
+# In order of preference. From 3.13 the libraries have wheels for fewer Macs, and with 3.14 for no Intel Mac.
+_PYTHONS = ("3.12", "3.11", "3.13", "3.14", "3")
+_FOR_UV = ">=3.11,<3.13"  # uv fetches one if it finds none
 _IS_FIT = "import sys, venv, ensurepip; sys.exit(sys.version_info < (3, 11) or sys.maxsize < 2**32)"
 
 
@@ -95,10 +97,15 @@ def _base_python(is_cancelled: Callable[[], bool]) -> list[str] | None:
 
 
 def _steps(folder: Path, python: Path, wanted: str, is_cancelled: Callable[[], bool]) -> list[list[object]]:
+    """The commands that install. They take an older wheel over a newer release that needs a compiler and GDAL."""
     if base := _base_python(is_cancelled):
-        return [[*base, "-m", "venv", folder], [python, "-m", "pip", "install", "--no-input", wanted]]
+        return [
+            [*base, "-m", "venv", folder],
+            [python, "-m", "pip", "install", "--no-input", "--prefer-binary", wanted],
+        ]
     if uv := _which("uv"):
-        return [[uv, "venv", "--python", ">=3.11", folder], [uv, "pip", "install", "--python", python, wanted]]
+        wheels = ["--only-binary", ":all:", *([] if wanted.endswith(".whl") else ["--no-binary", "hazardmap"])]
+        return [[uv, "venv", "--python", _FOR_UV, folder], [uv, "pip", "install", "--python", python, *wheels, wanted]]
     raise Failure("No Python 3.11 or later was found outside QGIS. Install Python or uv, and try again.")
 
 

@@ -38,6 +38,7 @@ def test_the_zip_is_written_here_and_keeps_the_repositorys_rules(tmp_path, monke
     assert all(re.fullmatch(r"hazardmap_qgis/(algorithms/)?(\w+\.(py|txt|svg|json)|LICENSE)", name) for name in files)
     assert all(fields[name] for name in REQUIRED) and fields["version"] == hazardmap.__version__
     assert (fields["qgisMinimumVersion"], fields["qgisMaximumVersion"]) == ("3.22", "4.99")
+    assert fields.getboolean("supportsQt6")
     assert f"hazardmap_qgis/{fields['icon']}" in files and "def classFactory" in files["hazardmap_qgis/__init__.py"]
     assert files["hazardmap_qgis/LICENSE"] == (ROOT / "LICENSE").read_text() and origin["python"] == sys.executable
 

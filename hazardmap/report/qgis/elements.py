@@ -46,8 +46,8 @@ def add_text_style(
     """Append a text style with the list of fallback fonts, and return it."""
     # Bold is a weight of 75 in Qt 5 and of 700 in Qt 6, where 75 is a hairline. In both, -1 is the usual weight.
     attributes |= {"fontFamily": _FONTS[0], "fontWeight": -1, "fontItalic": int(is_italic)}
-    if is_bold:  # QGIS reads forcedBold from 3.26, and it works for a font that has no style of this name
-        attributes |= {"namedStyle": "Bold Italic" if is_italic else "Bold", "forcedBold": 1}
+    if is_bold:
+        attributes["namedStyle"] = "Bold Italic" if is_italic else "Bold"
     style = add(parent, "text-style", fontSize=size_pt, fontSizeUnit="Point", allowHtml=0, textOpacity=1, **attributes)
     families = add(style, "families")
     for name in _FONTS:
