@@ -14,7 +14,20 @@ from ..process import Failure
 from .base import AS_STATED, RAIN_UNITS
 from .mapping import ONLY_HELP, Mapping
 
-LEGENDS = (AS_STATED, "nlcd", "worldcover", "corine", "corine_grid")
+LEGENDS = (
+    AS_STATED,
+    "nlcd",
+    "worldcover",
+    "corine",
+    "corine_grid",
+    "cgls_lc100",
+    "esa_cci",
+    "esri",
+    "dynamic_world",
+    "globeland30",
+    "modis_igbp",
+    "landfire_evc",
+)
 
 
 class MapHazard(Mapping):
