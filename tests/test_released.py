@@ -21,7 +21,7 @@ RELEASES = {
 
 
 def member(owner, name):
-    fields = {field for each in getattr(owner, "__mro__", ()) for field in vars(each).get("__annotations__", ())}
+    fields = {field for each in getattr(owner, "__mro__", ()) for field in inspect.get_annotations(each)}
     return None if name in fields else getattr(owner, name)
 
 

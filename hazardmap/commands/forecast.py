@@ -88,7 +88,8 @@ def forecast(
 def _if_stale(rain: ForecastRain) -> list[str]:
     """A notice if the forecast is over. A clock that is not known may be twelve hours behind UTC."""
     end, offset_s = rain.time[rain.steps], -12 * 3600 if rain.utc_offset_s is None else rain.utc_offset_s
-    is_over = rain.is_dated and end < np.datetime64(datetime.now(UTC).replace(tzinfo=None), "s") + offset_s
+    now = np.datetime64(datetime.now(UTC).replace(tzinfo=None), "s") + np.timedelta64(int(offset_s), "s")
+    is_over = rain.is_dated and end < now
     return [f"This forecast ended on {end.astype('datetime64[D]')}, and says nothing of today."] * bool(is_over)
 
 

@@ -240,7 +240,8 @@ def _peak(case: Case) -> dict[str, Any] | None:
     early, hour, late = (np.searchsorted(np.cumsum(by_quarter) / by_quarter.sum(), [0.1, 0.5, 0.9]) / 4).tolist()
     start, rain = case.climate.start, case.climate.rain
     heaviest = math.floor(rain.interval_s[: np.argmax((rain.share / rain.interval_s).round(12))].sum() / HOUR_S) + 1
-    time = None if start is None else str(start.astype("datetime64[m]") + round(hour * 60)).replace("T", " ")
+    later = np.timedelta64(round(hour * 60), "m")
+    time = None if start is None else str(start.astype("datetime64[m]") + later).replace("T", " ")
     return {"hour": hour, "early_hour": early, "late_hour": late, "time": time, "heaviest_rain_hour": heaviest}
 
 
