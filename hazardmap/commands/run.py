@@ -7,6 +7,7 @@ from typing import Any
 
 from hazardmap import products
 from hazardmap.errors import InputError, Notes
+from hazardmap.gis import containers, packed, points
 from hazardmap.gis.text import require_file
 from hazardmap.inputs import hyetograph, in_memory, rain_table
 from hazardmap.progress import noting_compiling, shown
@@ -68,6 +69,11 @@ def overrides_of(
 def storm_keys(path: Path, unit: str | None) -> dict[str, Any]:
     """The keys under [storm] for a file of rain, which may be a frequency table, one storm or a station record."""
     require_file(path)
+    if packed.suffix_of(path) not in points.SUFFIXES and containers.holds_raster(path):
+        raise InputError(
+            f"{path}: this is a raster, and --rain takes a table. Give it as `raster` under [storm.event] in a project "
+            "file, with duration_h."
+        )
     if rain_table.is_frequency_table(path):
         return {"table": {"path": path, "unit": unit}}
     source = {"path": path, "precipitation_unit": unit}

@@ -19,7 +19,7 @@ _NOISE = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd
 _ISO = re.compile(r"[12]\d{3}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::00)?)?", re.ASCII)
 _LONGEST = 80
 _EXCEL_EPOCH = datetime(1899, 12, 30)
-_ORDER_FIX = 'Set date_order = "dmy" or "mdy" under [storm.record]'
+_ORDER_FIX = 'Set date_order = "dmy" or "mdy" beside its path'
 ORDER_FLAG_FIX = "Give --date-order dmy, mdy or ymd"
 
 

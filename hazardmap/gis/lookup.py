@@ -77,7 +77,7 @@ class Centres:
         samples = np.full(x.shape, np.nan)
         with band.opened() as source, np.errstate(invalid="ignore"):
             if band.crs != self._crs and pyproj.CRS(band.crs).is_geographic:  # longitudes may differ by 360 degrees
-                west = min(source.bounds.left, source.bounds.right)
+                west = min(band.transform.c, (band.transform @ (source.width, source.height))[0])
                 x = np.where((x < west) | (x >= west + 360), west + (x - west) % 360, x)
             # The small offset puts a centre that lies on a cell edge consistently on one side of it.
             col, row = (np.floor(position + 1e-6) for position in ~band.transform @ (x, y))

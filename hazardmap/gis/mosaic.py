@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -53,13 +54,33 @@ class Mosaic:
                 yield a, b, shared
 
 
+def _warn_of_other_tiles(folder: Path, files: list[Path], used: list[str], notes: Notes) -> None:
+    """Name the archives and subfolders that hold tiles which are not used, unless they are hazardmap's results."""
+    names, skipped = {Path(source).name for source in used}, []
+    for file in files if used else ():
+        with suppress(InputError, OSError):
+            inside = (
+                map(str, file.iterdir()) if file.is_dir() else packed.sources(file) if packed.is_archive(file) else ()
+            )
+            members = {Path(name).name for name in inside}
+            if "run.json" not in members and any(map(containers.is_tile, members - names)):
+                skipped.append(file.name)
+    if skipped:
+        notes.warn(
+            f"{folder.name} also has rasters in {', '.join(skipped[:5])}{' and more' * (len(skipped) > 5)}, which are "
+            "not used. If they are tiles of the DEM, put them beside the others, or list all as `path` under [dem]."
+        )
+
+
 def _sources(path: Path, layer: str | None, hint: str, notes: Notes) -> list[str]:
     if path.is_dir() and not (path / "hdr.adf").exists():
         files = sorted(path.iterdir())
         tiles = [file for file in files if containers.is_tile(file.name)]
         plain = [file for file in tiles if file.suffix.lower() != ".gz" or file.with_suffix("") not in tiles]
         inside = (source for file in plain or filter(packed.is_archive, files) for source in packed.sources(file))
-        return [source for source in inside if containers.is_tile(source)]
+        used = [source for source in inside if containers.is_tile(source)]
+        _warn_of_other_tiles(path, files, used, notes)
+        return used
     if packed.is_archive(path) and not layer:
         if members := [source for source in packed.sources(path) if containers.is_tile(source)]:
             return members

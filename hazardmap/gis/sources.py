@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import rasterio
@@ -19,6 +19,7 @@ from hazardmap.arrays import Array
 from hazardmap.errors import InputError, Notes
 from hazardmap.gis import packed
 from hazardmap.gis.grid import Grid, Window
+from hazardmap.gis.headers import description, stated_crs, stated_transform
 
 GDAL_CACHE_BYTES = 128 << 20
 _WARP_MARGIN = 4
@@ -32,6 +33,11 @@ class Georeferenced(Protocol):
     def transform(self) -> Affine: ...
     @property
     def shape(self) -> tuple[int, int]: ...
+
+
+class _Placed(NamedTuple):
+    transform: Affine
+    shape: tuple[int, int]
 
 
 def warp(values: Array, transform: Affine, crs: str, grid: Grid, resampling: Resampling) -> Array:
@@ -76,29 +82,6 @@ def is_raster(path: Path) -> bool:
     with suppress(InputError), opened(path, path):
         return True
     return False
-
-
-def stated_crs(source: Any) -> str:
-    """A raster's CRS as WKT, or nothing. NetCDF that says only that its axes are degrees is taken as WGS 84."""
-    if source.crs:
-        return str(source.crs.to_wkt())
-    axes = " ".join(value.lower() for key, value in source.tags().items() if key.endswith("#units"))
-    west, south, east, north = map(abs, source.bounds)
-    in_degrees = re.search("degrees?_?n", axes) and re.search("degrees?_?e", axes)
-    return str(CRS.from_epsg(4326).to_wkt()) if in_degrees and max(west, east) < 365 and max(south, north) < 95 else ""
-
-
-def stated_unit(source: Any, band: int) -> str:
-    """The unit that a band states for its values, or nothing."""
-    tags = {key.lower(): value for key, value in (source.tags() | source.tags(band)).items()}
-    unit = source.units[band - 1] or next((tags[key] for key in ("grib_unit", "units", "unit") if key in tags), "")
-    return str(unit).strip("[] ")
-
-
-def description(source: Any, band: int) -> str:
-    """What a band says that it holds, or nothing."""
-    tags = source.tags(band)
-    return str(tags.get("GRIB_COMMENT") or source.descriptions[band - 1] or tags.get("long_name", ""))
 
 
 def data_bands(source: Any) -> list[int]:
@@ -210,4 +193,4 @@ def read_onto(path: Path, grid: Grid, band: int = 1, crs: str = "", gdal_name: s
             stored[np.isin(stored, _USUAL_NODATA)] = np.nan
             return scaled(source, band, stored)
 
-        return onto_grid(source, crs, grid, amounts, Resampling.bilinear)
+        return onto_grid(_Placed(stated_transform(source), source.shape), crs, grid, amounts, Resampling.bilinear)

@@ -271,7 +271,11 @@ class Table:
         zero = values == 0
         if not (self.is_dbase or self.is_layer and are_empty) or not zero.any():
             return values
-        read_as = "no value, since 0 is not possible" if are_empty else "0. Use a GeoPackage if any means no value"
+        read_as = (
+            "no value, since 0 is not possible"
+            if are_empty
+            else "0. If any is no value, clear its cell in a GeoPackage"
+        )
         self.notes.warn(
             f"{Path(self.name).name}, {measure.column}: a Shapefile may save an empty number as 0. "
             f"{zero.sum()} zeros were read as {read_as}."

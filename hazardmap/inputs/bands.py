@@ -15,8 +15,9 @@ from hazardmap.errors import InputError, Notes
 from hazardmap.gis import containers, vectors
 from hazardmap.gis.crs import parse_crs
 from hazardmap.gis.grid import Grid
+from hazardmap.gis.headers import stated_crs, stated_transform
 from hazardmap.gis.lookup import Centres, RasterBand
-from hazardmap.gis.sources import choose_band, opened, raster_files, stated_crs
+from hazardmap.gis.sources import choose_band, opened, raster_files
 from hazardmap.gis.text import require_file
 
 MOST_CLASSES = 50_000
@@ -83,7 +84,7 @@ def open_band(
             path,
             number,
             grid.crs if pyproj.CRS(wkt) == grid_crs or not grid_crs.geodetic_crs else wkt,
-            source.transform,
+            stated_transform(source),
             source.scales[number - 1],
             source.offsets[number - 1],
             (*nodata, *(value for value in [source.nodatavals[number - 1]] if value is not None)),

@@ -17,7 +17,8 @@ from hazardmap.errors import InputError, Notes
 from hazardmap.gis import mosaic
 from hazardmap.gis.crs import grid_for, parse_crs
 from hazardmap.gis.grid import Grid, Window
-from hazardmap.gis.sources import choose_band, data_bands, onto_grid, opened, raster_files, stated_crs
+from hazardmap.gis.headers import stated_crs, stated_transform
+from hazardmap.gis.sources import choose_band, data_bands, onto_grid, opened, raster_files
 from hazardmap.inputs import height_unit
 from hazardmap.inputs.heights import HIGHEST_M, LOWEST_M, Heights
 from hazardmap.terrain import ground
@@ -141,6 +142,8 @@ def _crs_of(source: Any, crs: str | None, name: str) -> pyproj.CRS:
         raise InputError(
             f"{name}: it has no position or cell size. Georeference it, or export it from QGIS as a GeoTIFF."
         )
+    if stated_transform(source) != source.transform:
+        raise InputError(f"{name}: its rows run east and its columns north. Transpose it, or download it as a GeoTIFF.")
     if not crs and not stated_crs(source):
         raise InputError(
             f"{name}: it has no CRS, so its cell size has no unit. Give the one that it was made in with --dem-crs or "

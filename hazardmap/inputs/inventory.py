@@ -159,7 +159,7 @@ def _question_years(table: Table, rows: Array, years: float | None, notes: Notes
             f"{dated}, but `years` under [inventory] is {years:g}. If the slides come from {span + 1} years, the map "
             f"has {(span + 1) / years:.2g} times too many. Correct `years`, or keep only the slides of those years."
         )
-    elif years and span + 1 < years / 4 and rows.sum() >= 10:
+    elif years and span + 1 < years / 3 and rows.sum() >= 10:
         notes.warn(
             f"{dated}, but `years` under [inventory] is {years:g}. That is right only if the other years were searched "
             "too. If they were not, the map has far too few slides: correct `years`."

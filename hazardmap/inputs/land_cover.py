@@ -149,7 +149,16 @@ def read(source: LandCover, grid: Grid, notes: Notes) -> tuple[bands.Classes, Co
             f"{source.path.name}: read as {LEGENDS[name]}, it shows no forest on the map, only "
             f"{bands.listed([label.rpartition(' in the ')[0] for label in labels])}. If that is wrong, so is `legend`."
         )
-    if source.table:
-        warn_of_no_roots(source.table.path.name, np.array(values).T, notes)
+    rootless = [
+        code
+        for code, (root_pa, _, canopy) in zip(present, values, strict=True)
+        if np.isnan(root_pa) and not canopy >= 0.5
+    ]
+    if source.table and rootless:
+        notes.warn(
+            f"{source.table.path.name}: the classes {bands.listed(rootless)} have no root_kpa, so they keep the soil's "
+            "roots, which are a forest's by default. Give root_kpa to any that is open ground, or its hazard is too "
+            "low. For forest, give a canopy of 1."
+        )
     zone = {code: number for number, code in enumerate(present, 1)}
     return classes, CoverClasses(np.array([zone.get(code, 0) for code in codes]), list(labels), np.array(values).T)

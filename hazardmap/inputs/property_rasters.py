@@ -12,8 +12,8 @@ from hazardmap import units
 from hazardmap.arrays import Array
 from hazardmap.errors import InputError, Notes, Problems
 from hazardmap.gis.grid import Grid
+from hazardmap.gis.headers import description, stated_unit
 from hazardmap.gis.lookup import Centres, RasterBand
-from hazardmap.gis.sources import description, stated_unit
 from hazardmap.gis.tables import Measure
 from hazardmap.gis.text import plain_name
 from hazardmap.inputs import grains, logarithms

@@ -10,8 +10,8 @@ import numpy as np
 from hazardmap import units
 from hazardmap.arrays import Array
 from hazardmap.errors import InputError, Notes
+from hazardmap.gis.headers import count_of_times, stated_unit
 from hazardmap.gis.lookup import RasterBand
-from hazardmap.gis.sources import stated_unit
 from hazardmap.inputs.doubts import least_storm_m
 from hazardmap.inputs.rain_units import span, world_record_m
 from hazardmap.project import schema
@@ -54,7 +54,13 @@ def unit_m(
 ) -> float:
     """The depth of the whole storm, which lasts `duration_s`, where the raster has the value 1."""
     with band.opened() as source:
-        written = stated_unit(source, band.number)
+        written, times = stated_unit(source, band.number), count_of_times(source, band.number)
+    if times > 1:
+        notes.warn(
+            f"{band.path.name} holds {times} times, and only band {band.number} is the storm: bands are never added. "
+            "If the storm spans several, it is far too small. Add them up first, as with Cell statistics in QGIS. Of "
+            "totals that start again each day, as ERA5-Land's do, add only the last of each day."
+        )
     key, says = f"raster_unit under [{section}]", f"{band.path}: the file says that its unit is '{written}'"
     stated, given = _parsed(written), _parsed(keys.raster_unit or "")
     if keys.raster_unit and not given:

@@ -12,6 +12,7 @@ from affine import Affine
 from helpers import CRS, NORTH, WEST, at, features, rough_terrain, write_dem
 from scipy.io import netcdf_file
 
+import hazardmap
 from hazardmap import InputError
 from hazardmap.errors import Notes
 from hazardmap.gis.lookup import Centres
@@ -126,6 +127,37 @@ def test_netcdf_needs_no_crs_unit_or_variable_if_it_shows_them(read, tmp_path):
     with pytest.raises(InputError, match=r"rain_high.*Name one with `raster_layer` under \[storm.event\]"):
         read(storm=storm(path))
     assert storm_mm(read(storm=storm(path, raster_layer="rain_high"))) == pytest.approx(180)
+
+
+@pytest.mark.parametrize("order", [("lon", "lat"), ("lat", "lon")])
+@pytest.mark.parametrize("lat_step", [1, -1])
+def test_netcdf_with_its_axes_in_any_order_and_a_series_of_times(read, tmp_path, order, lat_step):
+    axes = {"lon": np.arange(-179.5, 180), "lat": np.arange(-89.5, 90)[::lat_step], "time": np.arange(3.0)}
+    with netcdf_file(path := tmp_path / "imerg.nc", "w") as file:
+        for (name, values), unit in zip(
+            axes.items(), ("degrees_east", "degrees_north", "days since 2020-1-1"), strict=True
+        ):
+            file.createDimension(name, values.size)
+            along = file.createVariable(name, "f8", (name,))
+            along[:], along.units = values, unit
+        field = 400 + 2 * axes["lon"][:, None] + axes["lat"]
+        rain = file.createVariable("precipitation", "f4", ("time", *order))
+        rain[:], rain.units = field if order[0] == "lon" else field.T, "mm/day"
+    inputs = read(storm=storm(path, raster_band=2))
+    assert storm_mm(inputs) == pytest.approx(400 - 2 * 123 + 46.95, abs=0.1)  # the DEM is at 123° W, 46.95° N
+    assert "The storm in imerg.nc is 201.5 mm on the map." in inputs.notes.defaults
+    assert "holds 3 times, and only band 2 is the storm" in " ".join(inputs.notes.warnings)
+    with pytest.raises(InputError, match="imerg.nc: this is a raster, and --rain takes a table"):
+        hazardmap.run(dem=tmp_path / "dem.tif", rain=path, out=tmp_path / "out")
+
+
+def test_tiles_that_are_not_used_are_named(tmp_path):
+    for name in ("a.tif", "b.tif", "more/c.tif"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        write_dem(tmp_path / name, Z)
+    packed("zip", tmp_path / "b.tif")
+    open_dem([tmp_path], notes := Notes())
+    assert "also has rasters in download.zip, more, which are not used" in notes.warnings[0]
 
 
 def test_a_storm_raster_with_no_crs(read, tmp_path):

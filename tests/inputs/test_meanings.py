@@ -109,7 +109,11 @@ def test_a_table_changes_only_the_values_that_it_gives(read, tmp_path):
     inputs = read(land={"cover": cover | {"table": text(tmp_path / "t.csv", "code,canopy\n71,0.1\n")}})
     assert roots_kpa(inputs) == [4, 0.8] and inputs.land.stands.canopy[1:].tolist() == [1, 0.1]
     alone = {"path": cover["path"], "table": text(tmp_path / "u.csv", "code,canopy\n42,1\n71,0.1\n")}
-    assert "1 rows have little canopy and no root_kpa" in warned(read(land={"cover": alone}))
+    assert "the classes 71 have no root_kpa" in warned(read(land={"cover": alone}))
+    blank = alone | {"table": text(tmp_path / "v.csv", "code,root_kpa\n42,6\n71,\n")}
+    assert "the classes 71 have no root_kpa" in warned(read(land={"cover": blank}))
+    polygons = layer(tmp_path / "open.gpkg", [EVERYWHERE], canopy=[0.1])
+    assert "1 rows have little canopy and no root_kpa" in warned(read(land={"cover": polygons}))
 
 
 def test_tables_of_classes_as_landfire_and_fslam_write_them(read, tmp_path):
@@ -138,6 +142,19 @@ def test_inputs_with_no_effect_are_mentioned(read, tmp_path):
 def test_a_typed_storm_that_is_absurd_is_questioned(read, depth_mm, hours, said):
     assert said in warned(read(storm={"event": {"name": "x", "depth_mm": depth_mm, "duration_h": hours}}))
     assert "Check its unit" not in warned(read(storm={"event": {"name": "x", "depth_mm": 6, "duration_h": 0.25}}))
+
+
+def test_a_rate_that_is_named_only_in_a_title(read, tmp_path):
+    rows = "".join(f"2018-09-14 {i // 2:02}:{i % 2 * 30:02}:00,{(i * 7) % 11}\n" for i in range(22))
+    path = text(tmp_path / "rain.csv", f'Title:,"Area average, half-hourly, mm/hr"\n\ntime,precipitation\n{rows}')
+
+    def storm(**keys):
+        return read(storm={"event": {"name": "x", "rain": {"path": path, **keys}}})
+
+    with pytest.raises(InputError, match='a rate such as "mm/h" beside its path'):
+        storm()
+    assert 'If it is that rate, give "mm/h" as its unit' in warned(storm(precipitation_unit="mm"))
+    assert storm(precipitation_unit="mm/h").climate.typical[0] == pytest.approx(0.055)
 
 
 def ks_cm_h(inputs):
@@ -245,7 +262,7 @@ def test_slides_may_be_flagged_with_decimals(read, tmp_path):
 
 def test_repeated_features_count_once(read, tmp_path):
     twice = {"OBJECTID": range(24), "name": [f"n{i}" for i in range(12)] * 2}
-    slides = layer(tmp_path / "slides.gpkg", SLIDES * 2, **twice)
+    slides = layer(tmp_path / "slides.gpkg", SLIDES + [shapely.Point(x.x + 0.06, x.y) for x in SLIDES], **twice)
     houses = layer(tmp_path / "houses.gpkg", [x.buffer(5) for x in SLIDES] * 2, people=3, **twice)
     basins = layer(tmp_path / "basins.gpkg", SLIDES * 2, kind="basin", capacity_m3=100, **twice)
     flows = text(tmp_path / "flows.csv", "year,volume_m3\n1990,500\n2001,900\n1990,500\n")
@@ -254,12 +271,12 @@ def test_repeated_features_count_once(read, tmp_path):
     assert len(inputs.slides.shapes) == len(inputs.channels.structures) == 12
     assert sum(each.people for each in inputs.channels.exposures) == pytest.approx(36)
     assert [each.volume_m3 for each in inputs.channels.deposits] == [500, 900]
-    assert warned(inputs).count("repeat an earlier one exactly") == 4
+    assert warned(inputs).count("repeat an earlier one") == 4
 
 
 def test_features_on_one_spot_with_their_own_ids_all_count(read, tmp_path):
     inputs = read(channels={"exposures": layer(tmp_path / "flats.gpkg", SLIDES[:1] * 3, id=[1, 2, 3], people=2)})
-    assert len(inputs.channels.exposures) == 3 and "2 features lie exactly on another" in warned(inputs)
+    assert len(inputs.channels.exposures) == 3 and "2 features lie on another" in warned(inputs)
 
 
 def test_repeated_dates_count_once_only_if_they_are_one_slide(tmp_path):

@@ -12,6 +12,7 @@ from hazardmap.climate.record import Record
 from hazardmap.errors import InputError, Notes
 from hazardmap.gis import text
 from hazardmap.gis.tables import Table
+from hazardmap.inputs import rain_units
 from hazardmap.inputs.weather import agencies, depths, doubts, files, lcd, products, series, values
 from hazardmap.inputs.weather import columns as headings
 from hazardmap.inputs.weather.columns import AIR, RAIN, WIND, Quantity, Unit, WeatherColumn
@@ -73,6 +74,8 @@ def record_of(
     time, rows = frame["time"].to_numpy("datetime64[m]"), frame.index.to_numpy()
     keeps_times = is_forecast and product in (Product.PLAIN, Product.OPEN_METEO)
     step = series.only_step(table, time, rows) if keeps_times else series.step_of(table, time, rows, omits_dry)
+    if not rain.unit and not unit["rain"].per_s and preamble and time.size > 1:
+        _question_rate_above(path, preamble, np.median(np.diff(time)), notes)
     of_total = depths.of_total(table, frame, rain, unit["rain"], step, product, is_forecast)
     rain_amounts = of_total or depths.of_rows(table, frame, rain, unit["rain"], step, omits_dry)
     record = series.evenly_stepped(frame, rain_amounts, step, omits_dry, path.name, notes)
@@ -82,6 +85,17 @@ def record_of(
         doubts.gaps(record, path.name, notes)
     doubts.question(record, str(path), path.name, table.headings[rain.name], notes)
     return record._replace(elevation_m=products.elevation_m(table, preamble, product))
+
+
+def _question_rate_above(path: Path, preamble: str, step: np.timedelta64, notes: Notes) -> None:
+    """Warn if rain is read as depths, although the only unit above the table is a rate for another length of step."""
+    named = list(rain_units.named_in(preamble, is_prose=True))
+    rate = named[0].name if len(named) == 1 and named[0].is_rate else ""
+    if rate and rain_units.TIME_S.get(rate.partition("/")[2][0]) != step / np.timedelta64(1, "s"):
+        notes.warn(
+            f"{path.name}: the lines above its table name the rate {rate}, but its rain is read as the depth of each "
+            f'step. If it is that rate, give "{rate}" as its unit.'
+        )
 
 
 def _require_one_station(table: Table) -> None:

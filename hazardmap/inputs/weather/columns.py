@@ -74,7 +74,9 @@ class Quantity(NamedTuple):
     examples: str
 
 
-RAIN = Quantity("precipitation", "precipitation_unit", '"mm", "cm", "m", "in", "tenth_mm" or "hundredth_in"')
+RAIN = Quantity(
+    "precipitation", "precipitation_unit", '"mm", "cm", "m", "in", "tenth_mm", "hundredth_in" or a rate such as "mm/h"'
+)
 AIR = Quantity("air temperature", "temperature_unit", '"C", "F", "K" or "tenth_C"')
 WIND = Quantity("wind", "wind_unit", '"m/s", "km/h", "mph", "knots" or "tenth_m/s"')
 QUANTITY = {"rain": RAIN, "mean": AIR, "max": AIR, "min": AIR, "observed": AIR, "wind": WIND}
@@ -210,8 +212,8 @@ def choose(table: Table, names: list[str], given: dict[str, WeatherColumn], snow
         if len(options) > 1 and options[0].rank == options[1].rank:
             first, second = (table.headings[column.name] for column in options[:2])
             problems.add(
-                f"{table.name}: '{first}' and '{second}' both give {QUANTITY[role].label}. Name the right one under "
-                f'[storm.record], as in columns = {{ {_KEY.get(role, role)} = "{first}" }}.'
+                f"{table.name}: '{first}' and '{second}' both give {QUANTITY[role].label}. Name the right one "
+                f'beside its path, as in columns = {{ {_KEY.get(role, role)} = "{first}" }}.'
             )
     problems.raise_any()
     if "rain" not in chosen:
@@ -219,7 +221,7 @@ def choose(table: Table, names: list[str], given: dict[str, WeatherColumn], snow
         raise InputError(
             f"{table.name}: no precipitation column. "
             + f"Check whether '{like}' is the depth of rain in each step. " * bool(like)
-            + "Call it precipitation, with its unit, or name it under [storm.record], as in "
+            + "Call it precipitation, with its unit, or name it beside its path, as in "
             'columns = { precipitation = "its heading" }.'
         )
     if not {"max", "min"} <= chosen.keys():
@@ -229,7 +231,7 @@ def choose(table: Table, names: list[str], given: dict[str, WeatherColumn], snow
     if snow and (unused := _like(table, r"^(?!.*(?:soil|dew|wet|monthly))(?:.*temp|t_?max|t_?min)")):
         table.notes.warn(
             f"{table.name}: '{unused}' is not used, since snow needs a mean air temperature, or a maximum and a "
-            f'minimum. If it is the mean, set columns = {{ temperature = "{unused}" }} under [storm.record].'
+            f'minimum. If it is the mean, set columns = {{ temperature = "{unused}" }} beside its path.'
         )
     return {"rain": chosen["rain"]}
 
@@ -258,7 +260,7 @@ def times(table: Table, order: str | None, is_named: bool) -> Array:
         dates = cells(column)
     else:
         raise InputError(
-            f"{table.name}: no date column. Call it 'date', give year, month and day, or name it under [storm.record], "
+            f"{table.name}: no date column. Call it 'date', give year, month and day, or name it beside its path, "
             'as in columns = { date = "its heading" }.'
         )
     days = [re.sub(r"[ T]00:00(?::00)?$", "", date) for date in dates] if clock and clock != column else []

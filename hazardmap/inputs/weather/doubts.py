@@ -22,11 +22,11 @@ _FOR_COMMANDS = (
     (r"set columns = \{ precipitation_increment [^}]*\}", "head it precipitation_increment, with its unit"),
     (r"set columns = \{ temperature .*", "head it temp_c or temp_f."),
     (
-        r"Name (?:the right )?one under \[storm.*",
+        r"Name (?:the right )?one (?:under \[storm|beside its path).*",
         "Keep one column of it, headed precipitation or temperature, with its unit.",
     ),
     (r"(?:, or name|; for the others, set| Unless you converted) .*(?:\[storm|columns =|project).*", "."),
-    (r" or `columns` under \[storm[\w.]*\]| or under \[storm.record\]|, or others named in `columns`", ""),
+    (r" or `columns` under \[storm[\w.]*\]| or beside its path| beside its path|, or others named in `columns`", ""),
     (r" under \[storm.event.rain\]|; snow = false[^.]*|(?:temperature|wind)_unit, or ", ""),
     (r"; one storm's total is depth_mm .*| Give it as table = .*", "."),
     (r"as the project says", "as --rain-unit says"),

@@ -36,7 +36,7 @@ def units_of(
         table.use(column.name, quantity.label)
         if not (unit := unit_of(quantity, written)):
             what = f"'{written}' is not a unit of {quantity.label}" if written else "the unit is not stated"
-            fix = f"Set {quantity.key} = {quantity.examples} under [storm.record], whichever is true"
+            fix = f"Set {quantity.key} = {quantity.examples} beside its path, whichever is true"
             ignore = ", or snow = false to ignore temperatures" * (quantity is AIR)
             unknown[quantity] = f"{table.name}, {column.name}: {what}. {fix}{ignore}."
             continue
@@ -139,7 +139,7 @@ def without_strays(
     row = int(np.argmax(stray))
     what = f"{values[row]:.4g} {shown} is not weather"
     if stray.sum() > _STRAY_SHARE * np.count_nonzero(~np.isnan(values)):
-        fix = "Correct the unit in the heading or under [storm.record], or leave a missing value empty"
+        fix = "Correct the unit in the heading or beside its path, or leave a missing value empty"
         raise InputError(table.problem(row, column.name, f"{what}. {fix}"))
     table.notes.warn(table.problem(row, column.name, f"{what}. Such values are left out ({stray.sum()} in all)"))
     return np.where(stray, np.nan, values)
