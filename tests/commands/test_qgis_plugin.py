@@ -8,6 +8,7 @@ import runpy
 import sys
 import zipfile
 from importlib import metadata
+from os.path import normpath
 from types import SimpleNamespace
 
 import pytest
@@ -103,7 +104,7 @@ def test_bad_options_get_a_message_and_no_zip(given, tmp_path, monkeypatch):
     ("record", "source"),
     [
         (None, ""),
-        ({"url": "file:///my%20wheels/hazardmap.whl", "archive_info": {}}, "/my wheels/hazardmap.whl"),
+        ({"url": "file:///my%20wheels/hazardmap.whl", "archive_info": {}}, normpath("/my wheels/hazardmap.whl")),
         ({"url": "https://me:pw@example.org/h", "vcs_info": {"commit_id": "abc"}}, "git+https://example.org/h@abc"),
     ],
 )
