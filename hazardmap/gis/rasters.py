@@ -6,8 +6,6 @@ from pathlib import Path
 import numpy as np
 import rasterio
 import rasterio.shutil
-from rasterio._err import CPLE_BaseError
-from rasterio.errors import RasterioError
 
 from hazardmap.arrays import Array
 from hazardmap.gis.grid import Grid, Window
@@ -56,7 +54,9 @@ def write_cog(
             rasterio.shutil.copy(plain, path, bigtiff="if_safer", **(options if for_viewing else _FOR_READING))
         with rasterio.open(path) as written:
             written.read(window=((grid.rows - 1, grid.rows), (grid.cols - 1, grid.cols)))
-    except (RasterioError, CPLE_BaseError) as error:
+    except Exception as error:
+        if not type(error).__module__.startswith("rasterio"):  # some of its errors have no public class
+            raise
         raise OSError(f"could not write {path.name}") from error
     finally:
         if not keep_plain:

@@ -97,7 +97,9 @@ def assembled(members: Members, files: list[Path], start: str | None, past: Past
     if past:
         own_offset_s = utc_offset_s(past.path)
         behind_s = 0 if offset_s is None or own_offset_s is None else offset_s - own_offset_s
-        measured_m = _on_steps(past.record, time[0] - behind_s, np.arange(-lead, time.size + 1) * step_s)
+        measured_m = _on_steps(
+            past.record, time[0] - np.timedelta64(int(behind_s), "s"), np.arange(-lead, time.size + 1) * step_s
+        )
         reaches = int(np.flatnonzero(~np.isnan(measured_m)).max(initial=-1)) + 1 - lead
         if is_fine := past.record.step_s <= max(step_s, HOUR_S):
             skipped = reaches if not start and 0 < reaches < time.size else skipped

@@ -8,7 +8,7 @@ from scipy.ndimage import median_filter
 
 from hazardmap.arrays import Array
 
-HOUR, DAY = np.timedelta64(60, "m"), np.timedelta64(1440, "m")
+HOUR, DAY, MONTH = np.timedelta64(60, "m"), np.timedelta64(1440, "m"), np.timedelta64(1, "M")
 LONGEST_SPAN = 31 * DAY
 NOISE_M = 1e-6  # the rounding errors of a weather model's totals
 _WOBBLE_M = 0.005  # a reading under this may fall to zero by chance
@@ -49,7 +49,7 @@ def of_wet_hours(time: Array, depth_m: Array, flag: Array, step: np.timedelta64)
     month = (time - np.timedelta64(1, "m")).astype("datetime64[M]")  # a time is the end of its step
     began = None
     for i, mark in enumerate(flag):
-        goes_on = np.isnan(depth_m[i]) and (mark in ("", "a") or mark == "A" and time[i] == month[i] + 1)
+        goes_on = np.isnan(depth_m[i]) and (mark in ("", "a") or mark == "A" and time[i] == month[i] + MONTH)
         if mark == "a" and began is None:
             began = time[i]
         elif not goes_on:
@@ -61,7 +61,7 @@ def of_wet_hours(time: Array, depth_m: Array, flag: Array, step: np.timedelta64)
     # Every month that the gauge ran has a row, if only a zero for its first hour.
     marks_months = np.any((depth_m == 0) & (time - month <= HOUR))
     silent = (np.diff(month).astype(int) > 1) & (marks_months | (np.diff(time) > 366 * DAY))
-    starts = np.append(time[:-1][lost], (month[:-1][silent] + 1).astype(time.dtype)) + step
+    starts = np.append(time[:-1][lost], (month[:-1][silent] + MONTH).astype(time.dtype)) + step
     ends = np.append(time[1:][lost] - step, month[1:][silent].astype(time.dtype))
     has_length = starts <= ends
     gaps_m = np.full(has_length.sum(), np.nan)
