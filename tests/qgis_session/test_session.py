@@ -50,7 +50,7 @@ def write_inputs(folder):
     soils = [LOAM | {"name": HOSTILE}, LOAM | {"name": "filtered out", "depth_m": 150}]
     write_features(folder / "soils.gpkg", soils, [EVERYWHERE, box(0, 0, 300, 300)])
     write_features(folder / "wrong_crs_soils.gpkg", [LOAM], [EVERYWHERE], WRONG)
-    write_features(folder / "cover.gpkg", [{"canopy": 0.9}], [EVERYWHERE])
+    write_features(folder / "cover.gpkg", [{"canopy": 0.9, "root_kpa": 3.0}], [EVERYWHERE])
     write_features(folder / "places.gpkg", [{"name": "saved", "people": 1}], [shapely.Point(at(390, 600))])
     bow_tie = shapely.Polygon([at(50, 50), at(300, 400), at(300, 50), at(50, 400)])
     write_features(folder / "units.gpkg", [{"name": "selected"}, {"name": "other"}], [bow_tie, box(500, 50, 600, 300)])
