@@ -68,7 +68,8 @@ def identify(band: RasterBand, codes: Sequence[int], shows_forest: Mapping[str, 
     of_this_size = [name for name in distinctive if 0.7 < cell_m / (PRODUCTS[name].cell_m or 1) < 1.4]
     likeliest = distinctive[0] if distinctive and distinctive[0] in (of_this_size or distinctive) else None
     hides_forest = likeliest and any(shows_forest.values()) and not shows_forest[likeliest]
-    counts_from_one = "corine_grid" in fitting and 50 not in codes  # as any raster may; its 50 is others' class
+    # Any raster may count its classes from 1. The code 50 is unclassified ground there, and a class in other products.
+    counts_from_one = "corine_grid" in fitting and 50 not in codes
     if likeliest and not counts_from_one and (likeliest in of_this_size or not hides_forest):
         others = " or ".join(PRODUCTS[name].title for name in fitting if name != likeliest)
         notes.warn(

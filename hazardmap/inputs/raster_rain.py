@@ -57,9 +57,9 @@ def unit_m(
         written, times = stated_unit(source, band.number), count_of_times(source, band.number)
     if times > 1:
         notes.warn(
-            f"{band.path.name} holds {times} times, and only band {band.number} is the storm: bands are never added. "
-            "If the storm spans several, it is far too small. Add them up first, as with Cell statistics in QGIS. Of "
-            "totals that start again each day, as ERA5-Land's do, add only the last of each day."
+            f"{band.path.name} holds {times} time steps, and only band {band.number} is the storm: bands are never "
+            "added. If the storm spans several, it is far too small. Add them up first, as with Cell statistics in "
+            "QGIS. Of totals that start again each day, as ERA5-Land's do, add only the last of each day."
         )
     key, says = f"raster_unit under [{section}]", f"{band.path}: the file says that its unit is '{written}'"
     stated, given = _parsed(written), _parsed(keys.raster_unit or "")
@@ -95,7 +95,10 @@ def unit_m(
         notes.default(f"{band.path.name} was read in the unit that it states, {written}.")
     if is_rate and unit.period_s:
         if not keys.duration_h:
-            raise InputError(f"{name}, {section}.raster_unit: a rate needs the time that it lasts. Add duration_h.")
+            raise InputError(
+                f"{name}, {section}.raster_unit: a rate needs the time that it lasts. Give duration_h, in place of any "
+                "file of rain or dates."
+            )
         notes.warn(
             f"{band.path.name} is a rate, which was taken to hold for {span(duration_s)}. A radar's rate is that of "
             "one moment, and says little of a storm's total."

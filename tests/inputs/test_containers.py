@@ -146,7 +146,7 @@ def test_netcdf_with_its_axes_in_any_order_and_a_series_of_times(read, tmp_path,
     inputs = read(storm=storm(path, raster_band=2))
     assert storm_mm(inputs) == pytest.approx(400 - 2 * 123 + 46.95, abs=0.1)  # the DEM is at 123° W, 46.95° N
     assert "The storm in imerg.nc is 201.5 mm on the map." in inputs.notes.defaults
-    assert "holds 3 times, and only band 2 is the storm" in " ".join(inputs.notes.warnings)
+    assert "holds 3 time steps, and only band 2 is the storm" in " ".join(inputs.notes.warnings)
     with pytest.raises(InputError, match="imerg.nc: this is a raster, and --rain takes a table"):
         hazardmap.run(dem=tmp_path / "dem.tif", rain=path, out=tmp_path / "out")
 
