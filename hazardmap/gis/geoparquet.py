@@ -34,9 +34,8 @@ def read(source: str, path: Path) -> gpd.GeoDataFrame:
         if primary not in cells or shape_columns.get(primary, {}).get("encoding", "WKB").upper() != "WKB":
             raise InputError(f"{path}: it has no shapes in GeoParquet's usual form, well-known binary. {_FIX}")
         shapes = shapely.force_2d(shapely.from_wkb(cells.pop(primary), on_invalid="fix"))
-        crs = (
-            shape_columns[primary].get("crs", "OGC:CRS84") if primary in shape_columns else None
-        )  # the format's default
+        # By the format's rules, a column of shapes that names no CRS is in longitude and latitude.
+        crs = shape_columns[primary].get("crs", "OGC:CRS84") if primary in shape_columns else None
         plain = {
             name: [json.dumps(x, ensure_ascii=False, default=str) if isinstance(x, dict | list) else x for x in column]
             for name, column in cells.items()

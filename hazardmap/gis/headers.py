@@ -12,6 +12,7 @@ from rasterio.crs import CRS
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 _IS_X_AXIS = re.compile(r"(?i)(.+)#(units=degrees?_?e(ast)?|axis=x|standard_name=projection_x_coordinate)")
+_TIME_TAG = re.compile(r"(?i)grib_valid_time|netcdf_dim_\w*(time|day|date|step)\w*")
 
 
 def stated_transform(source: Any) -> Affine:
@@ -60,6 +61,6 @@ def description(source: Any, band: int) -> str:
 
 def count_of_times(source: Any, band: int) -> int:
     """The number of different times for which a raster holds the same quantity as in `band`."""
-    alike = [i for i in source.indexes if description(source, i) == description(source, band)]
-    is_time = re.compile(r"(?i)grib_valid_time|netcdf_dim_\w*(time|day|date|step)\w*").fullmatch
-    return len({tuple(value for key, value in source.tags(i).items() if is_time(key)) for i in alike})
+    quantity = description(source, band)
+    alike = [i for i in source.indexes if description(source, i) == quantity]
+    return len({tuple(value for key, value in source.tags(i).items() if _TIME_TAG.fullmatch(key)) for i in alike})

@@ -19,9 +19,8 @@ from hazardmap.gis.sources import opened
 from hazardmap.gis.text import require_file
 
 _LAYER = "`layer` under [dem] in a project file"
-_MASK = re.compile(
-    r"(?i)_(num|msk|stk|acm|edm|flm|hem|wbm|ql)\.tiff?$"
-)  # beside ASTER's, ALOS's and Copernicus's tiles
+# The masks and previews that come with ASTER's, ALOS's and Copernicus's tiles.
+_MASK = re.compile(r"(?i)_(num|msk|stk|acm|edm|flm|hem|wbm|ql)\.tiff?$")
 
 
 class Tile(NamedTuple):
@@ -133,7 +132,8 @@ def join(sources: Sequence[str]) -> Mosaic:
         left, top = (x - first.c) / first.a, (t.f - first.f) / first.e
         edges = np.array([top, left, top + tall * t.e / first.e, left + wide * t.a / first.a])
         place, is_wider = Window(*np.round(edges).astype(int).tolist()), in_degrees and t.a > 1.1 * first.a
-        misfit = np.abs(edges - (*place[:2], place.top + tall, place.left + wide))[:: 2 if is_wider else 1].max()
+        off_top, off_left, off_bottom, off_right = np.abs(edges - (*place[:2], place.top + tall, place.left + wide))
+        misfit = max(off_top, off_bottom) if is_wider else max(off_top, off_left, off_bottom, off_right)
         if tile_crs != crs or misfit >= 0.05 or t.e > 0 or t.a < 0 or t.b:
             what = "CRS differs from" if tile_crs != crs else "cells do not line up with"
             raise InputError(

@@ -60,7 +60,7 @@ class Measure(NamedTuple):
             return [f"{stem}_{suffix}" for stem in _ALSO.get(base, "").split()]
         stems = [base, *_ALSO.get(base, "").split()] if suffix in ("min", "max") else []
         ends = [form for stem in stems for form in (f"{stem}_{suffix}", f"{stem}{suffix}", f"{suffix}_{stem}")]
-        return [*_ALSO.get(self.stem, "").split(), *ends[1:]]
+        return [*_ALSO.get(self.stem, "").split(), *ends[1:]]  # the first is this measure's own stem
 
     def unit_in(self, column: str, stem: str) -> str | None:
         """The unit that a plain column name gives after `stem`, if it is one of this kind."""

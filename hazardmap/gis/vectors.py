@@ -55,9 +55,9 @@ def _sources(path: Path) -> list[str]:
     if packed.is_archive(path):
         names = sorted({re.sub(r"(?i)(?<=\.gdb)/[^/]*$", "", name) for name in packed.sources(path)})
         return [name for name in names if packed.suffix_of(name) in _PACKED_SUFFIXES] or [
-            f"{_geojson_driver(name)}{name}"
+            f"{driver}{name}"
             for name in names
-            if packed.suffix_of(name) in _OTHER_SUFFIXES or _geojson_driver(name)
+            if (driver := _geojson_driver(name)) or packed.suffix_of(name) in _OTHER_SUFFIXES
         ]
     if path.is_dir() and path.suffix.lower() != ".gdb":
         return [gdal_name(file) for file in sorted(path.rglob("*")) if file.suffix.lower() in (".shp", ".gpkg", ".gdb")]
@@ -240,7 +240,7 @@ def is_text_table(path: Path) -> bool:
     return packed.suffix_of(path) in points.SUFFIXES and not _geojson_driver(packed.sources(path)[0])
 
 
-def _is_table(path: Path) -> bool:
+def _is_plain_table(path: Path) -> bool:
     """Whether a file is a plain table, in which GDAL finds no shapes."""
     if not is_text_table(path):
         return False
@@ -264,7 +264,7 @@ def read_layer(
     With `only_nearby`, features outside the grid's bounds are never loaded.
     """
     given_crs = pyproj.CRS(parse_crs(crs, f"{path}, crs")) if crs else None
-    if 0 in dimensions and _is_table(path):
+    if 0 in dimensions and _is_plain_table(path):
         geometry, table = points.read_points(
             path, dict(columns or {}), given_crs.is_geographic if given_crs else None, notes
         )

@@ -144,12 +144,12 @@ def _crs_of(source: Any, crs: str | None, name: str) -> pyproj.CRS:
         )
     if stated_transform(source) != source.transform:
         raise InputError(f"{name}: its rows run east and its columns north. Transpose it, or download it as a GeoTIFF.")
-    if not crs and not stated_crs(source):
+    if not (wkt := parse_crs(crs, f"{name}, crs") if crs else stated_crs(source)):
         raise InputError(
             f"{name}: it has no CRS, so its cell size has no unit. Give the one that it was made in with --dem-crs or "
             '`crs` under [dem], in the form "EPSG:32610", or "local" for a plain grid in metres.'
         )
-    return pyproj.CRS(parse_crs(crs, f"{name}, crs") if crs else stated_crs(source))
+    return pyproj.CRS(wkt)
 
 
 def _check_size(name: str, rows: int, cols: int) -> None:

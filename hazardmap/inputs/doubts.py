@@ -57,14 +57,14 @@ def of_idle_inputs(cases: Sequence[CaseInputs]) -> Iterator[str]:
     project, storm = projects[0], projects[0].storm
     disturbances = [disturbance for each in cases for disturbance in each.land.disturbances]
     has_burn, channels = any(each.is_burn for each in disturbances), project.channels
-    samples = any(each.stability.method == "monte_carlo" for each in projects)
-    has_fast = any(each.stability.fast_response for each in projects)
+    has_monte_carlo = any(each.stability.method == "monte_carlo" for each in projects)
+    has_fast_response = any(each.stability.fast_response for each in projects)
     of_raster = "raster_unit raster_band raster_layer raster_crs"
     for section, settings, keys, is_idle, needs in (
         ("land", project.land, "year", not disturbances, "a harvest or a burn"),
         ("fire", project.fire, "kf volume_model", not has_burn, "a burn"),
-        ("stability", project.stability, "samples", not samples, 'method = "monte_carlo"'),
-        ("soils", project.soils, "diffusivity_m2_s", not has_fast, "fast_response"),
+        ("stability", project.stability, "samples", not has_monte_carlo, 'method = "monte_carlo"'),
+        ("soils", project.soils, "diffusivity_m2_s", not has_fast_response, "fast_response"),
         ("soils", project.soils, "key layer crs columns band", not project.soils.path, "`path`"),
         ("storm", storm, of_raster, not any(each.storm.raster for each in projects), "`raster`"),
         ("storm.event", storm.event, of_raster, not (storm.event and storm.event.raster), "`raster`"),

@@ -107,8 +107,9 @@ def _evident_legend(band: RasterBand, codes: Sequence[int], notes: Notes) -> str
     return identify(band, codes, {name: _has_forest(legend(name), codes) for name in fitting}, notes)
 
 
-def _changed(shipped: _Rows, own: _Rows, name: str) -> _Rows:
+def _legend_with(own: _Rows, name: str) -> _Rows:
     """A legend with the user's values in place of its own. It keeps those that the user's row leaves empty."""
+    shipped = legend(name)
     rows = shipped | own
     for code in own.keys() & shipped.keys():
         (label, values), kept = own[code], shipped[code][1]
@@ -122,16 +123,16 @@ def read(source: LandCover, grid: Grid, notes: Notes) -> tuple[bands.Classes, Co
     band = bands.open_band(source.path, source.band, source.crs, grid, notes, (), source.layer, _COVER_NAMES)
     instead = "If it holds a property, name it under [land.rasters] by that property and its unit, such as canopy_pct."
     classes = bands.classes_on(band, grid, instead)
-    codes, known = classes.codes.astype(int).tolist(), {}
+    codes, from_table = classes.codes.astype(int).tolist(), {}
     if source.table:
         table = source.table.model_copy(update={"columns": source.columns | source.table.columns})
-        known = _classes(table, table.path.name, notes)
-        if not known.keys() & set(codes):
+        from_table = _classes(table, table.path.name, notes)
+        if not from_table.keys() & set(codes):
             notes.warn(f"No row of {table.path.name} is a class that {source.path.name} has on the map.")
     name: str | None = source.legend
     if not name and not source.table and set(codes) - set(_NO_CLASS):
         name = _evident_legend(band, codes, notes)
-    from_table, known = known, _changed(legend(name), known, name) if name else known
+    known = _legend_with(from_table, name) if name else from_table
     if not (present := _present(codes, known, name)):
         raise bands.off_the_map(band)
     if unknown := [code for code in present if code not in known]:

@@ -20,10 +20,15 @@ def split(name: str) -> tuple[str, float | None]:
     return name[: word.start()] + name[word.end() :], _BASES[word[1] or word[2]]
 
 
-def undone(values: Array, base: float | None) -> Array:
-    """The values whose logarithms these are, or the same values if there is no `base`."""
+def require_clear(base: float | None) -> None:
+    """Raise ValueError for a name that says log, and not which."""
     if base and math.isnan(base):
         raise ValueError("the base of its logarithm is not clear. Write log10 or ln in place of log")
+
+
+def undone(values: Array, base: float | None) -> Array:
+    """The values whose logarithms these are, or the same values if there is no `base`."""
+    require_clear(base)
     return base ** np.minimum(values, 100) if base else values
 
 

@@ -211,7 +211,7 @@ def read(
         try:
             without_log, log_base = logarithms.split(plain_name(name))
             key, part, size = _meaning(without_log, is_soil)
-            logarithms.undone(np.zeros(0), log_base)
+            logarithms.require_clear(log_base)
             if log_base and (key != "ks" or part in ("sd", "cov")):
                 raise ValueError("only Ks, and the two ends of its range, may be logarithms. Give plain values")
             if (key, part) in by_part:

@@ -44,6 +44,13 @@ def _parsed(written: str) -> _Unit | None:
     return _Unit(units.KINDS["length"][length], _PERIODS_S[period]) if known else None
 
 
+def _agree(stated: _Unit, given: _Unit) -> bool:
+    """Whether the project's unit is the file's. A depth, such as mm, agrees with that depth in a day or a month."""
+    if not given.period_s:
+        return math.isclose(stated.length_m, given.length_m)
+    return math.isclose(stated.length_m / (stated.period_s or 1), given.length_m / given.period_s)
+
+
 def unit_m(
     band: RasterBand,
     keys: schema.StormSettings | schema.Event,
@@ -80,11 +87,7 @@ def unit_m(
             f"{says}, a rate and not a depth. Give a raster of the storm's total. Only if this is the mean rate over "
             f'the whole storm, give "{written}" as {key}, with duration_h.'
         )
-    if (
-        stated
-        and given
-        and not math.isclose(*(x.length_m / ((x.period_s or 1) if is_rate else 1) for x in (stated, given)))
-    ):
+    if stated and given and not _agree(stated, given):
         raise InputError(
             f"{says}, and {key} is '{keys.raster_unit}'. Remove that key. If the file is wrong, export it again with "
             "no unit."
