@@ -13,6 +13,7 @@ from hazardmap.climate.bursts import as_mm_h, from_mm_h
 from hazardmap.commands import beside_run
 from hazardmap.commands.run import overrides_of
 from hazardmap.debris.runoff import STANDARD_MM_H
+from hazardmap.engine.backlog import Backlog
 from hazardmap.errors import InputError, Notes
 from hazardmap.gis.text import plain_name, require_file
 from hazardmap.inputs import bands
@@ -90,10 +91,9 @@ def fire(
                 f"that the burn lies on the DEM, its CRS and its date.{in_scenario}"
             )
         segments, of_places, of_structures = tables.segments(case), tables.places(case), tables.structures(case)
-        with case.ctx.stage("outputs"), quietly():
-            written, _ = jobs.run(
-                case.ctx, folder.draft, _files(case) | {"lines": tables.as_job(case, segments)}, {}, bool
-            )
+        with quietly(), Backlog(case.ctx) as backlog:
+            files = _files(case) | {"lines": tables.as_job(case, segments)}
+            written, _ = jobs.run(case.ctx, folder.draft, files.items(), backlog)
             measures = Measures.named(case.ctx.project.units)
             tables.write_tables(folder.draft, case, measures.table(of_places), measures.table(of_structures))
         _add_notes(case, notes)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from itertools import zip_longest
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -32,30 +32,17 @@ _RASTERS = {
 _OF_SCENARIOS = ("micro_pf", "micro_class", "rate", "impact", "rating")
 
 
-def jobs(products: Sequence[str], main: Tables, scenarios: Mapping[str, Tables]) -> dict[str, Job]:
-    """Every job, by a name such as `zones` or `scenarios/cut/zones`."""
-    every: dict[str, Job] = {}
+def jobs(products: Sequence[str], main: Tables, scenarios: Mapping[str, Tables]) -> Named:
+    """Every job, by a name such as `zones` or `scenarios/cut/zones`. One that two products share comes twice."""
     for product in products:
-        every.update([*_of_any(product, main), *_of_main(product, main)])
+        yield from chain(_of_any(product, main), _of_main(product, main))
         for key, tables in scenarios.items():
-            own = *_of_any(product, tables, _OF_SCENARIOS), *_of_scenario(product, tables, main.case)
-            every |= {f"scenarios/{key}/{name}": each._replace(place=f"scenarios/{key}") for name, each in own}
+            own = chain(_of_any(product, tables, _OF_SCENARIOS), _of_scenario(product, tables, main.case))
+            yield from ((f"scenarios/{key}/{name}", each._replace(place=f"scenarios/{key}")) for name, each in own)
     if "summaries" in products and main.case.inputs.summaries:
         maps = features.SummaryMaps.of(main.case, {key: each.case for key, each in scenarios.items()})
         for stem, layer in main.case.inputs.summaries.items():
-            every[stem] = job(
-                features.write, stem, features.UserLayer(layer.shapes, layer.names, layer.attributes), maps
-            )
-    return _taking_turns(every)
-
-
-def _taking_turns(every: dict[str, Job]) -> dict[str, Job]:
-    """The longest jobs first. Tables hold the interpreter and rasters free it, so the two kinds alternate."""
-    longest = ("charts", "pixel_inputs", "map_units", "planning_outlines", "catchments", "zones")
-    names = sorted(every, key=lambda name: longest.index(name) if name in longest else len(longest))
-    grids = [name for name in names if every[name].write in (rasters.write, rasters.write_pixel_inputs)]
-    turns = zip_longest(grids, (name for name in names if name not in grids))
-    return {name: every[name] for turn in turns for name in turn if name}
+            yield stem, job(features.write, stem, features.UserLayer(layer.shapes, layer.names, layer.attributes), maps)
 
 
 def _table(stem: str, table: pd.DataFrame, is_written_empty: bool = False) -> Named:

@@ -3,7 +3,7 @@
 import inspect
 import os
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypedDict
@@ -14,6 +14,7 @@ import rasterio
 
 from hazardmap import threads
 from hazardmap.engine import moves
+from hazardmap.engine.backlog import Backlog
 from hazardmap.engine.context import Context
 from hazardmap.engine.fingerprints import fingerprint
 from hazardmap.gis.rasters import PLAIN
@@ -50,20 +51,35 @@ class Done(TypedDict):
 
 
 def run(
-    ctx: Context, draft: Path, jobs: dict[str, Job], earlier: dict[str, Done], keep: Callable[[dict[str, str]], bool]
+    ctx: Context,
+    draft: Path,
+    jobs: Iterable[tuple[str, Job]],
+    backlog: Backlog,
+    earlier: dict[str, Done] | None = None,
+    keep: Callable[[dict[str, str]], bool] = lambda files: False,
 ) -> tuple[dict[str, Any], dict[str, Done]]:
     """Fill the draft. Returns each job's result by its name, and what it did by its fingerprint.
 
-    `earlier` is what the last run did, and `keep` brings a job's files back from that run if they are intact.
+    A job joins the backlog as soon as `jobs` yields it, so it may be done while the next is computed. `earlier` is what
+    the last run did, and `keep` brings a job's files back from that run if they are intact.
     """
-    jobs = {name: in_units(each, Measures.named(ctx.project.units)) for name, each in jobs.items()}
-    keys = {name: fingerprint(each) for name, each in jobs.items()}
-    known = [key for key in keys.values() if key in earlier]
-    are_kept = threads.each(lambda key: keep(earlier[key]["files"]), known, 8)
-    done = {key: earlier[key] for key, is_kept in zip(known, are_kept, strict=True) if is_kept}
-    todo = {keys[name]: each for name, each in jobs.items() if keys[name] not in done}
+    keys, known, begun, earlier = dict[str, str](), dict[str, Job](), list[str](), earlier or {}
     (draft / _BEGUN).mkdir()
-    done |= dict(zip(todo, ctx.writing(_do, list(todo.values()), draft), strict=True))
+    for name, each in jobs:
+        each = in_units(each, Measures.named(ctx.project.units))
+        keys[name] = key = fingerprint(each)
+        if key in earlier:
+            known[key] = each
+        elif key not in begun:
+            begun.append(key)
+            backlog.add(_do, each, draft)
+    with ctx.stage("outputs"):
+        are_kept = threads.each(lambda key: keep(earlier[key]["files"]), list(known), 8)
+        done = {key: earlier[key] for key, is_kept in zip(known, are_kept, strict=True) if is_kept}
+        for key in (key for key in known if key not in done):
+            begun.append(key)
+            backlog.add(_do, known[key], draft)
+        done |= zip(begun, backlog.finish(), strict=True)
     moves.retried(partial(shutil.rmtree, draft / _BEGUN))
     return {name: done[key]["result"] for name, key in keys.items()}, done
 

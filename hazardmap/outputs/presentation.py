@@ -1,6 +1,5 @@
 """The charts, QGIS project, sheet and report of a run. Their libraries are slow to load, so they load when needed."""
 
-import operator
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,6 +10,7 @@ import pandas as pd
 
 from hazardmap.arrays import Array
 from hazardmap.climate.record import StormFit
+from hazardmap.engine.backlog import Backlog
 from hazardmap.engine.context import Context
 from hazardmap.errors import Notes
 from hazardmap.gis import rasters
@@ -40,7 +40,7 @@ def charts(
     measures: Measures = METRIC,
 ) -> None:
     """All in one job, since Matplotlib draws on one thread at a time."""
-    from hazardmap.report import figures, sheet  # noqa: F401  # while the rasters keep the other threads busy
+    from hazardmap.report import figures
 
     if fit:
         figures.storm_fit(fit, folder / "storm_fit.png", is_pareto, measures)
@@ -81,7 +81,7 @@ def _sheet(folder: Path, run: dict[str, Any], settings: SheetSettings) -> list[s
     return notes.warnings + _forestry_sheets(folder, run, settings)
 
 
-def _maps(folder: Path, run: dict[str, Any], settings: SheetSettings) -> dict[str, Any] | None:
+def _maps(folder: Path, run: dict[str, Any]) -> dict[str, Any] | None:
     """Write the styles and the QGIS project. Returns what the report's map is drawn from, if there is a report."""
     from hazardmap.report import qgis
 
@@ -95,6 +95,7 @@ def _maps(folder: Path, run: dict[str, Any], settings: SheetSettings) -> dict[st
 
 def write(
     ctx: Context,
+    backlog: Backlog,
     folder: Path,
     run: dict[str, Any],
     notes: Notes,
@@ -102,8 +103,10 @@ def write(
     of_forestry: dict[str, dict[str, pd.DataFrame]],
 ) -> None:
     """Write the sheets, QGIS project and pages that `run` lists. The last two arguments give the pages' tables."""
-    steps = [_sheet, _maps] if "sheet" in run["products"] else [_maps]
-    *of_sheet, drawn = ctx.writing(operator.call, steps, folder, run, ctx.project.sheet)
+    if "sheet" in run["products"]:
+        backlog.add(_sheet, folder, run, ctx.project.sheet)
+    backlog.add(_maps, folder, run)
+    *of_sheet, drawn = backlog.finish()
     notes.warn(*(text for each in of_sheet for text in each))
     if "report" in run["products"]:
         from hazardmap.report import html

@@ -3,12 +3,14 @@
 import json
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from hazardmap.engine import moves
+from hazardmap.engine.backlog import Backlog, assistants_for
 from hazardmap.engine.fingerprints import fingerprint
 from hazardmap.engine.folder import Folder, write_json
 from hazardmap.engine.store import Entry
@@ -30,6 +32,7 @@ REMOVED = (
 )
 _WRITTEN = "written.json"  # in the folder's work area
 _WITHOUT_CHANNELS = {"pf", "water", "inputs", "rate", "screening", "qgis"}
+_WITH_MANY_OUTLINES = {"screening", "planning", "catchments", "landforms"}
 
 
 class _Written(NamedTuple):
@@ -101,6 +104,23 @@ def fill(
     warnings: Sequence[str] = (),
 ) -> Draft:
     """Compute the products and write their files into the folder `draft`. `earlier` and `keep` are for `jobs.run`."""
+    assistants = assistants_for(case.ctx) if _WITH_MANY_OUTLINES & set(products) else 0
+    modules = [__name__, *["hazardmap.report.sheet"] * ("sheet" in products)]
+    with Backlog(case.ctx, assistants, modules) as backlog, presentation.quietly():
+        return _fill(draft, backlog, products, case, scenarios, hashes, earlier, keep, warnings)
+
+
+def _fill(
+    draft: Path,
+    backlog: Backlog,
+    products: Sequence[str],
+    case: Case,
+    scenarios: Mapping[str, Case],
+    hashes: dict[str, str],
+    earlier: dict[str, Done],
+    keep: Callable[[dict[str, str]], bool],
+    warnings: Sequence[str] = (),
+) -> Draft:
     ctx, main, others = case.ctx, Tables(case), {key: Tables(each) for key, each in scenarios.items()}
 
     def first_steps() -> None:
@@ -111,9 +131,8 @@ def fill(
     if set(products) - _WITHOUT_CHANNELS:
         case.with_paths(first_steps)
     forestry = Forestry(products, case, scenarios)
-    todo = contents.jobs(products, main, others) | dict(forestry.jobs())
-    with ctx.stage("outputs"), presentation.quietly():
-        results, done = jobs.run(ctx, draft, todo, earlier, keep)
+    todo = chain(contents.jobs(products, main, others), forestry.jobs())
+    results, done = jobs.run(ctx, draft, todo, backlog, earlier, keep)
     run, notes = record.gather(products, main, others, results)
     notes.warn(*warnings)
     if FORESTRY.keys() & set(products):
@@ -138,10 +157,10 @@ def fill(
         )
         return by_case
 
-    with ctx.stage("report"), presentation.quietly():
+    with ctx.stage("report"):
         if "options" in products:
             main.options.draw(draft, Measures.of(run))
-        presentation.write(ctx, draft, run, notes, listed, forestry.listed())
+        presentation.write(ctx, backlog, draft, run, notes, listed, forestry.listed())
     for plain in draft.glob(f"*{PLAIN}"):
         moves.retried(plain.unlink)
     return Draft(run | {"stage_times_s": dict(ctx.seconds), "computed": list(ctx.computed)}, notes, done)

@@ -35,7 +35,7 @@ def _scenarios(results: Results) -> dict[str, Case]:
 
 
 def _write(ctx: Context, folder: Path, results: Results, products: list[str], *names: str) -> None:
-    todo = contents.jobs(products, Tables(_case(ctx, results)), {})
+    todo = dict(contents.jobs(products, Tables(_case(ctx, results)), {}))
     for name in todo.keys() & names:
         todo[name].write(folder, *todo[name].arguments)
 
@@ -53,7 +53,7 @@ def jobs(ctx: Context, folder: Path, results: Results, period: str) -> Iterator[
 
     products = ["pf", "water", "inputs", "rate", "runout", "impact", "screening"]
     scenarios = {key: Tables(case) for key, case in _scenarios(results).items()}
-    for each in contents.jobs(products, Tables(_case(ctx, results)), scenarios).values():
+    for _, each in contents.jobs(products, Tables(_case(ctx, results)), scenarios):
         if each.write in (rasters.write, rasters.write_pixel_inputs):
             yield partial(write_one, each)
 
