@@ -37,11 +37,13 @@ def _network() -> None:
 
 def _slopes() -> None:
     from hazardmap.groundwater import fast
-    from hazardmap.slope import rate, stability
+    from hazardmap.slope import nearness, rate, stability
     from hazardmap.soils.properties import Strengths
 
     ground = stability.Ground(*np.zeros((8, 1)) + [[1], [0], [1], [0], [0], [1], [0.2], [0]])
-    margins = rate.margins(ground, 0.1 * _ONE, np.arange(9.0), Strengths(*np.full((8, 1), 0.5)), 0.1 * _ONE)
+    strengths = Strengths(*np.full((8, 1), 0.5))
+    stability.evaluate(ground, strengths, 0.1 * _ONE)
+    margins = nearness.margins(ground, 0.1 * _ONE, np.arange(9.0), strengths, 0.1 * _ONE)
     rate.chances(margins, margins, _ONE[None])
     rate.slides_while_ageing(margins, [], _ONE)
     table, pixels = fast.Peaks(1.0, *np.zeros((2, 2, 2))), np.zeros((5, 1))

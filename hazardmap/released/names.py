@@ -25,6 +25,7 @@ MOVED = {
     "gis.weather": "inputs.weather",
     "groundwater.equivalent": "released.equivalent_rain",
     "report.styles": "released.styles",
+    "slope.rate": "slope.nearness",
     "slope.thresholds": "released.least_rain",
     "stages.ageing": "stages.slides.ageing",
     "stages.area": "stages.ground.area inputs.area",

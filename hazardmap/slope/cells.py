@@ -6,7 +6,8 @@ import numpy as np
 
 from hazardmap.arrays import Array, take
 from hazardmap.reliability.years import SOIL_WEIGHTS
-from hazardmap.slope import rate
+from hazardmap.slope import nearness, rate
+from hazardmap.slope.nearness import PatchyMargins
 from hazardmap.slope.pressure import Head, Pressure, higher
 from hazardmap.slope.stability import Ground, Stability, evaluate
 from hazardmap.soils.properties import Strengths
@@ -57,27 +58,23 @@ class CellsUnderStorms(NamedTuple):
     storms: Array  # by storm node: standard deviations from the storm that set the water
     root_factor: Array  # by pixel: its roots as a share of its mature cover's
 
-    def margins(self, part: slice = slice(None)) -> rate.PatchyMargins:
+    def margins(self, part: slice = slice(None)) -> PatchyMargins:
         """How near each pixel, or each in `part`, is to failing in each storm, under closed cover and in a gap."""
-        closed, strengths, depth_cov, fast = self.cells.flat(part)
-        return rate.PatchyMargins._make(
-            rate.margins(ground, self.storm_cov[part], self.storms, strengths, depth_cov, fast)
-            for ground in self._closed_and_in_gap(closed, part)
-        )
+        ground, strengths, depth_cov, fast = self.cells.flat(part)
+        roots_pa, storm_cov = self._roots_pa(ground, part), self.storm_cov[part]
+        return PatchyMargins(*nearness.in_storms(ground, roots_pa, storm_cov, self.storms, strengths, depth_cov, fast))
 
-    def margins_by_level(self, levels: Array) -> rate.PatchyMargins:
+    def margins_by_level(self, levels: Array) -> PatchyMargins:
         """The same at each of nine water levels, which are as doubtful as in a design storm of known depth."""
         ground, strengths, depth_cov, fast = self.cells
         table = Pressure(ground.level, ground.level_cov, ground.depth_elasticity, self.storm_cov)
-        closed = ground._replace(**higher(table.in_storm(0), fast and fast.in_storm(0))._asdict())
-        return rate.PatchyMargins._make(
-            rate.margins_by_level(each, levels, strengths, depth_cov) for each in self._closed_and_in_gap(closed)
-        )
+        ground = ground._replace(**higher(table.in_storm(0), fast and fast.in_storm(0))._asdict())
+        return PatchyMargins(*nearness.at_levels(ground, self._roots_pa(ground), levels, strengths, depth_cov))
 
-    def _closed_and_in_gap(self, closed: Ground, part: slice = slice(None)) -> tuple[Ground, Ground]:
-        """The pixels as they are, and with the roots that are left in a gap."""
+    def _roots_pa(self, closed: Ground, part: slice = slice(None)) -> Array:
+        """The pixels' own roots, and those that are left in a gap."""
         left = np.float32(rate.GAP_ROOTS) / np.maximum(self.root_factor[part], np.float32(rate.GAP_ROOTS))
-        return closed, closed._replace(root_pa=closed.root_pa * left)
+        return np.array([closed.root_pa, closed.root_pa * left])
 
 
 class SlidingCells(NamedTuple):

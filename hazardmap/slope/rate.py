@@ -25,22 +25,17 @@ from numpy.polynomial import Chebyshev, Polynomial
 from scipy.special import ndtr
 
 from hazardmap import threads
-from hazardmap.arrays import Array, fused, kernel, take
+from hazardmap.arrays import Array, fused, kernel
 from hazardmap.elementary import series
 from hazardmap.reliability.years import SOIL_NODES, SOIL_WEIGHTS, STORM_NODES, STORM_WEIGHTS
-from hazardmap.slope.pressure import Pressure, higher
-from hazardmap.slope.stability import Ground, evaluate
-from hazardmap.soils.properties import Strengths
+from hazardmap.slope.nearness import NEVER, WEAKEST, Margins, PatchyMargins
 
-# All four are assumed.
-ROOTS_ANEW = 0.5  # of the roots' variance: trees die and grow
-REST_ANEW = 0.1  # of the rest: pipes block, and seasons are wet or dry
+# The first two are assumed.
 SHARED = 0.5  # of the fixed variance is common to a watershed
 GAP_SHARE = 0.05  # of the ground is in gaps in any year
 GAP_ROOTS = 0.3  # of a mature stand's roots are left in a gap: the least on Sidle's curves, after a clear-cut
 
-_NEVER = 12.0  # a threshold that no slope reaches
-_FIXED = np.arange(-4.2, 7.3, 0.3)  # nodes of U, closer together than the narrowest width
+_FIXED = np.arange(-4.2, WEAKEST + 0.1, 0.3)  # nodes of U, closer together than the narrowest width
 _STORMS, _SOILS = STORM_NODES.size, SOIL_NODES.size
 _BLOCK = 128  # pixels that are worked side by side
 # Single precision doubles the pixels in a vector register, and a plain number in a kernel would undo that.
@@ -64,87 +59,12 @@ _WEIGHT_FROM = np.append(np.cumsum(_WEIGHT[::-1])[::-1], 0.0)
 _WEIGHT_GIVEN_FROM = np.vstack([np.cumsum(_WEIGHT_GIVEN[::-1], axis=0)[::-1], np.zeros(_SOILS)])
 
 
-class Margins(NamedTuple):
-    """How near slopes are to failing, by (storm node, pixel).
-
-    A slope that holds its soil fails when U + width × ε > threshold, for standard normal U and ε.
-    """
-
-    threshold: Array
-    width: Array
-
-
-class PatchyMargins(NamedTuple):
-    """The margins of slopes in the years when they are under a closed stand, and in those when they are in a gap."""
-
-    closed: Margins
-    in_gaps: Margins
-
-
 def _by_cover(slopes: Margins | PatchyMargins) -> tuple[Array, Array, Array]:
     """The thresholds and widths by (kind of cover, storm node, pixel), and the share of the years with each kind."""
     kinds, shares = ([slopes], [1.0]) if isinstance(slopes, Margins) else (list(slopes), [1 - GAP_SHARE, GAP_SHARE])
     threshold, width = (np.array(each, np.float32) for each in zip(*kinds, strict=True))
     np.minimum(threshold[0], threshold[-1], out=threshold[-1])  # a gap is never the safer
     return threshold, width, np.array(shares, np.float32)
-
-
-def _margin(ground: Ground, strengths: Strengths, depth_cov: Array) -> tuple[Array, Array]:
-    """The threshold and width of pixels at the water level that `ground` gives them."""
-    slopes = evaluate(ground, strengths, depth_cov, with_pf=False)
-    variance = np.log1p((slopes.fs_sd / np.maximum(slopes.fs, 1e-6)) ** 2)
-    anew = REST_ANEW + (1 - REST_ANEW) * ROOTS_ANEW * slopes.root_share
-    threshold = (np.log(np.maximum(slopes.fs, 1e-6)) - variance / 2) / np.sqrt(variance * (1 - anew) + 1e-12)
-    return np.clip(np.nan_to_num(threshold, nan=_NEVER), -_NEVER, _NEVER), np.sqrt(anew / (1 - anew))
-
-
-def _never_safer(threshold: Array, width: Array) -> Margins:
-    """As the soil fills its level grows surer, which FOSM can mistake for safety."""
-    for k in range(1, _STORMS):
-        np.minimum(threshold[k], threshold[k - 1], out=threshold[k])
-    return Margins(threshold, width)
-
-
-def margins_by_level(ground: Ground, levels: Array, strengths: Strengths, depth_cov: Array) -> Margins:
-    """As `margins`, with a mean hw / H from the rising `levels` in the place of each storm node."""
-    by_level = (_margin(ground._replace(level=np.full_like(ground.level, x)), strengths, depth_cov) for x in levels)
-    return _never_safer(*map(np.array, zip(*by_level, strict=True)))
-
-
-def margins(
-    ground: Ground,
-    storm_cov: Array,
-    storms: Array,
-    strengths: Strengths,
-    depth_cov: Array,
-    fast: Pressure | None = None,
-) -> Margins:
-    """How near each pixel is to failing in each storm, by FOSM.
-
-    Args:
-        ground: A row of pixels, with the water table of a reference storm.
-        storm_cov: By pixel, the part of the water table's COV that the storm's depth makes.
-        storms: By storm node, the storm's depth in standard deviations from the reference storm's mean.
-        strengths: The table of soils whose rows `ground.soil` gives.
-        depth_cov: By row of that table, the COV of the soil's depth.
-        fast: The fast response on the same pixels, unless it is turned off.
-    """
-    table = Pressure(ground.level, ground.level_cov, ground.depth_elasticity, storm_cov)
-
-    def in_storm(pixels: Ground, slow: Pressure, quick: Pressure | None, deviate: float) -> tuple[Array, Array]:
-        head = higher(slow.in_storm(deviate), quick and quick.in_storm(deviate))
-        return _margin(pixels._replace(**head._asdict()), strengths, depth_cov)
-
-    threshold, width = np.full((2, _STORMS, storm_cov.size), _NEVER, np.float32)
-    threshold[-1], width[:] = in_storm(ground, table, fast, storms[-1])
-    at_risk = np.flatnonzero(threshold[-1] < _FIXED[-1] + width[-1])
-    pixels = take(ground, at_risk), take(table, at_risk), fast and take(fast, at_risk)
-    threshold[-1] = np.where(threshold[-1] < _FIXED[-1] + width[-1], threshold[-1], _NEVER)
-    for k in range(0, _STORMS - 1, 2):
-        threshold[k, at_risk], width[k, at_risk] = in_storm(*pixels, storms[k])
-    for each in (threshold, width):  # every other storm is enough, since both change smoothly
-        each[1::2] = (each[:-1:2] + each[2::2]) / 2
-    return _never_safer(threshold, width)
 
 
 class Chances(NamedTuple):
@@ -170,7 +90,7 @@ def chances(now: Margins | PatchyMargins, past: Margins | PatchyMargins, refill_
     c, d = (a, b) if now is past else _by_cover(past)[:2]
     sliding = Chances(np.zeros(refill_years.shape), np.zeros((count, _STORMS, _SOILS), np.float32))
     worst, mildest = a[-1, -1], np.maximum(a[0, 0] + 2.5 * b[0, 0], c[0, 0] + 2.5 * d[0, 0])
-    at_risk = np.flatnonzero(worst < _NEVER)
+    at_risk = np.flatnonzero(worst < NEVER)
     # Below `first` no storm brings failure, and from `stop` every storm does.
     first, stop = (
         np.clip((u - _FIXED[0]) / (_FIXED[1] - _FIXED[0]), 0, _FIXED.size).astype(np.uint8)
@@ -286,7 +206,7 @@ def _yearly(slopes: Margins | PatchyMargins) -> Array:
 def _add_storms(start: int, stop: int, threshold: Array, width: Array, share: float, p: Array) -> None:
     """Add `share` of each storm's weighted chance of failure to `p`, for the pixels from `start` to `stop`."""
     for n in range(start, stop):
-        for k in range(_STORMS * (threshold[-1, n] < _NEVER)):
+        for k in range(_STORMS * (threshold[-1, n] < NEVER)):
             own, per_width = threshold[k, n], _ONE / width[k, n]
             for j in range(_FIXED.size):
                 p[n, j] += share * STORM_WEIGHTS[k] * _cdf((_NODES[j] - own) * per_width)

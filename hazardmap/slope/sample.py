@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hazardmap import threads
-from hazardmap.arrays import Array, bare_kernel, by_group, frozen, inlined, records
+from hazardmap.arrays import Array, bare_kernel, by_group, frozen, fused, kernel, records
 from hazardmap.groundwater.fast import TIMESCALES_S
 from hazardmap.groundwater.stand_in import DRAIN_S, SEEPAGE, TabulatedWater
 from hazardmap.groundwater.uncertainty import HIGHEST_LEVEL
@@ -96,28 +96,31 @@ def slides(
     return result
 
 
-@inlined
-def _between(table: Array, column: int, node: int, share: float, step: int) -> Any:
-    """The value `share` of the way from one node of a table to the next."""
-    return table[column, node, step] + share * (table[column, node + 1, step] - table[column, node, step])
+@fused
+def _between(table: Array, node: int, share: float, step: int) -> Any:
+    """The value `share` of the way from one node of a column's table to the next."""
+    return table[node, step] + share * (table[node + 1, step] - table[node, step])
 
 
-@inlined
+@fused
 def _uncapped(level: float) -> float:
     """The stand-in's level as the full model counts it, with seepage added above a full soil."""
     return max(level, 0.0) + (SEEPAGE - 1) * max(level - 1, 0.0)
 
 
-@inlined
-def _at_level(roots: Array, n: int, level: float) -> Any:
-    """The slides of pixel `n` at a level, from the fourth `roots` of those at LEVELS."""
-    place = min(_PER_NODE * level / (1 + level), _LAST - 1e-9)
-    node = int(place)
-    root = roots[n, node] + (place - node) * (roots[n, node + 1] - roots[n, node])
+@fused
+def _at_level(roots: Array, level: float) -> Any:
+    """A pixel's slides at a level, from the fourth `roots` of those at LEVELS.
+
+    Adding a share of every span, where one span might be looked up, lets many levels be worked side by side.
+    """
+    place, root = _PER_NODE * level / (1 + level), roots[0]
+    for node in range(_LAST):
+        root += min(max(place - node, 0.0), 1.0) * (roots[node + 1] - roots[node])
     return (root * root) ** 2
 
 
-@bare_kernel
+@kernel
 def _add(
     start: int,
     stop: int,
@@ -132,20 +135,23 @@ def _add(
     new: Array,
 ) -> None:
     """Add up the slides of the groups from `start` to `stop`. Group g has the pixels `first[g]` to `first[g + 1]`."""
+    added = np.empty(by_step.shape[1])
     for group in range(start, stop):
         for n in range(first[group], first[group + 1]):
-            pixel, most, last, without = pixels[n], 0.0, np.nan, 0.0
-            column, drain, timescale = int(pixel.column), int(pixel.drain), int(pixel.timescale)
-            for step in range(by_step.shape[1]):
-                before = pixel.start + pixel.gain * _between(held_before_m, column, drain, pixel.drain - drain, step)
-                if before != last:
-                    last, without = before, _at_level(roots, n, _uncapped(before))
-                table = pixel.start + pixel.gain * _between(held_m, column, drain, pixel.drain - drain, step)
-                rise = pixel.fast_gain * _between(fast_ratio, column, timescale, pixel.timescale - timescale, step)
+            pixel, own = pixels[n], roots[n]
+            column, drain, timescale = int(pixel.column), np.uint32(pixel.drain), np.uint32(pixel.timescale)
+            held, held_before, ratio = held_m[column], held_before_m[column], fast_ratio[column]
+            for step in range(added.size):
+                before = pixel.start + pixel.gain * _between(held_before, drain, pixel.drain - drain, step)
+                table = pixel.start + pixel.gain * _between(held, drain, pixel.drain - drain, step)
+                rise = pixel.fast_gain * _between(ratio, timescale, pixel.timescale - timescale, step)
                 level = max(_uncapped(table), min(max(before, 0.0), 1.0) + rise)
-                added = max(_at_level(roots, n, level) - without, 0.0)
-                by_step[group, step] += added
-                if new.shape[1] and added > most:
-                    new[group, step] += added - most
-                most = max(most, added)
+                added[step] = max(_at_level(own, level) - _at_level(own, _uncapped(before)), 0.0)
+            most = 0.0
+            for step in range(added.size):
+                by_step[group, step] += added[step]
+                if added[step] > most:
+                    if new.shape[1]:
+                        new[group, step] += added[step] - most
+                    most = added[step]
             by_pixel[n] = most

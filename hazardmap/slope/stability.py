@@ -26,10 +26,12 @@ LARGEST_FS = 1e3  # stands for the infinite Fs of level ground
 MeanSd = tuple[float, float]
 # The working values of LANES pixels. `t` is the tangent of the slope, `load` the surcharge and `friction` tanφ'.
 # `shared` is the signed COV of the water level that is due to depth, and `give` is d(mean capped ratio) / d ln(level).
-# Each `of_` field is that input's share of the variance of Fs.
-_PIXELS = lanes(
+# `with_depth` is the signed part of the capped ratio's standard deviation that is due to depth.
+# Each `of_` field is that input's part of the variance of Fs.
+PIXELS = lanes(
     "t depth root load level level_cov shared depth_cov cohesion cohesion_sd root_cov friction friction_sd moist "
-    "saturated ratio ratio_variance give variance pf fs fs_sd dry_fs of_depth of_cohesion of_root of_friction of_water"
+    "saturated ratio ratio_variance give with_depth variance pf fs fs_sd dry_fs of_depth of_cohesion of_root "
+    "of_friction of_water"
 )
 
 
@@ -205,6 +207,15 @@ def evaluate(ground: Ground, strengths: Strengths, depth_cov: Array, with_pf: bo
         The results in the shape of `ground`. Pf is 0 on level ground and where there is no soil, and NaN where the
         slope is NaN.
     """
+    flat, soils = for_kernel(ground, strengths, depth_cov)
+    out = np.empty((5 + len(SHARES), flat.soil.size), np.float32)
+    threads.in_parts(with_lanes(_evaluate, PIXELS), flat.soil.size, 10_000, flat, soils, with_pf, out)
+    out = out.reshape(len(out), *ground.soil.shape)
+    return Stability._make([*out[:5], out[5:]])
+
+
+def for_kernel(ground: Ground, strengths: Strengths, depth_cov: Array) -> tuple[Ground, Array]:
+    """The pixels in one row, and the soils as records, as `load_slopes` reads them."""
     friction = np.tan(strengths.friction_rad)
     soils = records(
         depth_cov=depth_cov,
@@ -216,11 +227,7 @@ def evaluate(ground: Ground, strengths: Strengths, depth_cov: Array, with_pf: bo
         moist=strengths.moist_n_m3,
         saturated=strengths.saturated_n_m3,
     )
-    flat = Ground(*(frozen(x, np.int32 if x is ground.soil else np.float32).reshape(-1) for x in ground))
-    out = np.empty((5 + len(SHARES), flat.soil.size), np.float32)
-    threads.in_parts(with_lanes(_evaluate, _PIXELS), flat.soil.size, 10_000, flat, soils, with_pf, out)
-    out = out.reshape(len(out), *ground.soil.shape)
-    return Stability._make([*out[:5], out[5:]])
+    return Ground(*(frozen(x, np.int32 if x is ground.soil else np.float32).reshape(-1) for x in ground)), soils
 
 
 @kernel
@@ -231,57 +238,67 @@ def _evaluate(x: Any, start: int, stop: int, ground: Ground, soils: Array, with_
     """
     for first in range(start, stop, LANES):
         count = min(LANES, stop - first)
-        for i in range(count):
-            n = np.uint64(first + i)
-            soil = soils[np.uint64(max(ground.soil[n], 0))]
-            x.t[i], x.depth[i], x.root[i] = ground.tan_slope[n], ground.depth_m[n], ground.root_pa[n]
-            x.load[i], x.level[i], x.level_cov[i] = ground.surcharge_pa[n], ground.level[n], ground.level_cov[n]
-            x.shared[i], x.depth_cov[i] = ground.depth_elasticity[n] * soil.depth_cov, soil.depth_cov
-            x.cohesion[i], x.cohesion_sd[i], x.root_cov[i] = soil.cohesion, soil.cohesion_sd, soil.root_cov
-            x.friction[i], x.friction_sd[i] = soil.friction, soil.friction_sd
-            x.moist[i], x.saturated[i] = soil.moist, soil.saturated
-        _side_by_side(x, with_pf)
+        load_slopes(x, first, count, ground, soils)
+        load_water(x, first, count, ground.level, ground.level_cov, ground.depth_elasticity)
+        find_moments(x)
+        for i in range(LANES):
+            t, dry_pa = max(x.t[i], 1e-4), x.load[i] + x.moist[i] * x.depth[i]
+            x.dry_fs[i] = min(((x.cohesion[i] + x.root[i]) * (1 + t * t) / dry_pa + x.friction[i]) / t, LARGEST_FS)
+            x.fs_sd[i] = math.sqrt(x.variance[i]) * min(1.0, LARGEST_FS / x.fs[i])
+        if with_pf:
+            for i in range(LANES):
+                pf = _pf(x.fs[i], x.variance[i])
+                x.pf[i] = 0.0 if x.t[i] < 1e-4 else pf
         for i in range(count):
             n, void = np.uint64(first + i), 0 * x.t[i]  # NaN where the DEM has no data, and otherwise 0
             if math.isnan(void) or ground.soil[n] < 0:
                 for k in range(out.shape[0]):
                     out[k, n] = 0.0 if k > 4 else void + LARGEST_FS * (k % 2)
                 continue
-            out[0, n], out[1, n], out[2, n] = x.pf[i], x.fs[i], x.fs_sd[i]
-            out[3, n], out[4, n], out[5 + _WATER, n] = x.dry_fs[i], x.ratio[i], x.of_water[i]
-            out[5 + _DEPTH, n], out[5 + _COHESION, n] = x.of_depth[i], x.of_cohesion[i]
-            out[5 + _ROOT, n], out[5 + _FRICTION, n] = x.of_root[i], x.of_friction[i]
+            per_variance = 1 / max(x.variance[i], 1e-300)
+            out[0, n], out[1, n], out[2, n] = x.pf[i], min(x.fs[i], LARGEST_FS), x.fs_sd[i]
+            out[3, n], out[4, n], out[5 + _WATER, n] = x.dry_fs[i], x.ratio[i], x.of_water[i] * per_variance
+            out[5 + _DEPTH, n], out[5 + _COHESION, n] = x.of_depth[i] * per_variance, x.of_cohesion[i] * per_variance
+            out[5 + _ROOT, n], out[5 + _FRICTION, n] = x.of_root[i] * per_variance, x.of_friction[i] * per_variance
 
 
 @fused
-def _side_by_side(x: Any, with_pf: bool) -> None:
-    """Run FOSM on the LANES pixels in the `_PIXELS` record `x`, in place, in loops that can be vectorised."""
+def load_slopes(x: Any, first: int, count: int, ground: Ground, soils: Array) -> None:
+    """Put all but the water of `count` pixels, from `first` on, into the PIXELS record `x`."""
+    for i in range(count):
+        n = np.uint64(first + i)
+        soil = soils[np.uint64(max(ground.soil[n], 0))]
+        x.t[i], x.depth[i], x.root[i] = ground.tan_slope[n], ground.depth_m[n], ground.root_pa[n]
+        x.load[i], x.depth_cov[i] = ground.surcharge_pa[n], soil.depth_cov
+        x.cohesion[i], x.cohesion_sd[i], x.root_cov[i] = soil.cohesion, soil.cohesion_sd, soil.root_cov
+        x.friction[i], x.friction_sd[i] = soil.friction, soil.friction_sd
+        x.moist[i], x.saturated[i] = soil.moist, soil.saturated
+
+
+@fused
+def load_water(x: Any, first: int, count: int, level: Array, level_cov: Array, depth_elasticity: Array) -> None:
+    """Put the same pixels' water into `x`, capped at the surface."""
+    for i in range(count):
+        n = np.uint64(first + i)
+        x.level[i], x.level_cov[i], x.shared[i] = level[n], level_cov[n], depth_elasticity[n] * x.depth_cov[i]
     for i in range(LANES):
         x.ratio[i], x.ratio_variance[i], x.give[i] = _capped(x.level[i], x.level_cov[i] ** 2 + x.shared[i] ** 2)
     for i in range(LANES):
-        t, depth, ratio, shared, load = max(x.t[i], 1e-4), x.depth[i], x.ratio[i], x.shared[i], x.load[i]
-        cohesion = x.cohesion[i] + x.root[i]
-        fs, by_depth, by_water, by_cohesion, by_friction = _linearised(
-            t, depth, ratio * depth, cohesion, x.friction[i], x.moist[i], x.saturated[i], load
-        )
-        with_depth = math.copysign(min(abs(x.give[i] * shared), math.sqrt(x.ratio_variance[i])), shared)
-        of_depth = (depth * ((by_depth + by_water * ratio) * x.depth_cov[i] + by_water * with_depth)) ** 2
-        of_cohesion, of_root = (by_cohesion * x.cohesion_sd[i]) ** 2, (by_cohesion * x.root[i] * x.root_cov[i]) ** 2
-        of_friction = (by_friction * x.friction_sd[i]) ** 2
-        of_water = (by_water * depth) ** 2 * max(x.ratio_variance[i] - with_depth**2, 0.0)
-        variance = of_depth + of_cohesion + of_root + of_friction + of_water
-        x.fs[i], x.variance[i], per_variance = fs, variance, 1 / max(variance, 1e-300)
-        x.fs_sd[i] = math.sqrt(variance) * min(1.0, LARGEST_FS / fs)
-        x.dry_fs[i] = min((cohesion * (1 + t * t) / (load + x.moist[i] * depth) + x.friction[i]) / t, LARGEST_FS)
-        x.of_depth[i], x.of_cohesion[i], x.of_root[i] = (
-            of_depth * per_variance,
-            of_cohesion * per_variance,
-            of_root * per_variance,
-        )
-        x.of_friction[i], x.of_water[i] = of_friction * per_variance, of_water * per_variance
-    if with_pf:
-        for i in range(LANES):
-            pf = _pf(x.fs[i], x.variance[i])
-            x.pf[i] = 0.0 if x.t[i] < 1e-4 else pf
+        most = math.sqrt(x.ratio_variance[i])
+        x.with_depth[i] = math.copysign(min(abs(x.give[i] * x.shared[i]), most), x.shared[i])
+
+
+@fused
+def find_moments(x: Any) -> None:
+    """Find the mean and variance of Fs by FOSM for the pixels in `x`, in a loop that can be vectorised."""
     for i in range(LANES):
-        x.fs[i] = min(x.fs[i], LARGEST_FS)
+        t, depth, ratio, with_depth = max(x.t[i], 1e-4), x.depth[i], x.ratio[i], x.with_depth[i]
+        x.fs[i], by_depth, by_water, by_cohesion, by_friction = _linearised(
+            t, depth, ratio * depth, x.cohesion[i] + x.root[i], x.friction[i], x.moist[i], x.saturated[i], x.load[i]
+        )
+        x.of_depth[i] = (depth * ((by_depth + by_water * ratio) * x.depth_cov[i] + by_water * with_depth)) ** 2
+        x.of_cohesion[i] = (by_cohesion * x.cohesion_sd[i]) ** 2
+        x.of_root[i] = (by_cohesion * x.root[i] * x.root_cov[i]) ** 2
+        x.of_friction[i] = (by_friction * x.friction_sd[i]) ** 2
+        x.of_water[i] = (by_water * depth) ** 2 * max(x.ratio_variance[i] - with_depth**2, 0.0)
+        x.variance[i] = x.of_depth[i] + x.of_cohesion[i] + x.of_root[i] + x.of_friction[i] + x.of_water[i]
