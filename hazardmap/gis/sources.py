@@ -77,13 +77,6 @@ def opened_container(source: str | Path, name: str | Path) -> Iterator[Any]:
         raise InputError(f"{name}: GDAL cannot read it as a raster, or it is cut short. {fix}.") from None
 
 
-def is_raster(path: Path) -> bool:
-    """Whether the file can be opened as a raster."""
-    with suppress(InputError), opened(path, path):
-        return True
-    return False
-
-
 def data_bands(source: Any) -> list[int]:
     """The numbers of all the bands except alpha (transparency) bands."""
     return [i for i, kind in enumerate(source.colorinterp, 1) if kind != ColorInterp.alpha or i == 1]

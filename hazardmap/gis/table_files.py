@@ -85,13 +85,8 @@ def table_in(file: Contents, is_heading: Callable[[str], bool], expected: str, n
     raise refusals[0]
 
 
-def readings(path: Path, notes: Notes) -> Iterable[Rows]:
-    """The candidate readings of a file as rows: one per sheet of a workbook, or one per likely separator of a text."""
-    return readings_of(contents(path, notes))
-
-
 def readings_of(file: Contents) -> Iterable[Rows]:
-    """The candidate readings of a file's contents."""
+    """The candidate readings of a file as rows: one per sheet of a workbook, or one per likely separator of a text."""
     return _sheets(file) if file.workbook else (split(file.text) for split in _ways_to_split(file.text))
 
 

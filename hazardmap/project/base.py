@@ -15,7 +15,6 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
-    Field,
     GetCoreSchemaHandler,
     ValidationError,
     ValidationInfo,
@@ -80,8 +79,6 @@ class Range:
         return value
 
 
-Positive = Annotated[float, Field(gt=0)]
-NotNegative = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Range(0, 1)]
 Probability = Annotated[float, Range(1e-12, 0.999999)]
 Seed = Annotated[int, Range(0, 1e40)]
