@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from hazardmap.errors import InputError, Notes
-from hazardmap.gis import aligned, archives, table_rows, text
+from hazardmap.gis import aligned, packed, table_rows, text
 from hazardmap.gis.names import gdal_name
 from hazardmap.gis.tables import Table, from_frame
 
@@ -39,8 +39,8 @@ def contents(
 ) -> Contents:
     """Read, unpack and decode a file. `is_heading` tells the encoding, and `most_bytes` limits its unpacked size."""
     text.require_file(path)
-    data = archives.read_bytes(path, notes, most_bytes)
-    if data.startswith(archives.ZIP_MARK):
+    data = packed.read_bytes(path, notes, most_bytes)
+    if data.startswith(packed.ZIP_MARK):
         return Contents(path, "", data)
     return Contents(path, text.decode(data, str(path), notes, is_heading))
 

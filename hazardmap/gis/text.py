@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from hazardmap.errors import InputError, Notes
-from hazardmap.gis import archives
+from hazardmap.gis import packed
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -119,7 +119,7 @@ def _with_most_headings(head: bytes, is_heading: Callable[[str], bool]) -> str:
 def read_text(path: Path, notes: Notes | None = None, most_bytes: int | None = None) -> str:
     """Read and decode a text file, which may be gzipped or zipped, refusing one larger than `most_bytes`."""
     require_file(path)
-    return decode(archives.read_bytes(path, notes, most_bytes), str(path), notes)
+    return decode(packed.read_bytes(path, notes, most_bytes), str(path), notes)
 
 
 def plain_name(name: object) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 from hazardmap.arrays import Array
 from hazardmap.climate.record import Record
 from hazardmap.errors import InputError, Notes
-from hazardmap.gis import archives
+from hazardmap.gis import packed
 from hazardmap.gis.text import brief
 from hazardmap.groundwater.fast import MEMORY_S
 from hazardmap.inputs.event import LEAD_DAYS
@@ -64,7 +64,7 @@ class ForecastRain(NamedTuple):
 def utc_offset_s(path: Path) -> int | None:
     """How far a file's clock is ahead of UTC, if it says so in its last time stamp or as Open-Meteo does."""
     with suppress(InputError):
-        data = archives.read_bytes(path)
+        data = packed.read_bytes(path)
         head = data[:2000]
         if stamps := _OFFSET.findall(data[-20_000:].decode("latin-1").replace("\0", "")):
             _, sign, hours, minutes = stamps[-1]

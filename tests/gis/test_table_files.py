@@ -10,7 +10,7 @@ from openpyxl.styles import Font
 
 from hazardmap import InputError
 from hazardmap.errors import Notes
-from hazardmap.gis import archives
+from hazardmap.gis import packed
 from hazardmap.gis.table_files import read_table
 from hazardmap.gis.text import decode, plain_name, read_text
 
@@ -92,7 +92,7 @@ def test_archives_that_are_refused(tmp_path, monkeypatch):
         read(zipped(tmp_path / "t.zip", {"a.csv": PLAIN, "b.csv": PLAIN, "readme.txt": ""}))
     with pytest.raises(InputError, match="t.txt: it cannot be unpacked"):
         read(saved(tmp_path, gzip.compress(PLAIN.encode())[:-9]))
-    monkeypatch.setattr(archives, "MOST_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr(packed, "MOST_UNPACKED_BYTES", 1000)
     for path in (saved(tmp_path, gzip.compress(bytes(1001))), zipped(tmp_path / "t.zip", {"t.csv": bytes(1001)})):
         with pytest.raises(InputError, match="unpacked, it is over the limit of 1,000 bytes"):
             read(path)

@@ -11,7 +11,7 @@ from hazardmap.arrays import Array
 from hazardmap.climate.frequency import Frequencies
 from hazardmap.errors import InputError, Notes
 from hazardmap.gis import table_files, text
-from hazardmap.gis.archives import TooLargeError
+from hazardmap.gis.packed import TooLargeError
 from hazardmap.inputs import rain_units
 from hazardmap.inputs.rain_table import axes, choice, layout
 from hazardmap.inputs.rain_table.entries import UNIT_FIX, RainEntry, entries_in

@@ -14,7 +14,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple
 
 from hazardmap.errors import InputError, Notes
-from hazardmap.gis import text
+from hazardmap.gis import packed, text
 from hazardmap.inputs.ssurgo.schema import (
     LINK,
     PLACE,
@@ -62,7 +62,7 @@ def listed(path: Path) -> Iterator[list[File]]:
     """The text files of a folder or zip."""
 
     def is_text(name: str) -> bool:
-        return name.lower().endswith((".txt", ".csv", ".tsv")) and "__MACOSX" not in name and "/._" not in f"/{name}"
+        return name.lower().endswith((".txt", ".csv", ".tsv")) and not packed.is_mac_litter(name.replace("\\", "/"))
 
     root = PurePosixPath(path.as_posix())
     if path.is_dir():

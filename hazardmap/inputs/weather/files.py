@@ -8,7 +8,7 @@ from pathlib import Path
 
 from hazardmap.errors import InputError, Notes
 from hazardmap.gis import table_files
-from hazardmap.gis.archives import TooLargeError
+from hazardmap.gis.packed import TooLargeError
 from hazardmap.gis.tables import Table
 
 MOST_BYTES, MOST_LINES, MOST_CELLS = 150_000_000, 2_000_000, 60_000_000
