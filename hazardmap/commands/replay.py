@@ -18,7 +18,8 @@ from hazardmap.inputs import dated_slides, station
 from hazardmap.inputs.in_memory import require_files
 from hazardmap.outputs import replay as tables
 from hazardmap.outputs.presentation import quietly
-from hazardmap.project.schema import StationFile, StormSettings
+from hazardmap.project.files import StationFile
+from hazardmap.project.schema import StormSettings
 from hazardmap.report import timelines, when
 from hazardmap.report.measures import Measures, scored
 from hazardmap.stages.slides import timeline

@@ -26,9 +26,10 @@ from hazardmap.outputs import zones
 from hazardmap.outputs.rasters import shaded_relief
 from hazardmap.outputs.rasters import write as write_raster
 from hazardmap.project.base import checked
+from hazardmap.project.files import Vector
 from hazardmap.project.overrides import overridden
 from hazardmap.project.reader import read_toml
-from hazardmap.project.schema import Project, Vector
+from hazardmap.project.schema import Project
 from hazardmap.reliability.fosm import log_sd
 from hazardmap.report import figures, qgis, styles
 from hazardmap.site import Site

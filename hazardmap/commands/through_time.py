@@ -12,7 +12,7 @@ from hazardmap.inputs import station
 from hazardmap.inputs.weather.doubts import for_commands
 from hazardmap.outputs import notices, plausibility, record
 from hazardmap.project.base import checked
-from hazardmap.project.schema import StationFile
+from hazardmap.project.files import StationFile
 from hazardmap.report import answers
 from hazardmap.stages.case import Case
 from hazardmap.units import HOUR_S

@@ -18,7 +18,7 @@ from hazardmap.inputs import inventory
 from hazardmap.inputs.bands import open_band
 from hazardmap.inputs.in_memory import require_files
 from hazardmap.outputs.pixels import Pixels
-from hazardmap.project.schema import Vector
+from hazardmap.project.files import Vector
 from hazardmap.report import figures, qgis, styles
 from hazardmap.report.words import is_yearly
 from hazardmap.slope import calibration, footprints, rivals, scoring

@@ -20,7 +20,8 @@ from hazardmap.inputs import deposits, parcels
 from hazardmap.inputs.deposits import Deposit
 from hazardmap.inputs.features import TOUCHING, read_features
 from hazardmap.inputs.repeats import without_repeats
-from hazardmap.project.schema import ChannelSettings, Layers, Vector
+from hazardmap.project.files import Layers, Vector
+from hazardmap.project.schema import ChannelSettings
 
 SIZES = {
     "basin": Measure("capacity", "volume", "m3"),

@@ -17,6 +17,7 @@ from hazardmap.inputs import event, rain_table, station
 from hazardmap.inputs.rain_units import span
 from hazardmap.inputs.station import BANDS, MIDDLE, Station
 from hazardmap.project import schema
+from hazardmap.project.files import RainTable
 from hazardmap.reliability.distributions import Distribution, from_moments, largest_of
 from hazardmap.units import DAY_S, HOUR_S
 
@@ -130,7 +131,7 @@ def _bursts_of_table(table: frequency.Frequencies, curves: frequency.Curves, fil
     return _bursts(curves.years[0], float(curves.duration_s[0]), file)
 
 
-def _from_table(settings: schema.StormSettings, source: schema.RainTable, bands: Array, notes: Notes) -> _Storms:
+def _from_table(settings: schema.StormSettings, source: RainTable, bands: Array, notes: Notes) -> _Storms:
     table, wanted_s = rain_table.read(source.path, notes, source.unit), (settings.duration_h or _STORM_H) * HOUR_S
 
     def fitted(years: float) -> frequency.TableFit:

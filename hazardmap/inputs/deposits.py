@@ -17,7 +17,7 @@ from hazardmap.gis.table_files import read_table
 from hazardmap.gis.tables import Measure, Table
 from hazardmap.inputs.features import read_features
 from hazardmap.inputs.repeats import distinct_rows, without_repeats
-from hazardmap.project.schema import Deposits
+from hazardmap.project.files import Deposits
 
 MOST_ROWS = 20_000
 _VOLUME, _RECORD = Measure("volume", "volume", "m3"), Measure("record_years")

@@ -16,7 +16,7 @@ from hazardmap.gis.text import plain_name
 from hazardmap.inputs import bands, severity
 from hazardmap.inputs.features import Zones, read_features
 from hazardmap.inputs.severity import SEVERITIES, BurnRasters
-from hazardmap.project.schema import Burns, Vector
+from hazardmap.project.files import Burns, Vector
 from hazardmap.soils.burn import SEVERITY
 
 _SEVERITY_COLUMNS = (

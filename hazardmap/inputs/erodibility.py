@@ -12,7 +12,7 @@ from hazardmap.gis.lookup import Centres, RasterBand
 from hazardmap.gis.tables import Measure
 from hazardmap.inputs import bands
 from hazardmap.inputs.features import NO_ZONES, Zones, read_features
-from hazardmap.project.schema import KfSource
+from hazardmap.project.files import KfSource
 
 _LARGEST_METRIC = 0.09  # the most erodible soil has this in metric units, and 0.69 in US ones
 _PROBES = 200  # cells along each side of the sample used for a raster's first check

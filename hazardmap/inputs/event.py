@@ -15,6 +15,7 @@ from hazardmap.inputs.doubts import least_storm_m
 from hazardmap.inputs.rain_units import span
 from hazardmap.inputs.station import BANDS, LEAST_STORM_M, MIDDLE, THAW, Station
 from hazardmap.project import schema
+from hazardmap.project.files import StationFile
 from hazardmap.units import HOUR_S
 
 LEAD_DAYS = 28
@@ -93,7 +94,7 @@ def _bursts(usual: Bursts, depth_m: float, step_s: float) -> Bursts:
     return usual.of_storm(depth_m, assumed * (step_s > BURST_S * 1.001))
 
 
-def _series(source: schema.StationFile, bands: Array, notes: Notes) -> tuple[Station, bool]:
+def _series(source: StationFile, bands: Array, notes: Notes) -> tuple[Station, bool]:
     """Read the storm's own rain file, and say whether it has dates."""
     if (record := hyetograph.read(source.path, notes, source.columns, source.precipitation_unit)) is None:
         return station.read(source, bands, notes), True

@@ -12,7 +12,7 @@ from hazardmap.gis import pieces, vectors
 from hazardmap.gis.grid import Grid
 from hazardmap.inputs.bands import Classes
 from hazardmap.inputs.severity import BurnRasters
-from hazardmap.project.schema import Vector
+from hazardmap.project.files import Vector
 
 TOUCHING = 0.05  # the gap, in metres or feet, that rounding and projecting leave between pieces of one shape
 

@@ -12,7 +12,8 @@ from hazardmap.gis import vectors
 from hazardmap.gis.grid import Grid
 from hazardmap.gis.text import plain_name
 from hazardmap.inputs.features import read_features
-from hazardmap.project.schema import ForestrySettings, Streams, Vector
+from hazardmap.project.files import Streams, Vector
+from hazardmap.project.schema import ForestrySettings
 
 MOST_KINDS = 12  # each takes a pass over the map
 _STREAM_TYPES = ("type", "stream_type", "water_type", "fp_wtrty_cd", "fish", "class")

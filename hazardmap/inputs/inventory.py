@@ -19,9 +19,8 @@ from hazardmap.gis.grid import Grid
 from hazardmap.gis.tables import Measure, Table
 from hazardmap.inputs.features import TOUCHING, read_features
 from hazardmap.inputs.repeats import without_repeats
-from hazardmap.project import schema
 from hazardmap.project.base import checked
-from hazardmap.project.schema import Vector
+from hazardmap.project.files import Inventory, Vector
 
 _STABLE_SAMPLE = 20_000
 _FLAG_NAMES = ("class", "label", "slide", "slid", "ls", "lslpts", "presence", "occurrence", "failed", "is_slide")
@@ -166,7 +165,7 @@ def _question_years(table: Table, rows: Array, years: float | None, notes: Notes
         )
 
 
-def read(settings: schema.Inventory, grid: Grid, notes: Notes) -> Slides:
+def read(settings: Inventory, grid: Grid, notes: Notes) -> Slides:
     """Read the inventory that a project file names, keeping only the features that slid."""
     layer = without_repeats(read_features(settings, grid, notes, vectors.ANY))
     shapes, slid = _whole_features(layer, is_slide := _slid(layer, notes, settings.column))

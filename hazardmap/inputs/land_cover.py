@@ -18,7 +18,7 @@ from hazardmap.gis.text import plain_name
 from hazardmap.inputs import bands
 from hazardmap.inputs.cover_products import PRODUCTS, identify
 from hazardmap.inputs.property_rasters import COVER
-from hazardmap.project.schema import FileSource, LandCover
+from hazardmap.project.files import FileSource, LandCover
 
 LEGENDS = {name: product.title for name, product in PRODUCTS.items()}
 _NO_CLASS = (0, 48, 128, 250, 255, 999, -128)  # codes with which products mark nodata, unless they are classes

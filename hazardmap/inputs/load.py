@@ -42,6 +42,7 @@ from hazardmap.inputs.parcels import Parcels
 from hazardmap.inputs.soils import SoilInputs
 from hazardmap.project import schema
 from hazardmap.project.base import checked
+from hazardmap.project.files import Summary
 from hazardmap.project.overrides import overridden, sound_part, with_changes
 from hazardmap.project.reader import read_toml
 from hazardmap.project.schema import LandSettings, Project, ScenarioSettings
@@ -300,7 +301,7 @@ class Reader:
             inputs.hashes[key[0]] = self._hashes[key] = self._hashes.get(key) or file_hash(Path(key[0]))
 
 
-def _read_summary(source: schema.Summary, grid: Grid, notes: Notes) -> vectors.Layer:
+def _read_summary(source: Summary, grid: Grid, notes: Notes) -> vectors.Layer:
     layer = read_features(source, grid, notes, vectors.ANY)
     _ = layer.names  # their column is noted as used now, since a worker's notes do not come back
     return layer

@@ -12,7 +12,7 @@ from hazardmap.errors import Notes, Problems
 from hazardmap.gis import vectors
 from hazardmap.gis.grid import Grid
 from hazardmap.inputs.features import read_features
-from hazardmap.project.schema import Layers, Vector
+from hazardmap.project.files import Layers, Vector
 
 # The columns that hold a feature's id, as assessors and building inventories name them. The first that exists is used.
 _IDS = (

@@ -19,7 +19,7 @@ from hazardmap.gis.text import plain_name
 from hazardmap.inputs import grains, logarithms
 from hazardmap.inputs.bands import off_the_map, open_band
 from hazardmap.inputs.soil_table import COLUMNS, SoilColumn, refuse_thin, spread_measures
-from hazardmap.project.schema import Raster
+from hazardmap.project.files import Raster
 from hazardmap.soils.properties import DEFAULT_COV
 
 COVER = {

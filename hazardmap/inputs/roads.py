@@ -15,7 +15,8 @@ from hazardmap.gis.grid import Grid
 from hazardmap.gis.tables import Measure, Table
 from hazardmap.gis.text import plain_name
 from hazardmap.inputs.features import read_features
-from hazardmap.project.schema import LandSettings, Roads
+from hazardmap.project.files import Roads
+from hazardmap.project.schema import LandSettings
 
 _WIDTH, _SPACING = Measure("width", "length", "m"), Measure("drain_spacing", "length", "m")
 _BUILT_AS = {

@@ -12,7 +12,7 @@ from hazardmap.gis.grid import Grid
 from hazardmap.gis.lookup import Centres, RasterBand
 from hazardmap.gis.sources import stored_values
 from hazardmap.inputs import bands
-from hazardmap.project.schema import Raster
+from hazardmap.project.files import Raster
 from hazardmap.soils.burn import DNBR_BREAKS, SEVERITY
 
 # A burned cell is in one of the four classes, or in a fifth if its severity was not mapped.

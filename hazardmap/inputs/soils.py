@@ -16,7 +16,8 @@ from hazardmap.inputs.features import NO_ZONES, Zones, read_features
 from hazardmap.inputs.property_rasters import PropertyRasters
 from hazardmap.inputs.soil_table import KEY_COLUMNS, note_unused, read_soil_table, soils_in
 from hazardmap.inputs.ssurgo.schema import plain_key
-from hazardmap.project.schema import FileSource, SoilSettings, Survey
+from hazardmap.project.files import FileSource, Survey
+from hazardmap.project.schema import SoilSettings
 from hazardmap.soils.properties import Soil
 from hazardmap.units import HECTARE_M2
 

@@ -14,7 +14,7 @@ from hazardmap.gis.grid import Grid
 from hazardmap.gis.tables import Measure
 from hazardmap.inputs.features import read_features
 from hazardmap.inputs.repeats import without_repeats
-from hazardmap.project.schema import Vector
+from hazardmap.project.files import Vector
 
 MOST_SOURCES = 10_000
 _VOLUME, _DEPTH = Measure("volume", "volume", "m3"), Measure("depth", "length", "m")

@@ -15,6 +15,7 @@ from hazardmap.errors import InputError, Notes
 from hazardmap.gis.text import require_file
 from hazardmap.inputs.weather import read_record
 from hazardmap.project import schema
+from hazardmap.project.files import StationFile
 from hazardmap.reliability.distributions import from_moments
 from hazardmap.units import DAY_S
 
@@ -39,7 +40,7 @@ def _record(path: Path, digest: str, columns: tuple[tuple[str, str], ...], *keys
     return read_record(path, notes, dict(columns), *keys), notes
 
 
-def read(source: schema.StationFile, bands: Array, notes: Notes) -> Station:
+def read(source: StationFile, bands: Array, notes: Notes) -> Station:
     """Read a station record. Its water input includes snowmelt if the record has temperatures."""
     units = source.precipitation_unit, source.temperature_unit, source.wind_unit
     require_file(source.path)

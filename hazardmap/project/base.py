@@ -147,9 +147,14 @@ def _converted(value: Any, given: str, wanted: str) -> Any:
     return value * units.factor(given, _ENDINGS[wanted]) / units.factor(wanted, _ENDINGS[wanted])
 
 
+def as_list(value: Any) -> Any:
+    """One entry or a list of them, as a list."""
+    return value if isinstance(value, list | tuple) else [value]
+
+
 def listed(value: Any) -> list[Any]:
-    """One entry or a list of them, as a list. A name may be given as a number, as many roads' and houses' are."""
-    return [str(x) if type(x) is int else x for x in (value if isinstance(value, list | tuple) else [value])]
+    """As `as_list`, for names. A name may be given as a number, as many roads' and houses' are."""
+    return [str(x) if type(x) is int else x for x in as_list(value)]
 
 
 def priced_per_m3(section: Any) -> Any:

@@ -6,7 +6,8 @@ from pydantic import model_validator
 
 from hazardmap.gis.text import plain_name
 from hazardmap.project.base import File, Name, Probability, Range, Section, Seed, Share, priced_per_m3
-from hazardmap.project.schema import Coordinate, Deposits, FileSource
+from hazardmap.project.files import Deposits, FileSource
+from hazardmap.project.schema import Coordinate
 from hazardmap.reliability.distributions import Distribution, from_moments
 
 Family = Literal["normal", "lognormal", "exponential", "gumbel", "gev", "gamma", "weibull", "frechet", "uniform"]

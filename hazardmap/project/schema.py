@@ -1,13 +1,12 @@
-"""The project file. docs/project-file.md describes every key."""
+"""The sections of the project file. docs/project-file.md describes every key."""
 
 import math
-import re
 from datetime import date, datetime, time
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AllowInfNan,
+    BeforeValidator,
     SerializerFunctionWrapHandler,
     SkipValidation,
     field_serializer,
@@ -25,39 +24,34 @@ from hazardmap.project.base import (
     Section,
     Seed,
     Share,
+    as_list,
     listed,
     priced_per_m3,
     section_at,
 )
+from hazardmap.project.files import (
+    BandNumber,
+    Burns,
+    Deposits,
+    FileSource,
+    Inventory,
+    KfSource,
+    LandCover,
+    Layers,
+    RainTable,
+    Raster,
+    Roads,
+    StationFile,
+    Streams,
+    Summary,
+    Survey,
+    Vector,
+    Year,
+)
 
-BandNumber = Annotated[int, Range(1, 65_535)]
 Coordinate = Annotated[float, Range(-1e9, 1e9)]
-Year = Annotated[float, Range(1800, 2500)]
-
-
-class FileSource(Section):
-    """A file, which may be given as just its path."""
-
-    path: File
-    columns: dict[str, str] = {}
-
-    @classmethod
-    def shorthand(cls, value: Any) -> Any:
-        return {"path": value} if isinstance(value, str | Path) else value
-
-
-class Vector(FileSource):
-    layer: str | None = None
-    crs: str | None = None
-
-    @classmethod
-    def shorthand(cls, value: Any) -> Any:
-        value = super().shorthand(value)
-        for key, given in value.items() if isinstance(value, dict) else ():
-            if plain_name(key) == "path" and isinstance(given, str | Path) and "|layername=" in str(given):
-                path, layer = str(given).split("|layername=", 1)  # as QGIS writes it
-                return {**value, key: path, "layer": layer}
-        return value
+Money = Annotated[float, Range(0, 1e15)]
+Names = Annotated[list[Name], Range(0, 10_000), BeforeValidator(listed)]
 
 
 class DemSettings(Section):
@@ -77,7 +71,7 @@ class DemSettings(Section):
     @field_validator("path", "nodata", mode="before")
     @classmethod
     def _listed(cls, value: Any) -> Any:
-        return value if value is None or isinstance(value, list | tuple) else [value]
+        return None if value is None else as_list(value)
 
     @field_serializer("nodata", when_used="json-unless-none")
     def _as_json(self, values: list[float]) -> list[float | str]:
@@ -88,36 +82,6 @@ class TerrainSettings(Section):
     routing: Literal["pyflwdir", "pysheds"] = "pyflwdir"
     stream_area_ha: Annotated[float, Range(0.001, 1e6)] = 5.0
     stretch_m: Annotated[float, Range(20, 1e6)] = 400.0
-
-
-class Raster(Section):
-    """A raster of one property, which may be given as just its path."""
-
-    path: File
-    band: BandNumber | None = None
-    crs: str | None = None
-    nodata: Annotated[list[float], Range(0, 20)] = []
-    layer: str | None = None
-
-    @classmethod
-    def shorthand(cls, value: Any) -> Any:
-        if isinstance(value, str):  # the reader cannot tell that this is a path, in which \t or \n starts a name
-            value = value.translate(
-                {ord(code): f"\\{letter}" for code, letter in zip("\b\t\n\f\r", "btnfr", strict=True)}
-            )
-        return {"path": value} if isinstance(value, str | Path) else value
-
-    @field_validator("nodata", mode="before")
-    @classmethod
-    def _listed(cls, value: Any) -> Any:
-        return value if isinstance(value, list | tuple) else [value]
-
-
-class Survey(Vector):
-    survey: File | None = None
-    table: FileSource | None = None
-    key: str | None = None
-    band: BandNumber | None = None
 
 
 class SoilSettings(Survey):
@@ -142,15 +106,6 @@ class SoilSettings(Survey):
         if self.refill_years and self.yearly_erosion_mm:
             raise ValueError("yearly_erosion_mm sets the refill time itself. Remove it, or refill_years")
         return self
-
-
-class StationFile(FileSource):
-    elevation_m: Annotated[float, Range(-450, 8850)] | None = None
-    precipitation_unit: str | None = None
-    temperature_unit: str | None = None
-    wind_unit: str | None = None
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    snow: bool = True
 
 
 class Snow(Section):
@@ -197,17 +152,6 @@ class Event(Section):
         return self
 
 
-class RainTable(Section):
-    """Depth or intensity by duration and return period, which may be given as just its path."""
-
-    path: File
-    unit: str | None = None
-
-    @classmethod
-    def shorthand(cls, value: Any) -> Any:
-        return FileSource.shorthand(value)
-
-
 class StormSettings(Section):
     life_years: Annotated[float, Range(1, 1000)] = 10.0
     mean_mm: Annotated[float, Range(1, 3000)] | None = None
@@ -249,66 +193,6 @@ class StormSettings(Section):
         return self
 
 
-Legend = Literal[
-    "nlcd", "worldcover", "corine", "corine_grid", "cgls_lc100", "esa_cci", "esri", "dynamic_world", "globeland30",
-    "modis_igbp", "landfire_evc",
-]  # fmt: skip
-
-
-class LandCover(Vector):
-    """Polygons, or a raster of classes."""
-
-    legend: Legend | None = None
-    table: FileSource | None = None
-    band: BandNumber | None = None
-
-    @classmethod
-    def shorthand(cls, value: Any) -> Any:
-        return dict(value) if type(value) is Vector else super().shorthand(value)
-
-
-class Burns(Vector):
-    """A burn: its polygons, its rasters, or both."""
-
-    path: File | None = None  # type: ignore[assignment]
-    dnbr: Raster | None = None
-    severity: Raster | None = None
-    severity_class: Literal["low", "moderate", "high"] | None = None
-    years_since: Annotated[float, Range(0, 1000)] | None = None
-    burn_year: Year | None = None
-
-    @classmethod
-    def shorthand(cls, value: Any) -> Any:
-        return dict(value) if type(value) is Vector else super().shorthand(value)
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if not (self.path or self.dnbr or self.severity or self.severity_class):
-            raise ValueError("give its polygons as path, or its dnbr, severity or severity_class")
-        if self.severity_class and (self.dnbr or self.severity):
-            raise ValueError("the rasters give the severity. Remove severity_class")
-        if self.burn_year and self.years_since is not None:
-            raise ValueError("give burn_year or years_since, not both")
-        return self
-
-
-Construction = Literal["sidecast", "compacted", "full_bench"]
-
-
-class Roads(Vector):
-    """Centre lines. The last three keys stand for any road that has no value of its own."""
-
-    drains: Vector | None = None
-    width_m: Annotated[float, Range(2, 40)] | None = None
-    construction: Construction | None = None
-    drain_spacing_m: Annotated[float, Range(10, 5000)] | None = None
-
-    @field_validator("construction", mode="before")
-    @classmethod
-    def _plain(cls, value: Any) -> Any:
-        return plain_name(value) if isinstance(value, str) else value
-
-
 class LandSettings(Section):
     year: Year | None = None
     cover: LandCover | None = None
@@ -318,31 +202,7 @@ class LandSettings(Section):
     surcharge_kpa: Annotated[float, Range(0, 100)] | None = None
     leave: Vector | None = None
     roads: Roads | None = None
-    retired_roads: Annotated[list[Name], Range(0, 10_000)] = []
-
-    @field_validator("retired_roads", mode="before")
-    @classmethod
-    def _listed_names(cls, value: Any) -> Any:
-        return listed(value)
-
-
-class KfSource(Vector):
-    """One number, or the path of a raster or of polygons."""
-
-    path: File | None = None  # type: ignore[assignment]
-    band: BandNumber | None = None
-    value: Share | None = None
-
-    @classmethod
-    def shorthand(cls, value: Any) -> Any:
-        is_number = isinstance(value, int | float) or isinstance(value, str) and re.fullmatch(r"[-+\d.,]+", value)
-        return {"value": value} if is_number else super().shorthand(value)
-
-    @model_validator(mode="after")
-    def _one(self) -> Self:
-        if (self.path is None) == (self.value is None):
-            raise ValueError("give a number, or the path of a raster or of polygons")
-        return self
+    retired_roads: Names = []
 
 
 class FireSettings(Section):
@@ -412,42 +272,6 @@ class StabilitySettings(Section):
         return breaks
 
 
-class Inventory(Vector):
-    years: Annotated[float, Range(0.1, 10_000)] | None = None
-    within: Vector | None = None
-    column: str | None = None
-
-
-class Deposits(Vector):
-    """Dated debris flows, as a table or a layer."""
-
-    years: Annotated[float, Range(1, 100_000)] | None = None
-    smallest_m3: Annotated[float, Range(1, 1e8)] | None = None
-
-
-class Layers(Vector):
-    """One layer, or a list of them, which is held as its first and the `others`."""
-
-    others: Annotated[list[Vector], Range(0, 19)] = []
-
-    @classmethod
-    def shorthand(cls, value: Any) -> Any:
-        if not isinstance(value, list | tuple):
-            return dict(value) if type(value) is Vector else super().shorthand(value)
-        if not 1 <= len(value) <= 20:
-            raise ValueError(f"a list of {len(value)} layers is not allowed. Give 1 to 20")
-        first = dict(value[0]) if isinstance(value[0], Vector) else super().shorthand(value[0])
-        return first | {"others": list(value[1:])} if isinstance(first, dict) else first
-
-    @model_serializer(mode="wrap")
-    def _omit_empty_others(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return {key: value for key, value in dump(self).items() if value or key != "others"}
-
-    @property
-    def each(self) -> list[Vector]:
-        return [self, *self.others]
-
-
 class ChannelSettings(Section):
     lines: Vector | None = None
     structures: Vector | None = None
@@ -463,10 +287,6 @@ class ChannelSettings(Section):
     scour_m3_per_m: Annotated[float, Range(0, 1000)] = 5.0
     volume_cov: Annotated[float, Range(0.1, 5)] | None = None
     flow_share: Annotated[float, Range(0.001, 1)] = 0.3
-
-
-Money = Annotated[float, Range(0, 1e15)]
-Names = Annotated[list[Name], Range(0, 10_000)]
 
 
 class DesignSettings(Section):
@@ -505,17 +325,12 @@ class Resize(Section):
 class OptionSettings(Section):
     name: Annotated[str, Range(1, 500)]
     add: Vector | None = None
-    resize: Annotated[list[Resize], Range(0, 1000)] = []
+    resize: Annotated[list[Resize], Range(0, 1000), BeforeValidator(listed)] = []
     remove: Names = []
     move: Names = []
     move_to: Vector | None = None
     cost: Money | None = None
     upkeep: Annotated[float, Range(-1e15, 1e15)] = 0.0
-
-    @field_validator("resize", "remove", "move", mode="before")
-    @classmethod
-    def _listed(cls, value: Any) -> Any:
-        return listed(value)
 
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
@@ -558,17 +373,6 @@ class PlanningSettings(Section):
 SlopePercent = Annotated[float, Range(5, 300)]
 
 
-class Streams(Vector):
-    """Lines, of which only those with one of `types` count, if any are listed."""
-
-    types: Annotated[list[Name], Range(0, 100)] = []
-
-    @field_validator("types", mode="before")
-    @classmethod
-    def _listed(cls, value: Any) -> Any:
-        return listed(value)
-
-
 class ForestrySettings(Section):
     rules: Literal["washington", "oregon", "oregon_tyee"] = "washington"
     gorge_slope_pct: SlopePercent | None = None
@@ -576,17 +380,12 @@ class ForestrySettings(Section):
     headwall_slope_pct: SlopePercent | None = None
     slope_classes_pct: Annotated[list[SlopePercent], Range(1, 5)] | None = None
     streams: Streams | None = None
-    targets: Annotated[list[Vector], Range(0, 20)] = []
+    targets: Annotated[list[Vector], Range(0, 20), BeforeValidator(as_list)] = []
     leave_share: Annotated[float, Range(0.01, 0.95)] | None = None
     avoid_share: Annotated[float, Range(0.01, 0.99)] | None = None
     leave_landforms: bool = False
     smallest_leave_ha: Annotated[float, Range(0.02, 100)] = 0.1
     map_units: Vector | None = None
-
-    @field_validator("targets", mode="before")
-    @classmethod
-    def _listed(cls, value: Any) -> Any:
-        return value if isinstance(value, list | tuple) else [value]
 
     @field_validator("slope_classes_pct")
     @classmethod
@@ -604,14 +403,6 @@ class ForestrySettings(Section):
 
 class WarningSettings(Section):
     slides_per_km2: Annotated[float, Range(1e-6, 1000)] = 0.1
-
-
-class Summary(Vector):
-    name: Name | None = None
-
-    @property
-    def file_stem(self) -> str:
-        return f"summary_{plain_name(self.name or self.layer or self.path.stem)[:60]}"
 
 
 class AreaSettings(Section):

@@ -27,6 +27,7 @@ MOVED = {
     "gis.weather": "inputs.weather",
     "groundwater.equivalent": "released.equivalent_rain",
     "project.base": "released.reading",
+    "project.schema": "project.files",
     "report.styles": "released.styles",
     "slope.thresholds": "released.least_rain",
     "stages.ageing": "stages.slides.ageing",

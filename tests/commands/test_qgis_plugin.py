@@ -18,7 +18,8 @@ import hazardmap
 from hazardmap.commands.qgis_plugin import installed_from
 from hazardmap.inputs import rain_units
 from hazardmap.products import EVERY_PRODUCT
-from hazardmap.project.schema import Burns, FireSettings, ForestrySettings, LandCover, Project, Roads, SheetSettings
+from hazardmap.project.files import Burns, LandCover, Roads
+from hazardmap.project.schema import FireSettings, ForestrySettings, Project, SheetSettings
 from hazardmap.report import sheet
 
 REQUIRED = ("name", "description", "about", "version", "author", "email", "homepage", "repository", "tracker")

@@ -12,7 +12,7 @@ from hazardmap import InputError
 from hazardmap.errors import Notes
 from hazardmap.inputs import dated_slides, sources
 from hazardmap.inputs.load import load
-from hazardmap.project.schema import Vector
+from hazardmap.project.files import Vector
 
 CELLS = [
     *(

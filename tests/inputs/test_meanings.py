@@ -15,7 +15,7 @@ from hazardmap.errors import Notes
 from hazardmap.gis.lookup import Centres
 from hazardmap.inputs import dated_slides, land_cover
 from hazardmap.inputs.load import load
-from hazardmap.project import schema
+from hazardmap.project.files import Legend
 from hazardmap.project.reader import parsed
 
 Z = rough_terrain(30, 40)
@@ -92,7 +92,7 @@ def test_a_likely_product_and_a_wrong_legend_are_warned_of(read, tmp_path):
 
 
 def test_every_legend_has_forest_and_a_key():
-    assert set(schema.Legend.__args__) == land_cover.LEGENDS.keys()
+    assert set(Legend.__args__) == land_cover.LEGENDS.keys()
     for name in land_cover.LEGENDS:
         roots_pa = np.array([values[0] for _, values in land_cover.legend(name).values()])
         assert np.isnan(roots_pa).any() and set(roots_pa[~np.isnan(roots_pa)]) <= {0, 400, 800, 1600}
