@@ -10,8 +10,9 @@ from hazardmap.debris.structures import Structure
 from hazardmap.errors import InputError, Notes, Problems, suggest
 from hazardmap.gis import vectors
 from hazardmap.gis.grid import Grid
-from hazardmap.inputs.channels import SIZES, ChannelInputs, DrawnStructure, Exposure, read_structures
+from hazardmap.inputs.channels import SIZES, ChannelInputs, DrawnStructure, read_structures
 from hazardmap.inputs.features import read_features
+from hazardmap.inputs.places import Exposure
 from hazardmap.project.schema import OptionSettings, Project, Resize
 from hazardmap.units import factor
 
