@@ -9,7 +9,7 @@ import hazardmap
 from hazardmap.climate.record import Record
 from hazardmap.errors import InputError, Notes
 from hazardmap.inputs import station
-from hazardmap.inputs.weather.doubts import for_commands
+from hazardmap.inputs.weather.advice import for_commands
 from hazardmap.outputs import notices, plausibility, record
 from hazardmap.project.base import checked
 from hazardmap.project.files import StationFile

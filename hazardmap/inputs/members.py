@@ -15,7 +15,8 @@ from hazardmap.gis.tables import Table
 from hazardmap.inputs import hyetograph, weather
 from hazardmap.inputs.rain_units import span
 from hazardmap.inputs.weather import columns as headings
-from hazardmap.inputs.weather import doubts, files, products, running
+from hazardmap.inputs.weather import files, products, running
+from hazardmap.inputs.weather.advice import for_commands
 from hazardmap.inputs.weather.columns import AIR, RAIN, WIND
 from hazardmap.inputs.weather.products import Product
 from hazardmap.units import DAY_S
@@ -66,8 +67,8 @@ def read(paths: Sequence[Path], notes: Notes, unit: str | None = None, date_orde
     try:
         members = _read(paths, own_notes, unit, date_order)
     except InputError as error:
-        raise InputError(doubts.for_commands(str(error))) from None
-    warnings, defaults = (list(map(doubts.for_commands, each)) for each in (own_notes.warnings, own_notes.defaults))
+        raise InputError(for_commands(str(error))) from None
+    warnings, defaults = (list(map(for_commands, each)) for each in (own_notes.warnings, own_notes.defaults))
     notes.add(Notes(warnings, defaults, own_notes.columns))
     return members
 
