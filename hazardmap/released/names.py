@@ -26,6 +26,7 @@ MOVED = {
     "gis.vectors": "gis.cells gis.tracing gis.geopackage released.cells",
     "gis.weather": "inputs.weather",
     "groundwater.equivalent": "released.equivalent_rain",
+    "inputs.channels": "inputs.places",
     "project.base": "released.reading",
     "project.schema": "project.files",
     "report.styles": "released.styles",
@@ -34,7 +35,7 @@ MOVED = {
     "stages.area": "stages.ground.area inputs.area",
     "stages.cases": "commands.cases.basin commands.cases.barrier commands.cases.overflow "
     "commands.cases.risk commands.cases",
-    "stages.channel_inputs": "inputs.channels",
+    "stages.channel_inputs": "inputs.channels inputs.places",
     "stages.channel_layout": "stages.flows.channel_layout",
     "stages.channels": "released.assessment outputs.channel_table released.flows",
     "stages.climate": "inputs.climate inputs.station climate.storms",
