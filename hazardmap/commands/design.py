@@ -34,7 +34,7 @@ from hazardmap.stages.case import Case
 from hazardmap.stages.consequences import options
 from hazardmap.stages.consequences.trials import Tried
 from hazardmap.stages.flows.curves import RETURN_YEARS
-from hazardmap.units import HECTARE_M2, factor
+from hazardmap.units import HECTARE_M2
 
 _KINDS = ("basin", "barrier")
 _NO_PLACES = (
@@ -144,7 +144,7 @@ def _sizes(structure: Structure) -> dict[str, float]:
     """A structure's columns, as a layer of structures has them."""
     size = SIZES[structure.kind]
     room = {"capacity_m3": structure.holds_m3} if structure.holds_m3 < math.inf else {}
-    return {size.column: structure.size / factor(size.unit, size.kind), **room}
+    return {size.column: structure.size / size.to_si, **room}
 
 
 def _the_flow(

@@ -7,6 +7,7 @@ from pathlib import Path
 from hazardmap.errors import InputError, Notes, suggest
 from hazardmap.gis import packed
 from hazardmap.gis.sources import opened_container
+from hazardmap.gis.text import first_few
 
 TILE_SUFFIXES = (".tif", ".tiff", ".asc", ".img", ".dem", ".hgt", ".bil", ".flt", ".dt1", ".dt2")
 _OTHER_SUFFIXES = (".nc", ".nc4", ".grib", ".grib2", ".grb", ".grb2", ".sdat", ".rst")
@@ -69,8 +70,7 @@ def choose(path: Path, layer: str | None, how: str, notes: Notes, hint: str = "$
     else:
         fitting = [name for name in rasters if re.search(hint, short[name])]
     if len(fitting) != 1:
-        choices = ", ".join(list(rasters)[:20]) + " and more" * (len(rasters) > 20)
-        raise InputError(f"{path}: it holds several rasters ({choices}). Name one with {how}.")
+        raise InputError(f"{path}: it holds several rasters ({first_few(list(rasters), 20)}). Name one with {how}.")
     if not layer:
         notes.warn(f"{path.name} holds {len(rasters)} rasters, and '{fitting[0]}' was used. Name another with {how}.")
     return rasters[fitting[0]]

@@ -16,7 +16,7 @@ from hazardmap.errors import InputError, Notes
 from hazardmap.gis import containers, packed
 from hazardmap.gis.grid import Window
 from hazardmap.gis.sources import opened
-from hazardmap.gis.text import require_file
+from hazardmap.gis.text import first_few, require_file
 
 _LAYER = "`layer` under [dem] in a project file"
 # The masks and previews that come with ASTER's, ALOS's and Copernicus's tiles.
@@ -66,8 +66,8 @@ def _warn_of_other_tiles(folder: Path, files: list[Path], used: list[str], notes
                 skipped.append(file.name)
     if skipped:
         notes.warn(
-            f"{folder.name} also has rasters in {', '.join(skipped[:5])}{' and more' * (len(skipped) > 5)}, which are "
-            "not used. If they are tiles of the DEM, put them beside the others, or list all as `path` under [dem]."
+            f"{folder.name} also has rasters in {first_few(skipped, 5)}, which are not used. If they are tiles of "
+            "the DEM, put them beside the others, or list all as `path` under [dem]."
         )
 
 

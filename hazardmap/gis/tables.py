@@ -53,6 +53,11 @@ class Measure(NamedTuple):
         return f"{self.stem}_{self.unit}" if self.unit else self.stem
 
     @property
+    def to_si(self) -> float:
+        """The size of its usual unit in SI units."""
+        return units.factor(self.unit or "1", self.kind)
+
+    @property
     def other_stems(self) -> list[str]:
         """Other accepted stems. A spread uses those of its measure, so `ks_min` may be written `ksat_min` or `kmin`."""
         base, _, suffix = self.stem.rpartition("_")
@@ -289,8 +294,7 @@ class Table:
         low, high = self.ranges(measure)
         if default != 0:
             low = self.zeros(measure, low, least > 0)
-        to_si = units.factor(measure.unit or "1", measure.kind)
-        problems = Problems()
+        to_si, problems = measure.to_si, Problems()
         for row in np.flatnonzero((low < least) | (high > most) | (low < high)).tolist():
             limits = (
                 f"from {least / to_si:g} to {most / to_si:g}" if most < math.inf else f"of at least {least / to_si:g}"

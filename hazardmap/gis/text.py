@@ -5,7 +5,7 @@ import errno
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from hazardmap.errors import InputError, Notes
@@ -29,6 +29,7 @@ _NATIONAL = {
 BLANKS = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "nat", "-", "--", "–", "—", "."))
 NUMBER = r"[+-]?(?:\d+(?:[ '.,]\d+)*[.,]?|[.,]\d+)(?:[eE][+-]?\d+)?"
 _GROUPED = {".": r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+", ",": r"[+-]?[1-9]\d{0,2}(?:,\d{2,3})*,\d{3}"}
+_FLAGS = {"1": True, "true": True, "yes": True, "y": True, "0": False, "false": False, "no": False, "n": False}
 _PLAIN_DIGITS = str.maketrans("−－．，０１２３４５６７８９", "--.,0123456789")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 _PATH_FAULTS = {
@@ -43,6 +44,11 @@ def brief(value: object, most: int = 80) -> str:
     whole = str(value)
     short = whole if len(whole) <= most else f"{whole[: most // 2]}…{whole[-most // 2 :]}"
     return "".join(char if char.isprintable() else " " if char.isspace() else repr(char)[1:-1] for char in short)
+
+
+def first_few(names: Sequence[object], most: int) -> str:
+    """The first `most` names for a message, which says so if there are more."""
+    return ", ".join(map(str, names[:most])) + " and more" * (len(names) > most)
 
 
 def path_fault(path: Path) -> str | None:
@@ -140,6 +146,16 @@ def clean(value: object) -> str:
         text = text[2:-1]
     text = text.removeprefix("'")
     return "" if text.lower() in BLANKS else text
+
+
+def as_whole(cell: str) -> str:
+    """A cell without the decimals that a spreadsheet gives to a whole number, as in 2021.0."""
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", cell)
+
+
+def flag(cell: str) -> bool | None:
+    """What a cell such as 1, 0.0 or Yes says, or None if it says neither yes nor no."""
+    return _FLAGS.get(as_whole(cell).lower())
 
 
 def _mark_shown(text: str) -> str | None:

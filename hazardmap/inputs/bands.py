@@ -18,7 +18,7 @@ from hazardmap.gis.grid import Grid
 from hazardmap.gis.headers import stated_crs, stated_transform
 from hazardmap.gis.lookup import Centres, RasterBand
 from hazardmap.gis.sources import choose_band, opened, raster_files
-from hazardmap.gis.text import require_file
+from hazardmap.gis.text import first_few, require_file
 
 MOST_CLASSES = 50_000
 # Names for a table's column of raster codes.
@@ -132,4 +132,4 @@ def _codes(band: RasterBand, grid: Grid) -> Array:
 
 def listed(codes: Sequence[object]) -> str:
     """The first eight codes, as a list for a message."""
-    return ", ".join(map(str, codes[:8])) + " and more" * (len(codes) > 8)
+    return first_few(codes, 8)

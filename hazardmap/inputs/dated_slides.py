@@ -23,7 +23,6 @@ _DATE = re.compile(
 _PARTS = ("year", "month", "day")
 _COUNTS = ("slides", "count", "n_slides", "landslides", "n_landslides", "slide_count", "landslide_count")
 _IDS = ("id", "slide_id", "landslide_id", "event_id", "unique_id")
-_FLAGS = {"1": 1, "true": 1, "yes": 1, "y": 1, "0": 0, "false": 0, "no": 0, "n": 0}
 _EMPTY_DATE = np.datetime64("1899-12-30")  # how spreadsheets and dBASE files may save an empty date
 _MOST_IN_A_ROW = 1_000_000
 
@@ -106,7 +105,7 @@ def _date_columns(table: Table, named: str | None) -> list[str]:
 def _days(table: Table, column: str, order: str | None) -> Array:
     """Each row's day, or NaT if it has none."""
     names = _PARTS if column in _PARTS and table.columns.keys() >= set(_PARTS) else (column,)
-    parts = [[re.sub(r"^(\d+)[.,]0+$", r"\1", cell) for cell in table.cells(name)] for name in names]
+    parts = [[text.as_whole(cell) for cell in table.cells(name)] for name in names]
     cells = ["-".join(row) for row in zip(*parts, strict=True)]
     for name in names:
         table.use(name, "date")
@@ -125,11 +124,11 @@ def _counts(table: Table) -> Array:
     for column in sorted(table.columns.keys() & {"slide", "landslide"}):
         if table.was_cut(column):  # a Shapefile cuts landslide_id to landslide_, which is not a flag
             continue
-        flags = [_FLAGS.get(re.sub(r"[.,]0+$", "", cell.lower())) for cell in table.cells(column)]
+        flags = [text.flag(cell) for cell in table.cells(column)]
         if None not in flags:
             table.use(column, "slide or no slide")
             count *= np.array(flags)
-        elif 0 in flags or 1 in flags and "" in table.cells(column):  # other columns hold the slides' names or numbers
+        elif False in flags or True in flags and "" in table.cells(column):  # other columns hold names or numbers
             what = "it is not 0 or 1. Give 1 for a slide and 0 for none, or head the column slides if it counts them"
             raise InputError(table.problem(flags.index(None), column, what))
         else:

@@ -13,7 +13,7 @@ import shapely
 from hazardmap.arrays import Array
 from hazardmap.debris.sizes import scar_area_m2
 from hazardmap.errors import InputError, Notes, suggest
-from hazardmap.gis import dates, pieces, vectors
+from hazardmap.gis import dates, pieces, text, vectors
 from hazardmap.gis.cells import cells_under
 from hazardmap.gis.grid import Grid
 from hazardmap.gis.tables import Measure, Table
@@ -24,7 +24,6 @@ from hazardmap.project.files import Inventory, Vector
 
 _STABLE_SAMPLE = 20_000
 _FLAG_NAMES = ("class", "label", "slide", "slid", "ls", "lslpts", "presence", "occurrence", "failed", "is_slide")
-_FLAGS = {"1": True, "true": True, "yes": True, "y": True, "0": False, "false": False, "no": False, "n": False}
 _AREA, _VOLUME = Measure("area", "area", "m2"), Measure("volume", "volume", "m3")
 _DATED = re.compile(r"(^|_)(date|year|yr|fecha|datum|anno|jahr)|(date|year)(_|$)")
 _BOOKKEEPING = re.compile(
@@ -52,22 +51,17 @@ def read_file(
     return read_features(source, grid, notes, dimensions)
 
 
-def _whole(cell: str) -> str:
-    """A cell without the decimals of a whole number, as in 1.0."""
-    return re.sub(r"(?<=\d)[.,]0+$", "", cell)
-
-
 def _flag_column(table: Table, column: str | None, notes: Notes) -> str | None:
     """The column that says whether each feature slid; None if all did."""
     if column:
         if column.lower() != "none" and not table.find(column):
             raise InputError(f"{table.name}: it has no column '{column}'. {suggest(column, table.columns)}")
         return table.find(column)
-    values = {name: {_whole(cell).lower() for cell in table.cells(name)} for name in table.columns}
+    flags = {name: set(map(text.flag, table.cells(name))) for name in table.columns}
     # A Shapefile cuts landslide_id to landslide_, which is not a flag.
-    if "landslide" in values and (not table.was_cut("landslide") or values["landslide"] <= _FLAGS.keys()):
+    if "landslide" in flags and (not table.was_cut("landslide") or None not in flags["landslide"]):
         return "landslide"
-    binary = [name for name, cells in values.items() if {_FLAGS.get(cell) for cell in cells} == {True, False}]
+    binary = [name for name, said in flags.items() if said == {True, False}]
     if flag_column := next((name for name in binary if name in _FLAG_NAMES), None):
         notes.warn(
             f"The column '{table.headings[flag_column]}' was read as 1 for a slide and 0 for stable ground. If every "
@@ -105,12 +99,12 @@ def features_of(layer: vectors.Layer, notes: Notes, column: str | None) -> tuple
 def _slid(layer: vectors.Layer, notes: Notes, column: str | None) -> Array:
     """Whether each feature of the layer is a slide."""
     column = _flag_column(layer.table, column, notes)
-    flags = [_whole(cell) for cell in layer.table.texts(column)] if column else ["1"] * len(layer.shapes)
-    for row, flag in enumerate(flags):
-        if flag.lower() not in _FLAGS:
-            what = f"'{flag}' is not 0 or 1. Give 1 for a slide and 0 for stable ground, or {_NO_COLUMN}"
+    cells = layer.table.texts(column) if column else ["1"] * len(layer.shapes)
+    for row, cell in enumerate(cells):
+        if text.flag(cell) is None:
+            what = f"'{text.as_whole(cell)}' is not 0 or 1. Give 1 for a slide and 0 for stable ground, or {_NO_COLUMN}"
             raise InputError(layer.table.problem(row, column or "", what))
-    return np.array([_FLAGS[flag.lower()] for flag in flags], bool)
+    return np.array([text.flag(cell) for cell in cells], bool)
 
 
 def _sizes(table: Table, measure: Measure, slid: Array, notes: Notes) -> Array:

@@ -213,7 +213,7 @@ def _rain_columns(table: Table) -> tuple[dict[str, _RainColumn], set[str]]:
         )
 
     def listed(names: Sequence[str]) -> str:
-        return ", ".join(f"'{text.brief(table.headings[name])}'" for name in names[:5]) + " and more" * (len(names) > 5)
+        return text.first_few([f"'{text.brief(table.headings[name])}'" for name in names], 5)
 
     others = [name for name in table.columns if name not in kept]
     doubtful = [name for name in others if name in offered]

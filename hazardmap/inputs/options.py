@@ -14,7 +14,6 @@ from hazardmap.inputs.channels import SIZES, ChannelInputs, DrawnStructure, read
 from hazardmap.inputs.features import read_features
 from hazardmap.inputs.places import Exposure
 from hazardmap.project.schema import OptionSettings, Project, Resize
-from hazardmap.units import factor
 
 NOTHING = "Do nothing"
 _KEYS = {
@@ -67,7 +66,7 @@ class Option(NamedTuple):
         if not given or given.keys() - set(_KEYS[kind]):
             raise InputError(f"{self.where}, resize: '{drawn.name}' is a {kind}. Give its {' or '.join(_KEYS[kind])}.")
         if (size := SIZES[kind]).column in given:
-            given["size"] = given.pop(size.column) * factor(size.unit, size.kind)
+            given["size"] = given.pop(size.column) * size.to_si
         return replace(drawn.structure, **{"holds_m3" if key == "capacity_m3" else key: x for key, x in given.items()})
 
     def moves(self, places: Sequence[Exposure]) -> dict[int, Exposure | None]:

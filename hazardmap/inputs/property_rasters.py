@@ -93,7 +93,7 @@ class PropertyRasters:
         if raster.part not in ("mean", "min", "max"):
             return None
         column = (COLUMNS if self.is_soil else COVER)[raster.key]
-        size = units.factor(column.measure.unit or "1", column.measure.kind) / (raster.size or 1)
+        size = column.measure.to_si / (raster.size or 1)
         (a, b), (c, d) = column.possible, column.usual
         return column._replace(possible=(a * size, b * size), usual=(c * size, d * size))
 
@@ -177,7 +177,7 @@ def _meaning(name: str, is_soil: bool) -> tuple[str, str, float | None]:
         return TEXTURE, *grain
     for (key, part), measure in measures.items():
         if plain == f"{measures[key, 'mean'].column}_{part}" and part != "mean":  # as in depth_m_sd
-            return key, part, units.factor(measure.unit or "1", measure.kind)
+            return key, part, measure.to_si
         for stem in (measure.stem, *measure.other_stems):
             if unit := measure.unit_in(plain, stem):
                 return key, part, units.factor(unit, measure.kind)

@@ -9,12 +9,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hazardmap import units
 from hazardmap.arrays import Array
 from hazardmap.errors import InputError, Notes, Problems, suggest
 from hazardmap.gis.table_files import read_table
 from hazardmap.gis.tables import Measure, Table
-from hazardmap.gis.text import plain_name
+from hazardmap.gis.text import first_few, plain_name
 from hazardmap.inputs import logarithms
 from hazardmap.soils.properties import DEFAULT_COV, SURFACES, Estimate, Soil, from_range
 from hazardmap.soils.tables import TEXTURES, texture_class, unified_strength
@@ -118,12 +117,11 @@ def _estimates(table: Table, key: str, accept_unusual: bool, blank: Array, is_ba
             f"{Path(table.name).name}: where the minimum of {measure.stem} equals its maximum, it is taken as certain. "
             f"If it is not, give one column, {measure.stem} with its unit, which gets the usual spread."
         )
-    to_si = units.factor(measure.unit or "1", measure.kind)
     problems, stated_cov = Problems(), np.nan_to_num(spread["cov"])
     estimates: list[Estimate | None] = []
     for row in range(len(table)):
         ends = (spread["min"][row], spread["max"][row]) if not high[row] > low[row] else (low[row], high[row])
-        given = [x / to_si for x in (low[row], *ends) if not math.isnan(x)]
+        given = [x / measure.to_si for x in (low[row], *ends) if not math.isnan(x)]
         unusual = next((x for x in given if not usual[0] <= x <= usual[1]), None)
         wrong = next((x for x in given if not possible[0] <= x <= possible[1]), None)
         estimate, what = None, ""
@@ -225,7 +223,7 @@ def note_unused(table: Table) -> None:
     ]
     if unused:
         table.notes.warn(
-            f"{Path(table.name).name}: the numbers in {', '.join(unused[:12])}{' and more' * (len(unused) > 12)} were "
+            f"{Path(table.name).name}: the numbers in {first_few(unused, 12)} were "
             'not used. If one is a soil property, give columns = { NAME = "its heading" } beside the path, where NAME '
             "is that property with the column's own unit, such as cohesion_kpa or depth_cm."
         )
@@ -297,8 +295,7 @@ def soil_frame(soils: Sequence[Soil]) -> pd.DataFrame:
         }
         for key, column in COLUMNS.items() if soil.surface == "soil" else ():
             if key in soil.values:
-                size = units.factor(column.measure.unit or "1", column.measure.kind)
-                row[column.measure.column] = soil.values[key].mean / size
+                row[column.measure.column] = soil.values[key].mean / column.measure.to_si
             if key in DEFAULT_COV:
                 row[f"{key}_cov"] = soil.values[key].cov
         row["defaulted"] = " ".join(key for key in DEFAULT_COV if soil.sources[key].startswith("default"))

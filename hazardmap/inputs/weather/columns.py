@@ -246,7 +246,7 @@ def times(table: Table, order: str | None, is_named: bool) -> Array:
 
     def cells(name: str) -> list[str]:
         table.use(name, "date")
-        return [re.sub(r"^(\d+)[.,]0+$", r"\1", cell) if len(cell) < 12 else cell for cell in table.cells(name)]
+        return [text.as_whole(cell) if len(cell) < 12 else cell for cell in table.cells(name)]
 
     column, clock = table.find(*_DATE), table.find(*_CLOCK)
     month, day = table.find("month", "mo"), table.find("day", "dy")
