@@ -2,8 +2,8 @@
 
 import re
 import warnings
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -80,36 +80,39 @@ def _listed(source: str) -> list[tuple[str, str | None]]:
     return [(Path(source).stem, "Unknown")] if geoparquet.is_parquet(source) else list(pyogrio.list_layers(source))
 
 
-def layers(path: Path) -> list[tuple[str, str, str | None]]:
-    """The source, name and geometry type of every layer in a file, folder or zip."""
-    require_file(path)
+@contextmanager
+def reading(message: Callable[[], str]) -> Iterator[None]:
+    """Silence GDAL's warnings, and turn its failure into an `InputError` with this message."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return [(source, name, kind) for source in _sources(path) for name, kind in _listed(source)]
+            yield
     except (RuntimeError, ValueError):
-        raise InputError(f"{path}: {_why_unreadable(path)}") from None
+        raise InputError(message()) from None
+
+
+def layers(path: Path) -> list[tuple[str, str, str | None]]:
+    """The source, name and geometry type of every layer in a file, folder or zip."""
+    require_file(path)
+    with reading(lambda: f"{path}: {_why_unreadable(path)}"):
+        return [(source, name, kind) for source in _sources(path) for name, kind in _listed(source)]
 
 
 def attribute_tables(path: Path, notes: Notes) -> list[tuple[str, Table]]:
     """The name and attributes of every layer, with or without shapes. Times are text, in the file's own time zone."""
-    tables = []
-    for source, name, _ in layers(path):
-        if geoparquet.is_parquet(source):
-            tables.append((name, from_frame(str(path), geoparquet.read(source, path), notes)))
-            continue
-        if _lacks(path, ".dbf"):
-            raise InputError(f"{path}: its .dbf file, which holds the attributes, is missing. Copy it with the .shp.")
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                info, _, _, cells = pyogrio.raw.read(
-                    source, layer=name, read_geometry=False, return_fids=True, datetime_as_string=True
-                )
-        except (RuntimeError, ValueError):
-            raise InputError(f"{path}: layer '{name}' is damaged. Export it from QGIS as a GeoPackage.") from None
-        tables.append((name, from_frame(str(path), pd.DataFrame(dict(zip(info["fields"], cells, strict=True))), notes)))
-    return tables
+    return [(name, from_frame(str(path), _attributes(path, source, name), notes)) for source, name, _ in layers(path)]
+
+
+def _attributes(path: Path, source: str, name: str) -> pd.DataFrame:
+    if geoparquet.is_parquet(source):
+        return geoparquet.read(source, path)
+    if _lacks(path, ".dbf"):
+        raise InputError(f"{path}: its .dbf file, which holds the attributes, is missing. Copy it with the .shp.")
+    with reading(lambda: f"{path}: layer '{name}' is damaged. Export it from QGIS as a GeoPackage."):
+        info, _, _, cells = pyogrio.raw.read(
+            source, layer=name, read_geometry=False, return_fids=True, datetime_as_string=True
+        )
+    return pd.DataFrame(dict(zip(info["fields"], cells, strict=True)))
 
 
 def _lacks(shapefile: Path, suffix: str) -> bool:
@@ -176,18 +179,10 @@ def _features(
         return frame.geometry, from_frame(str(path), attributes, notes), attributes
     if _lacks(path, ".dbf"):
         notes.warn(f"{path.name} has no .dbf file beside it, so its features have no attributes.")
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            info = pyogrio.read_info(source, layer=name)
-            box = _box_on(within, crs or info["crs"]) if within else None
-            frame = pyogrio.read_dataframe(
-                source, layer=name, bbox=box, force_2d=True, on_invalid="fix", fid_as_index=True
-            )
-    except (RuntimeError, ValueError):
-        raise InputError(
-            f"{path}: layer '{name}' is damaged or incomplete. Export it from QGIS as a GeoPackage."
-        ) from None
+    with reading(lambda: f"{path}: layer '{name}' is damaged or incomplete. Export it from QGIS as a GeoPackage."):
+        info = pyogrio.read_info(source, layer=name)
+        box = _box_on(within, crs or info["crs"]) if within else None
+        frame = pyogrio.read_dataframe(source, layer=name, bbox=box, force_2d=True, on_invalid="fix", fid_as_index=True)
     attributes = pd.DataFrame(frame.drop(columns=frame.geometry.name))
     table = from_frame(str(path), attributes, notes)
     table.is_dbase = info["driver"] == "ESRI Shapefile"

@@ -1,8 +1,7 @@
 """Read a survey's tables from a GeoPackage, SQLite file or file geodatabase, using attribute filters."""
 
-import warnings
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Collection, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,27 +10,18 @@ import pandas as pd
 import pyogrio
 from pyogrio.errors import DataLayerError
 
-from hazardmap.errors import InputError, Notes
+from hazardmap.errors import Notes
 from hazardmap.gis import text, vectors
 from hazardmap.gis.names import gdal_name
 from hazardmap.inputs.ssurgo.schema import LINK, PLACE, TABLES, Rows, check_columns, column_name, plain_key
 
 SUFFIXES = (".gpkg", ".gdb", ".sqlite")
 _MOST_KEYS = {"GPKG": 50_000, "SQLite": 50_000}  # keys in one filter; other drivers try every key on every row
+_UNREADABLE = (
+    "GDAL cannot read it; it may be damaged or cut short. Download it again, or export its layers and tables as a "
+    "GeoPackage."
+)
 Layers = list[tuple[str, str]]  # source and name
-
-
-@contextmanager
-def _reading(name: object) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    except (RuntimeError, ValueError):
-        raise InputError(
-            f"{name}: GDAL cannot read it; it may be damaged or cut short. Download it again, or export its layers "
-            "and tables as a GeoPackage."
-        ) from None
 
 
 def layers(path: Path) -> Layers:
@@ -41,7 +31,7 @@ def layers(path: Path) -> Layers:
             inside = sorted(file for file in path.rglob("*") if file.suffix.lower() in SUFFIXES)
             return [layer for file in inside if not file.name.startswith("._") for layer in layers(file)]
         return [(gdal_name(source), name) for source, name, _ in vectors.layers(path)]
-    with _reading(path):
+    with vectors.reading(lambda: f"{path}: {_UNREADABLE}"):
         source = gdal_name(path)
         names = [name for name, _ in pyogrio.list_layers(source)]
         if path.suffix.lower() == ".sqlite":  # GDAL lists only its spatial tables, but opens the others by name
@@ -76,7 +66,7 @@ class Database:
 
     def rows(self, table: str, keys: Collection[str] | None) -> Rows | None:
         """The rows linked to `keys`, or all rows if `keys` is None. Returns None if the table is absent or empty."""
-        with _reading(f"{self.path}, {table}"):
+        with vectors.reading(lambda: f"{self.path}, {table}: {_UNREADABLE}"):
             by_layer = [self._rows(source, name, keys) for source, name in self.layers if name.lower() == table]
         return None if all(rows is None for rows in by_layer) else [row for rows in by_layer for row in rows or ()]
 
