@@ -41,6 +41,13 @@ class RasterBand(NamedTuple):
         """Every file on disk that its values come from."""
         return raster_files(self.source or self.path)
 
+    def on_map(self, grid: Grid, col: Any, row: Any) -> tuple[Any, Any]:
+        """The coordinates, in the grid's CRS, of positions among its own cells."""
+        x, y = self.transform @ (col, row)
+        if self.crs == grid.crs:
+            return x, y
+        return pyproj.Transformer.from_crs(self.crs, grid.crs, always_xy=True).transform(x, y)
+
     def interpolated(self, grid: Grid) -> Array:
         """Its values on a whole grid, if they are amounts that vary smoothly, such as rain."""
         return read_onto(self.path, grid, self.number, self.crs, self.source)

@@ -58,10 +58,7 @@ def read(path: Path, notes: Notes, columns: Mapping[str, str], unit: str | None)
         return None
     rows = rows_of(table, columns, unit)
     record = record_of(rows, rows.has_rain_at_zero)
-    notes.warn(*file_notes.warnings)
-    notes.columns.update(file_notes.columns)
-    for default in file_notes.defaults:
-        notes.default(default)
+    notes.add(file_notes)
     return record
 
 
@@ -109,7 +106,7 @@ def record_of(rows: Rows, from_start: bool, is_forecast: bool = False) -> Record
     if is_total:
         edges_s, depth_m = _of_total(table, column, time_s, amounts, unit)
     else:
-        edges_s, depth_m = _of_steps(table, column, time_s, amounts, unit, from_start)
+        edges_s, depth_m = _of_steps(table, time_s, amounts, unit, from_start)
     if is_forecast and not is_total:
         _require_every_row(table, time_column, time_s)
     if not is_forecast and not depth_m.any():
@@ -290,9 +287,7 @@ def _of_total(table: Table, column: str, time_s: Array, total_m: Array, unit: Ra
     return time_s, np.diff(total_m)
 
 
-def _of_steps(
-    table: Table, column: str, time_s: Array, amounts: Array, unit: RainUnit, from_start: bool
-) -> tuple[Array, Array]:
+def _of_steps(table: Table, time_s: Array, amounts: Array, unit: RainUnit, from_start: bool) -> tuple[Array, Array]:
     """The step edges and the depth of each step. A time is the end of its step, unless `from_start`."""
     file = Path(table.name).name
     if time_s[0]:

@@ -26,6 +26,8 @@ _FILL = re.compile(r"-(9{2,5}|3276[78])([.,]0+)?")  # the code in a table's row 
 _COVER_NAMES = r"^lccs_class$|^lc_type1$"  # the variable of classes, among the others in ESA CCI's and MODIS's files
 _MEASURES = [column.measure for column in COVER.values()]
 _ROOT_ENDS = [Measure(f"root_{end}", "stress", "kpa") for end in ("min", "max")]
+_LEAST_FOREST_CANOPY = 0.5
+_KEEP_ROOTS = "so they keep the soil's roots, which are a forest's by default"
 _Rows = dict[int, tuple[str, Array]]  # by code: a label, and the values as `values_in` gives them
 
 
@@ -51,13 +53,19 @@ def values_in(table: Table, path: Path) -> Array:
 
 
 def warn_of_no_roots(file: str, values: Array, notes: Notes) -> None:
-    """Warn of cover that is said to be open, and has no roots of its own, and so is given those of a forest."""
+    """Warn of polygons that are said to be open, and have no roots of their own."""
     root_pa, _, canopy = values
-    if (is_open := np.isnan(root_pa) & (canopy < 0.5)).any():
-        notes.warn(
-            f"{file}: {is_open.sum()} rows have little canopy and no root_kpa, so they keep the soil's roots, which "
-            "are a forest's by default. Give them root_kpa, or their hazard is too low."
-        )
+    if count := np.sum(np.isnan(root_pa) & (canopy < _LEAST_FOREST_CANOPY)):
+        fix = "Give them root_kpa, or their hazard is too low"
+        notes.warn(f"{file}: {count} rows have little canopy and no root_kpa, {_KEEP_ROOTS}. {fix}.")
+
+
+def _warn_of_rootless_classes(file: str, codes: Array, values: Array, notes: Notes) -> None:
+    """Warn of classes that have no roots of their own. Unlike a polygon, one with no canopy given is doubted too."""
+    root_pa, _, canopy = values
+    if rootless := codes[np.isnan(root_pa) & ~(canopy >= _LEAST_FOREST_CANOPY)].tolist():
+        fix = "Give root_kpa to any that is open ground, or its hazard is too low. For forest, give a canopy of 1"
+        notes.warn(f"{file}: the classes {bands.listed(rootless)} have no root_kpa, {_KEEP_ROOTS}. {fix}.")
 
 
 def _classes(source: FileSource, credit: str, notes: Notes) -> _Rows:
@@ -150,16 +158,8 @@ def read(source: LandCover, grid: Grid, notes: Notes) -> tuple[bands.Classes, Co
             f"{source.path.name}: read as {LEGENDS[name]}, it shows no forest on the map, only "
             f"{bands.listed([label.rpartition(' in the ')[0] for label in labels])}. If that is wrong, so is `legend`."
         )
-    rootless = [
-        code
-        for code, (root_pa, _, canopy) in zip(present, values, strict=True)
-        if np.isnan(root_pa) and not canopy >= 0.5
-    ]
-    if source.table and rootless:
-        notes.warn(
-            f"{source.table.path.name}: the classes {bands.listed(rootless)} have no root_kpa, so they keep the soil's "
-            "roots, which are a forest's by default. Give root_kpa to any that is open ground, or its hazard is too "
-            "low. For forest, give a canopy of 1."
-        )
+    columns = np.array(values).T
+    if source.table:
+        _warn_of_rootless_classes(source.table.path.name, np.array(present), columns, notes)
     zone = {code: number for number, code in enumerate(present, 1)}
-    return classes, CoverClasses(np.array([zone.get(code, 0) for code in codes]), list(labels), np.array(values).T)
+    return classes, CoverClasses(np.array([zone.get(code, 0) for code in codes]), list(labels), columns)

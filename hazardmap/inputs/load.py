@@ -50,6 +50,7 @@ from hazardmap.project.schema import LandSettings, Project, ScenarioSettings
 T = TypeVar("T")
 BASE = ""  # the key of the main maps among the scenarios
 UNNAMED = "case"  # the name of a case that is no scenario of the project
+PYSHEDS_MOST_CELLS = 50_000_000
 _DEM_SUFFIXES = (".tif", ".tiff", ".asc", ".img", ".vrt")
 _REMEMBERED = 40  # parts that a reader keeps in memory
 
@@ -353,9 +354,6 @@ def _files(settings: Any) -> set[Path]:
         if path.suffix.lower() == ".gpkg" and os.path.isfile(log := f"{path}-wal") and os.path.getsize(log):
             files.add(Path(log))
     return files
-
-
-PYSHEDS_MOST_CELLS = 50_000_000
 
 
 def check_routing(project: Project, name: str, grid: Grid) -> None:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pyproj
 
 from hazardmap import units
 from hazardmap.arrays import Array
@@ -285,9 +284,7 @@ def _sample(raster: PropertyRaster, grid: Grid) -> Array:
     band, values = raster.band, raster.values(Centres.spread_over(grid, _PROBES))
     if np.isnan(values).all():
         with band.opened() as source:
-            x, y = band.transform @ (source.width / 2, source.height / 2)
-        if band.crs != grid.crs:
-            x, y = pyproj.Transformer.from_crs(band.crs, grid.crs, always_xy=True).transform(x, y)
+            x, y = band.on_map(grid, source.width / 2, source.height / 2)
         west, south, east, north = grid.bounds
         is_near = 2 * west - east < x < 2 * east - west and 2 * south - north < y < 2 * north - south
         if not is_near:

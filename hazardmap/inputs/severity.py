@@ -4,7 +4,6 @@ import re
 from typing import NamedTuple
 
 import numpy as np
-import pyproj
 
 from hazardmap.arrays import Array
 from hazardmap.errors import InputError, Notes
@@ -118,10 +117,7 @@ def _question_edge(rasters: BurnRasters, grid: Grid, notes: Notes) -> None:
         rows, cols = file.shape
     along, zeros, ones = np.linspace(0, 1, _SAMPLE_SIDE), np.zeros(_SAMPLE_SIDE), np.ones(_SAMPLE_SIDE)
     across, down = np.hstack([[along, zeros], [along, ones], [zeros, along], [ones, along]])  # round its four sides
-    x, y = band.transform @ (0.5 + across * (cols - 1), 0.5 + down * (rows - 1))
-    if band.crs != grid.crs:
-        x, y = pyproj.Transformer.from_crs(band.crs, grid.crs, always_xy=True).transform(x, y)
-    col, row = ~grid.transform @ (x, y)
+    col, row = ~grid.transform @ band.on_map(grid, 0.5 + across * (cols - 1), 0.5 + down * (rows - 1))
     is_within = np.min([row, grid.rows - row, col, grid.cols - col], axis=0) > _EDGE_M / grid.cell_m
     severity = rasters.class_at(Centres(grid, row[is_within] - 0.5, col[is_within] - 0.5))
     if np.isin(severity, _BURNED_HARD).sum() > 0.02 * row.size:

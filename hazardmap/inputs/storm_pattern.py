@@ -1,6 +1,6 @@
 """Read how the storm varies over the map, from zones or a raster."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -76,14 +76,15 @@ def _of_raster(
     band = bands.open_band(
         keys.raster, keys.raster_band, keys.raster_crs, grid, notes, (), keys.raster_layer, _RAIN, how
     )
+    as_factor = replace(EVEN, raster=band.path, raster_band=band.number, band=band)
     if keys.raster_unit == "factor":
-        return Pattern(NO_ZONES, np.ones(1), keys.raster, 1.0, band.number, None, band)
+        return as_factor
     unit_m = raster_rain.unit_m(band, keys, section, name, duration_s, notes)
     event_m = usual_m if isinstance(keys, schema.Event) else None
     depths_m = Centres.spread_over(grid, _PROBES).values(band) * unit_m
     if event_m and (depths_m >= 0).any():
         raster_rain.question(band.path, depths_m[depths_m >= 0], duration_s, notes)
-    return Pattern(NO_ZONES, np.ones(1), keys.raster, unit_m / usual_m, band.number, event_m, band)
+    return replace(as_factor, raster_scale=unit_m / usual_m, event_m=event_m)
 
 
 def check_factors(raster: Path, factors: Array, event_m: float | None = None) -> None:
