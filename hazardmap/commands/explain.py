@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pyproj
 
-from hazardmap.arrays import take
+from hazardmap.arrays import Array, take
 from hazardmap.errors import InputError
 from hazardmap.gis import geopackage, rasters
+from hazardmap.gis.grid import Window
 from hazardmap.groundwater import fast
 from hazardmap.groundwater.uncertainty import INPUTS
 from hazardmap.outputs.pixels import Pixels
@@ -49,10 +50,7 @@ def _on_map(pixels: Pixels, x: float, y: float, lonlat: bool) -> tuple[float, fl
     fixes = (
         (if_on_map(y, x, lonlat), f"{'Longitude' if lonlat else 'X'} comes first: give {y:.10g} {x:.10g}."),
         (if_on_map(x, y, not lonlat), f"{'Leave out' if lonlat else 'Add'} --lonlat."),
-        (
-            if_on_map(y, x, not lonlat),
-            f"Give {y:.10g} {x:.10g}, {how} --lonlat.",
-        ),
+        (if_on_map(y, x, not lonlat), f"Give {y:.10g} {x:.10g}, {how} --lonlat."),
     )
     fix = next((text for works, text in fixes if works), f"Give a point on it{', longitude first' * lonlat}.")
     raise InputError(
@@ -121,12 +119,15 @@ def explain(folder: str | Path, x: float, y: float, lonlat: bool = False) -> dic
             f"{path}: there is no result at ({x:g}, {y:g}); it is a void, open water, or outside the mapped area. "
             "Choose another point."
         )
+
+    def value_in(file: str) -> float:
+        return float(rasters.read_raster(path / file, window)[0, 0])
+
     pixel |= {
-        name: float(rasters.read_raster(path / f"{name}.tif", window)[0, 0])
+        name: value_in(f"{name}.tif")
         for name in ("micro_pf", "macro_pf", "delivery", "runout", *("rate", "delivery_chance") * ("refill" in record))
     }
-    row, strengths, hydraulics = int(pixel["soil"]), pixels.strengths, pixels.hydraulics
-    soil = pixels.soils[row]
+    soil = pixels.soils[int(pixel["soil"])]
     result: dict[str, Any] = {
         "x": x,
         "y": y,
@@ -145,27 +146,34 @@ def explain(folder: str | Path, x: float, y: float, lonlat: bool = False) -> dic
     if "refill" in record:
         result |= {"delivery_chance": pixel["delivery_chance"], "how_often": _how_often(record, pixel["rate"], soil)}
     if "impact.tif" in record["outputs"]:
-        result["impact"] = float(rasters.read_raster(path / "impact.tif", window)[0, 0])
+        result["impact"] = value_in("impact.tif")
     if "planning_zones.tif" in record["outputs"]:
         code = rasters.read_raster(path / "planning_zones.tif", window)[0].astype(np.uint8)
         result["planning_zone"] = next((zone.label for zone in ZONES if zone.holds(code)[0]), OUTSIDE)
     if "runoff_share.tif" in record["outputs"]:
-        result["share_from_runoff"] = float(rasters.read_raster(path / "runoff_share.tif", window)[0, 0])
+        result["share_from_runoff"] = value_in("runoff_share.tif")
     result["scenarios"] = [
         {"name": each["name"] + (f", in {each['period']}" if "period" in each else "")}
         | {
-            name: float(rasters.read_raster(path / file, window)[0, 0])
+            name: value_in(file)
             for name in ("micro_pf", "rate", "impact")
             if (file := f"scenarios/{each['folder']}/{name}.tif") in record["outputs"]
         }
         for each in record["scenarios"]
     ]
-    if note := _FLAGGED.get(float(rasters.read_raster(path / "flags.tif", window)[0, 0])):
+    if note := _FLAGGED.get(value_in("flags.tif")):
         result["note"] = note
-    if soil["surface"] != "soil":
-        return result | _in_us_units(result, measures)
+    if soil["surface"] == "soil":
+        result |= _stability(pixels, window, bands, pixel)
+    return result | _in_us_units(result, measures)
+
+
+def _stability(pixels: Pixels, window: Window, bands: dict[str, Array], pixel: dict[str, float]) -> dict[str, Any]:
+    """For a pixel that has soil: its inputs with their sources, its water level, its Fs and the variance shares."""
+    record, row, strengths, hydraulics = pixels.record, int(pixel["soil"]), pixels.strengths, pixels.hydraulics
+    soil = pixels.soils[row]
     slope = evaluate(pixels.ground(bands), strengths, hydraulics.depth_cov)
-    catchment = geopackage.read_output(path / "catchments.gpkg", f"catchment = {result['catchment']}").iloc[0]
+    catchment = geopackage.read_output(pixels.path / "catchments.gpkg", f"catchment = {pixel['catchment']:.0f}").iloc[0]
     sources = dict(soil["sources"])
     is_as_given = sources["depth"].startswith(RASTER_SOURCE)
     if not is_as_given and not math.isclose(pixel["depth_m"], hydraulics.depth_m[row], rel_tol=1e-3):
@@ -204,7 +212,7 @@ def explain(folder: str | Path, x: float, y: float, lonlat: bool = False) -> dic
         both = {"water_table_ratio": table, "fast_response_ratio": quick, "governed_by": governed_by}
         inputs["diffusivity_m2_s"] = _diffusivity(record, soil, take(hydraulics, [row]))
     water_share = (of_water - shares.get("fast_response", 0)) / max(sum(through_water.values()), 1e-300)
-    result |= {
+    return {
         "inputs": {
             name: {"mean": float(mean), "sd": float(mean * cov), "source": source}
             for name, (mean, cov, source) in inputs.items()
@@ -225,4 +233,3 @@ def explain(folder: str | Path, x: float, y: float, lonlat: bool = False) -> dic
         },
         "variance_shares": shares | {name: share * water_share for name, share in through_water.items()},
     }
-    return result | _in_us_units(result, measures)
