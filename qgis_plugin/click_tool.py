@@ -144,6 +144,11 @@ class ScenarioTool(ClickTool):
             self.scenario.addItem(each["name"], each["name"])
         self.scenario.setCurrentIndex(max(self.scenario.findData(chosen), 0))
 
+    def scenario_flags(self, run: Path) -> list[str]:
+        """List the scenarios of the run that was clicked, and return the flag for the chosen one, if any."""
+        self.offer(run)
+        return [f"--scenario={name}"] if (name := self.scenario.currentData()) else []
+
     def ask_again(self, *_: object) -> None:
         if self.point is not None:
             self.ask(self.point)

@@ -70,10 +70,8 @@ class DesignTool(ScenarioTool):
         self.rows.insertLayout(1, form)
 
     def question(self, folder: Path, x: str, y: str) -> Callable[[Job], dict[str, Any]]:
-        self.offer(folder)
         flags = [f"--{flag}={box.value()}" for flag, box in self.boxes.items() if box.value()]
-        flags += [f"--scenario={self.scenario.currentData()}"] * bool(self.scenario.currentData())
-        return partial(_ask, folder, x, y, [f"--kind={self.kind.currentText()}", *flags])
+        return partial(_ask, folder, x, y, [f"--kind={self.kind.currentText()}", *flags, *self.scenario_flags(folder)])
 
     def show(self, answer: dict[str, Any]) -> None:
         self.panel.setHtml(page(answer))

@@ -17,9 +17,9 @@ from .threads import Job
 _FOLDER, _RECORD = "threats", "threats.json"
 
 
-def _ask(run: Path, x: str, y: str, scenario: str | None, job: Job) -> dict[str, Any]:
-    options = [f"--out={run / _FOLDER}", *[f"--scenario={scenario}"] * bool(scenario)]
-    process.run([*environment.command(), "threats", run, x, y, "--json", *options], job.isCanceled)
+def _ask(run: Path, x: str, y: str, flags: list[str], job: Job) -> dict[str, Any]:
+    command = [*environment.command(), "threats", run, x, y, "--json", f"--out={run / _FOLDER}", *flags]
+    process.run(command, job.isCanceled)
     return results.worded(run / _FOLDER, _RECORD) | {"folder": run / _FOLDER}
 
 
@@ -33,10 +33,10 @@ class ThreatsTool(ScenarioTool):
         self.released: list[locks.Released] = []
 
     def question(self, folder: Path, x: str, y: str) -> Callable[[Job], dict[str, Any]]:
-        self.offer(folder)
+        flags = self.scenario_flags(folder)
         results.remove_threats(QgsProject.instance())
         self.released += locks.release(QgsProject.instance(), results.files(folder / _FOLDER, _RECORD))
-        return partial(_ask, folder, x, y, self.scenario.currentData())
+        return partial(_ask, folder, x, y, flags)
 
     def settle(self) -> None:
         locks.restore(QgsProject.instance(), self.released)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 import re
+import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -75,6 +76,9 @@ class Algorithm(core.QgsProcessingAlgorithm):
     def add_text(self, name: str, label: str, advanced: bool = False) -> None:
         self.add(core.QgsProcessingParameterString(name, label, optional=True), advanced)
 
+    def add_switch(self, name: str, label: str, default: bool = False, advanced: bool = False) -> None:
+        self.add(core.QgsProcessingParameterBoolean(name, label, default), advanced)
+
     def add_choice(
         self, name: str, label: str, choices: Iterable[str], advanced: bool = False, default: int = 0
     ) -> None:
@@ -102,7 +106,10 @@ class Algorithm(core.QgsProcessingAlgorithm):
         self.add(parameter)
 
     def add_load(self, advanced: bool = False) -> None:
-        self.add(core.QgsProcessingParameterBoolean("LOAD", "Load the results", True), advanced)
+        self.add_switch("LOAD", "Load the results", True, advanced)
+
+    def add_out(self) -> None:
+        self.add(core.QgsProcessingParameterFolderDestination("OUT", "Output folder"))
 
     # The dialog's values
 
@@ -133,6 +140,11 @@ class Algorithm(core.QgsProcessingAlgorithm):
 
     def inputs(self, folder: Path, replaced: set[Path] | None = None) -> Inputs:
         return Inputs(self, self.values, self.context, self.feedback, folder, replaced or ())
+
+    @contextmanager
+    def temporary_inputs(self) -> Iterator[Inputs]:
+        with tempfile.TemporaryDirectory() as copies:
+            yield self.inputs(Path(copies))
 
     def dem(self, inputs: Inputs) -> dict[str, Any]:
         keys = {"z_unit": self.choice("Z_UNIT"), "cell_m": self.number("CELL"), "band": self.number("BAND")}
@@ -237,6 +249,10 @@ class Algorithm(core.QgsProcessingAlgorithm):
     def load(self, show: Callable[..., object], *arguments: object) -> None:
         if self.ticked("LOAD") and self.context.project() is not None:
             self.at_end.append(partial(show, self.context.project(), *arguments))
+
+    def log_assumed(self, record: dict[str, Any]) -> None:
+        for assumed in record["defaults"]:
+            self.feedback.pushInfo(f"Assumed: {self._in_this_dialog(assumed)}")
 
     def log_answers(self, record: dict[str, Any]) -> None:
         for heading, answer in record["answers"].items():

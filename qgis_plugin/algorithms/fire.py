@@ -57,8 +57,8 @@ class Fire(Algorithm):
         self.add_choice("VOLUME_MODEL", "Volume model", VOLUME_MODELS, advanced=True)
         self.add_file("RAIN", "Rain: a frequency table or a record", advanced=True)
         self.add_choice("RAIN_UNIT", "Unit of that rain", RAIN_UNITS, advanced=True)
-        self.add(core.QgsProcessingParameterString("TITLE", "Title", optional=True), advanced=True)
-        self.add(core.QgsProcessingParameterFolderDestination("OUT", "Output folder"))
+        self.add_text("TITLE", "Title", advanced=True)
+        self.add_out()
         self.addOutput(core.QgsProcessingOutputFile("SHEET", "Sheet to print"))
         self.addOutput(core.QgsProcessingOutputVectorLayer("CHANNELS", "Hazard in each channel"))
         self.addOutput(core.QgsProcessingOutputRasterLayer("IMPACT", "Chance of being reached"))
@@ -132,8 +132,7 @@ class Fire(Algorithm):
         """Log what was assumed, and then the answers."""
         if self.number("YEARS_SINCE") is None:
             self.feedback.pushInfo("Assumed: The burn is taken as fresh, unless its polygons have years_since.")
-        for assumed in record["defaults"]:
-            self.feedback.pushInfo(f"Assumed: {self._in_this_dialog(assumed)}")
+        self.log_assumed(record)
         self.log_answers(record)
 
 

@@ -27,8 +27,7 @@ class Forecast(ThroughTime):
     def initAlgorithm(self, config: Any = None) -> None:
         self.add_project()
         self.add(core.QgsProcessingParameterMultipleLayers("RAIN", "Forecast of rain", compat.FILES))
-        label = "Time before which its rows are past, as 2026-11-30 06:00"
-        self.add(core.QgsProcessingParameterString("START", label, optional=True))
+        self.add_text("START", "Time before which its rows are past, as 2026-11-30 06:00")
         self.add_file("PAST", "Rain that has already fallen")
         self.add_shared()
         self.addOutput(core.QgsProcessingOutputVectorLayer("CHANNELS", "Chance of debris in each channel"))

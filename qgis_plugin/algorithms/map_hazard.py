@@ -5,8 +5,6 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from qgis import core
-
 from .. import project_file, results
 from ..compat import ANY_SHAPE, LINES, POLYGONS
 from ..layers import Inputs
@@ -92,7 +90,7 @@ class MapHazard(Mapping):
         self.add_number("STORM_HOURS", "Length of that storm (hours)", advanced=True)
         self.add_layer("ROADS", "Forest roads, as a source of slides", LINES, advanced=True)
         self.add_units("metric", advanced=True)
-        self.add(core.QgsProcessingParameterFolderDestination("OUT", "Output folder"))
+        self.add_out()
         self.add_outputs()
 
     def work(self) -> dict[str, Any]:

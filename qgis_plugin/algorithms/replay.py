@@ -27,9 +27,8 @@ class Replay(ThroughTime):
         self.add_file("RAIN", "Record of rain, if not the project's own")
         self.add_layer("LANDSLIDES", "Dated slides", ANY_TABLE)
         self.add_file("SLIDE_TABLE", "Dated slides, as a CSV or Excel file instead")
-        self.add(core.QgsProcessingParameterString("DATE_COLUMN", "Column of the slides' dates", optional=True))
-        label = "Save the best warning level in the project file"
-        self.add(core.QgsProcessingParameterBoolean("SAVE_LEVEL", label, False))
+        self.add_text("DATE_COLUMN", "Column of the slides' dates")
+        self.add_switch("SAVE_LEVEL", "Save the best warning level in the project file")
         self.add_shared()
         self.addOutput(core.QgsProcessingOutputFile("TIMELINE", "Rain and expected slides at each step"))
         self.addOutput(core.QgsProcessingOutputNumber("BEST_LEVEL", "Best warning level (slides per km²)"))

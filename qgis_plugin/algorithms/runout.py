@@ -28,7 +28,7 @@ class Runout(Algorithm):
         self.add_layer("SOURCES", "Slides, as points or outlines", POINTS, POLYGONS, needed=True)
         self.add_layer("OBSERVED", "Observed runout, to score against", POLYGONS)
         self.add_load()
-        self.add(core.QgsProcessingParameterFolderDestination("OUT", "Output folder"))
+        self.add_out()
         self.addOutput(core.QgsProcessingOutputRasterLayer("IMPACT", "Chance of being reached"))
         self.addOutput(core.QgsProcessingOutputFile("PROJECT_FILE", "Project file that repeats the run"))
 

@@ -69,7 +69,7 @@ class Sale(Mapping):
         self.add_choice("RULES", "Rules for landforms", RULES.values())
         self.add_units("us")
         self._add_advanced()
-        self.add(core.QgsProcessingParameterFolderDestination("OUT", "Output folder"))
+        self.add_out()
         self.addOutput(core.QgsProcessingOutputFile("SHEET", "Sheet to print"))
         self.addOutput(core.QgsProcessingOutputFile("FORESTRY", "Forestry report"))
         self.add_outputs()
@@ -79,8 +79,7 @@ class Sale(Mapping):
         self.add_layer("HARVEST_B", "Layout B: other harvest units, to compare", POLYGONS, advanced=True)
         self.add_layer("NEW_ROADS_B", "Layout B: its new roads, if not the same", LINES, advanced=True)
         self.add_layer("LEAVE", "Your own leave areas", POLYGONS, advanced=True)
-        label = "Leave every candidate landform first"
-        self.add(core.QgsProcessingParameterBoolean("LEAVE_LANDFORMS", label, False), advanced=True)
+        self.add_switch("LEAVE_LANDFORMS", "Leave every candidate landform first", advanced=True)
         self.add_layer("MAP_UNITS", "Redrawn Level 1 map units", POLYGONS, advanced=True)
         self.add_layer("MORE_TARGETS", "More targets, such as public roads", ANY_SHAPE, advanced=True)
         self.add_layer("CULVERTS", "Culverts of the existing roads", POINTS, LINES, advanced=True)
@@ -179,8 +178,7 @@ class Sale(Mapping):
 
     def report(self, out: Path, record: dict[str, Any]) -> dict[str, Path]:
         forestry, page = record["forestry"], out / "forestry.html"
-        for assumed in record["defaults"]:
-            self.feedback.pushInfo(f"Assumed: {self._in_this_dialog(assumed)}")
+        self.log_assumed(record)
         self.log_answers({"answers": {heading: " ".join(texts) for heading, texts in forestry["answers"].items()}})
         sheets = {}
         for case in forestry.get("cases", ()):

@@ -40,7 +40,7 @@ class Sheet(Algorithm):
     def initAlgorithm(self, config: Any = None) -> None:
         self.add_run_folder()
         self.add_choice("LAYER", "Layer", list(LAYERS.values()), default=list(LAYERS).index("planning"))
-        self.add(core.QgsProcessingParameterString("SCENARIO", "Scenario, in place of the base", optional=True))
+        self.add_text("SCENARIO", "Scenario, in place of the base")
         self.add_number("SCALE", "Scale: 24000 for 1:24,000", whole=True)
         self.add_choice("PAPER", "Paper", PAPERS)
         self.add(core.QgsProcessingParameterPoint("CENTRE", "Centre of one page", optional=True))

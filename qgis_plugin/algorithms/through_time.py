@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -44,11 +41,6 @@ class ThroughTime(Algorithm):
         self.add(core.QgsProcessingParameterFile("OUT", label, compat.FOLDER, optional=True))
         self.addOutput(core.QgsProcessingOutputFolder("OUT", "Output folder"))
         self.addOutput(core.QgsProcessingOutputFile("REPORT", "Report"))
-
-    @contextmanager
-    def temporary_inputs(self) -> Iterator[Inputs]:
-        with tempfile.TemporaryDirectory() as copies:
-            yield self.inputs(Path(copies))
 
     def _dem_options(self, inputs: Inputs) -> dict[str, Any]:
         if not (dem := inputs.raster("DEM", has_nodata_key=True)):

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import tempfile
-from pathlib import Path
 from typing import Any
 
 from qgis import core
@@ -32,15 +30,14 @@ class Validate(Algorithm):
         self.add(core.QgsProcessingParameterField("COLUMN", label, None, "LANDSLIDES", optional=True))
         self.add_layer("WITHIN", "Area that was searched", POLYGONS)
         self.add_number("YEARS", "Years that the inventory spans")
-        self.add(core.QgsProcessingParameterBoolean("CALIBRATE", "Also fit the map to the slides", False))
+        self.add_switch("CALIBRATE", "Also fit the map to the slides")
         self.add_load()
         self.addOutput(core.QgsProcessingOutputNumber("AUC", "AUC of the micro map"))
         self.addOutput(core.QgsProcessingOutputFile("CURVES", "ROC and success curves"))
 
     def work(self) -> dict[str, Any]:
         folder, calibrate = self.path("FOLDER"), self.ticked("CALIBRATE")
-        with tempfile.TemporaryDirectory() as copies:
-            inputs = self.inputs(Path(copies))
+        with self.temporary_inputs() as inputs:
             slides, within = (keys and as_argument(keys) for keys in map(inputs.vector, ("LANDSLIDES", "WITHIN")))
             self.feedback.setProgressText("Scoring the maps")
             with self.replacing(folder, _RECORD):
