@@ -130,11 +130,6 @@ def from_moments(chance: Array, first: Array, second: Array, third: Array) -> Fl
     return Flow(-np.log1p(-np.minimum(chance, 1 - 1e-15)), *_cumulants(first, second, third))
 
 
-def scoured_length_m(length_m: Array, gradient: Array) -> Array:
-    """The length of each reach if it is steep enough for flows to scour its bed, and otherwise 0."""
-    return length_m * (gradient >= SCOUR_GRADIENT)
-
-
 def bed_stock_m3(full_m3: Array, yearly_chance: Array) -> Array:
     """Return the mean volume of debris in a bed that earlier flows have scoured.
 
