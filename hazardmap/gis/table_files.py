@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from hazardmap.errors import InputError, Notes
-from hazardmap.gis import aligned, archives, table_rows, text
+from hazardmap.gis import aligned, packed, table_rows, text
 from hazardmap.gis.names import gdal_name
 from hazardmap.gis.tables import Table, from_frame
 
@@ -39,8 +39,8 @@ def contents(
 ) -> Contents:
     """Read, unpack and decode a file. `is_heading` tells the encoding, and `most_bytes` limits its unpacked size."""
     text.require_file(path)
-    data = archives.read_bytes(path, notes, most_bytes)
-    if data.startswith(archives.ZIP_MARK):
+    data = packed.read_bytes(path, notes, most_bytes)
+    if data.startswith(packed.ZIP_MARK):
         return Contents(path, "", data)
     return Contents(path, text.decode(data, str(path), notes, is_heading))
 
@@ -85,13 +85,8 @@ def table_in(file: Contents, is_heading: Callable[[str], bool], expected: str, n
     raise refusals[0]
 
 
-def readings(path: Path, notes: Notes) -> Iterable[Rows]:
-    """The candidate readings of a file as rows: one per sheet of a workbook, or one per likely separator of a text."""
-    return readings_of(contents(path, notes))
-
-
 def readings_of(file: Contents) -> Iterable[Rows]:
-    """The candidate readings of a file's contents."""
+    """The candidate readings of a file as rows: one per sheet of a workbook, or one per likely separator of a text."""
     return _sheets(file) if file.workbook else (split(file.text) for split in _ways_to_split(file.text))
 
 

@@ -42,6 +42,7 @@ from hazardmap.inputs.parcels import Parcels
 from hazardmap.inputs.soils import SoilInputs
 from hazardmap.project import schema
 from hazardmap.project.base import checked
+from hazardmap.project.files import Summary
 from hazardmap.project.overrides import overridden, sound_part, with_changes
 from hazardmap.project.reader import read_toml
 from hazardmap.project.schema import LandSettings, Project, ScenarioSettings
@@ -49,6 +50,7 @@ from hazardmap.project.schema import LandSettings, Project, ScenarioSettings
 T = TypeVar("T")
 BASE = ""  # the key of the main maps among the scenarios
 UNNAMED = "case"  # the name of a case that is no scenario of the project
+PYSHEDS_MOST_CELLS = 50_000_000
 _DEM_SUFFIXES = (".tif", ".tiff", ".asc", ".img", ".vrt")
 _REMEMBERED = 40  # parts that a reader keeps in memory
 
@@ -300,7 +302,7 @@ class Reader:
             inputs.hashes[key[0]] = self._hashes[key] = self._hashes.get(key) or file_hash(Path(key[0]))
 
 
-def _read_summary(source: schema.Summary, grid: Grid, notes: Notes) -> vectors.Layer:
+def _read_summary(source: Summary, grid: Grid, notes: Notes) -> vectors.Layer:
     layer = read_features(source, grid, notes, vectors.ANY)
     _ = layer.names  # their column is noted as used now, since a worker's notes do not come back
     return layer
@@ -352,9 +354,6 @@ def _files(settings: Any) -> set[Path]:
         if path.suffix.lower() == ".gpkg" and os.path.isfile(log := f"{path}-wal") and os.path.getsize(log):
             files.add(Path(log))
     return files
-
-
-PYSHEDS_MOST_CELLS = 50_000_000
 
 
 def check_routing(project: Project, name: str, grid: Grid) -> None:

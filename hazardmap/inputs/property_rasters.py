@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pyproj
 
 from hazardmap import units
 from hazardmap.arrays import Array
@@ -19,7 +18,7 @@ from hazardmap.gis.text import plain_name
 from hazardmap.inputs import grains, logarithms
 from hazardmap.inputs.bands import off_the_map, open_band
 from hazardmap.inputs.soil_table import COLUMNS, SoilColumn, refuse_thin, spread_measures
-from hazardmap.project.schema import Raster
+from hazardmap.project.files import Raster
 from hazardmap.soils.properties import DEFAULT_COV
 
 COVER = {
@@ -93,7 +92,7 @@ class PropertyRasters:
         if raster.part not in ("mean", "min", "max"):
             return None
         column = (COLUMNS if self.is_soil else COVER)[raster.key]
-        size = units.factor(column.measure.unit or "1", column.measure.kind) / (raster.size or 1)
+        size = column.measure.to_si / (raster.size or 1)
         (a, b), (c, d) = column.possible, column.usual
         return column._replace(possible=(a * size, b * size), usual=(c * size, d * size))
 
@@ -177,7 +176,7 @@ def _meaning(name: str, is_soil: bool) -> tuple[str, str, float | None]:
         return TEXTURE, *grain
     for (key, part), measure in measures.items():
         if plain == f"{measures[key, 'mean'].column}_{part}" and part != "mean":  # as in depth_m_sd
-            return key, part, units.factor(measure.unit or "1", measure.kind)
+            return key, part, measure.to_si
         for stem in (measure.stem, *measure.other_stems):
             if unit := measure.unit_in(plain, stem):
                 return key, part, units.factor(unit, measure.kind)
@@ -285,9 +284,7 @@ def _sample(raster: PropertyRaster, grid: Grid) -> Array:
     band, values = raster.band, raster.values(Centres.spread_over(grid, _PROBES))
     if np.isnan(values).all():
         with band.opened() as source:
-            x, y = band.transform @ (source.width / 2, source.height / 2)
-        if band.crs != grid.crs:
-            x, y = pyproj.Transformer.from_crs(band.crs, grid.crs, always_xy=True).transform(x, y)
+            x, y = band.on_map(grid, source.width / 2, source.height / 2)
         west, south, east, north = grid.bounds
         is_near = 2 * west - east < x < 2 * east - west and 2 * south - north < y < 2 * north - south
         if not is_near:
