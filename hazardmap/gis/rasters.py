@@ -50,8 +50,13 @@ def write_cog(
         if plain.stat().st_size < grid.rows * grid.cols * len(bands) * dtype.itemsize:
             raise OSError(f"could not write {path.name}")
         options = _FOR_VIEWING | {"resampling": "average" if dtype.kind == "f" else "nearest"}
+        side = next(
+            (x for x in (128, 256) if max(grid.whole.shape) <= x), 512
+        )  # a small map is not padded to a large tile
         with rasterio.Env(COG_TMP_COMPRESSION="NONE"):  # do not compress the temporary overviews
-            rasterio.shutil.copy(plain, path, bigtiff="if_safer", **(options if for_viewing else _FOR_READING))
+            rasterio.shutil.copy(
+                plain, path, bigtiff="if_safer", blocksize=side, **(options if for_viewing else _FOR_READING)
+            )
         with rasterio.open(path) as written:
             written.read(window=((grid.rows - 1, grid.rows), (grid.cols - 1, grid.cols)))
     except Exception as error:

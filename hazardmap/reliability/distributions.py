@@ -85,9 +85,13 @@ class Distribution:
         """Return the probability of exceeding `x`."""
         if np.all(self.scale == 0):
             return np.asarray(x < self.loc, float)
-        if self.family == "frechet":
-            with np.errstate(divide="ignore", over="ignore"):
+        with np.errstate(divide="ignore", over="ignore"):
+            if self.family == "frechet":
                 return -np.expm1(-(np.maximum((x - self.loc) / self.scale, 0.0) ** -self.shapes[0]))
+            if self.family == "lognormal":
+                return special.ndtr(-np.log(np.maximum((x - self.loc) / self.scale, 0.0)) / self.shapes[0])
+            if self.family == "gumbel":
+                return -np.expm1(-np.exp((self.loc - x) / self.scale))
         return scipy_family(self.family).sf(x, *self.shapes, loc=self.loc, scale=self.scale)
 
     @property

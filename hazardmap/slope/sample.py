@@ -15,6 +15,7 @@ from hazardmap.groundwater.fast import TIMESCALES_S
 from hazardmap.groundwater.stand_in import DRAIN_S, SEEPAGE, TabulatedWater
 from hazardmap.groundwater.uncertainty import HIGHEST_LEVEL
 
+_ZERO, _ONE = np.float32(0), np.float32(1)  # single precision lets twice as many steps be worked side by side
 _LAST = 8
 _PER_NODE = _LAST * (HIGHEST_LEVEL + 1) / HIGHEST_LEVEL
 LEVELS = np.arange(_LAST + 1) / (_PER_NODE - np.arange(_LAST + 1))  # evenly spaced in level / (1 + level)
@@ -47,6 +48,14 @@ def draw(group: Array, chance: Array, owed: Array, is_drawn: Array) -> None:
         owed[group[n]] -= is_drawn[n]
 
 
+def _kinds(rows: Array) -> tuple[Array, Array]:
+    """The first row of each kind, and the kind of each row. This is `np.unique` by rows, in a tenth of the time."""
+    order, is_new, kind = np.lexsort(rows.T[::-1]), np.ones(len(rows), bool), np.empty(len(rows), int)
+    is_new[1:] = np.diff(rows[order], axis=0).any(axis=1)
+    kind[order] = np.cumsum(is_new) - 1
+    return order[is_new], kind
+
+
 def merged(sample: Sample, most: int) -> Sample:
     """At most `most` pixels, in one group, that answer to rain as the whole sample does.
 
@@ -57,11 +66,11 @@ def merged(sample: Sample, most: int) -> Sample:
         [sample.drain / 5, np.log(sample.gain * sample.rain_factor + 1e-3), fast_log, sample.start]
     )
     step = 0.05
-    while (kinds := np.unique(np.column_stack([sample.column, traits // step]), True, True, axis=0))[1].size > most:
+    while (kinds := _kinds(np.column_stack([sample.column, traits // step])))[0].size > most:
         step *= 1.3
-    (_, first, kind), weight = kinds, sample.slides[:, _LAST // 2].astype(float) + 1e-30
-    means = (np.bincount(kind.ravel(), weight * each) / np.bincount(kind.ravel(), weight) for each in sample[3:-1])
-    total = by_group(kind.ravel(), sample.slides, first.size)
+    (first, kind), weight = kinds, sample.slides[:, _LAST // 2].astype(float) + 1e-30
+    means = (np.bincount(kind, weight * each) / np.bincount(kind, weight) for each in sample[3:-1])
+    total = by_group(kind, sample.slides, first.size)
     return Sample._make([0 * first, sample.cell[first], sample.column[first], *means, total])
 
 
@@ -86,9 +95,10 @@ def slides(
         fast_gain=sample.fast_gain * factor,
         timescale=np.clip(sample.timescale, 0, TIMESCALES_S.size - 1.001),
     )
+    pixels = pixels.astype([(name, np.float32) for name in pixels.dtype.names or ()])
     # A chance grows about as the fourth power of the level, so its fourth root is nearly a straight line.
-    roots, first = frozen(np.sqrt(np.sqrt(sample.slides)), float), np.searchsorted(sample.group, np.arange(groups + 1))
-    steps = water.held_m.shape[2]
+    roots = frozen(np.sqrt(np.sqrt(sample.slides)), np.float32)
+    first, steps = np.searchsorted(sample.group, np.arange(groups + 1)), water.held_m.shape[2]
     result = ExpectedSlides(
         np.zeros((groups, steps)), np.zeros(sample.group.size), np.zeros((groups, steps * is_timed))
     )
@@ -97,27 +107,27 @@ def slides(
 
 
 @fused
-def _between(table: Array, node: int, share: float, step: int) -> Any:
+def _between(table: Array, node: Any, share: Any, step: int) -> Any:
     """The value `share` of the way from one node of a column's table to the next."""
     return table[node, step] + share * (table[node + 1, step] - table[node, step])
 
 
 @fused
-def _uncapped(level: float) -> float:
+def _uncapped(level: Any) -> Any:
     """The stand-in's level as the full model counts it, with seepage added above a full soil."""
-    return max(level, 0.0) + (SEEPAGE - 1) * max(level - 1, 0.0)
+    return max(level, _ZERO) + np.float32(SEEPAGE - 1) * max(level - _ONE, _ZERO)
 
 
 @fused
-def _at_level(roots: Array, level: float) -> Any:
+def _at_level(roots: Array, level: Any) -> Any:
     """A pixel's slides at a level, from the fourth `roots` of those at LEVELS.
 
     Adding a share of every span, where one span might be looked up, lets many levels be worked side by side.
     """
-    place, root = _PER_NODE * level / (1 + level), roots[0]
+    place, root = np.float32(_PER_NODE) * level / (_ONE + level), roots[0]
     for node in range(_LAST):
-        root += min(max(place - node, 0.0), 1.0) * (roots[node + 1] - roots[node])
-    return (root * root) ** 2
+        root += min(max(place - np.float32(node), _ZERO), _ONE) * (roots[node + 1] - roots[node])
+    return (root * root) * (root * root)
 
 
 @kernel
@@ -135,21 +145,23 @@ def _add(
     new: Array,
 ) -> None:
     """Add up the slides of the groups from `start` to `stop`. Group g has the pixels `first[g]` to `first[g + 1]`."""
-    added = np.empty(by_step.shape[1])
+    added = np.empty(by_step.shape[1], np.float32)
     for group in range(start, stop):
         for n in range(first[group], first[group + 1]):
             pixel, own = pixels[n], roots[n]
             column, drain, timescale = int(pixel.column), np.uint32(pixel.drain), np.uint32(pixel.timescale)
             held, held_before, ratio = held_m[column], held_before_m[column], fast_ratio[column]
+            past_drain, past_timescale = pixel.drain - np.float32(drain), pixel.timescale - np.float32(timescale)
             for step in range(added.size):
-                before = pixel.start + pixel.gain * _between(held_before, drain, pixel.drain - drain, step)
-                table = pixel.start + pixel.gain * _between(held, drain, pixel.drain - drain, step)
-                rise = pixel.fast_gain * _between(ratio, timescale, pixel.timescale - timescale, step)
-                level = max(_uncapped(table), min(max(before, 0.0), 1.0) + rise)
-                added[step] = max(_at_level(own, level) - _at_level(own, _uncapped(before)), 0.0)
-            most = 0.0
+                before = pixel.start + pixel.gain * _between(held_before, drain, past_drain, step)
+                table = pixel.start + pixel.gain * _between(held, drain, past_drain, step)
+                rise = pixel.fast_gain * _between(ratio, timescale, past_timescale, step)
+                level = max(_uncapped(table), min(max(before, _ZERO), _ONE) + rise)
+                added[step] = max(_at_level(own, level) - _at_level(own, _uncapped(before)), _ZERO)
             for step in range(added.size):
                 by_step[group, step] += added[step]
+            most = _ZERO
+            for step in range(added.size):
                 if added[step] > most:
                     if new.shape[1]:
                         new[group, step] += added[step] - most

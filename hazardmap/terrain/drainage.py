@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from hazardmap.arrays import Array
 from hazardmap.terrain import routing
@@ -83,6 +84,9 @@ class Drainage:
 
         Each catchment counts only towards the reach that it drains straight into. Edge catchments are left out.
         """
-        total = np.zeros((self.reaches.down.size + 1, *values.shape[1:]))
-        gather.at(total, self.catchments.reach, values)
+        total, reach = np.zeros((self.reaches.down.size + 1, *values.shape[1:])), self.catchments.reach
+        if gather is np.add and values.ndim == 2:  # a product is ten times as fast as `at`
+            members = np.ones(reach.size), reach % len(total), np.arange(reach.size + 1)
+            return np.asarray(sparse.csc_array(members, (len(total), reach.size)) @ values)[:-1]
+        gather.at(total, reach, values)
         return total[:-1]

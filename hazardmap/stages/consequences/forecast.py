@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hazardmap import progress
+from hazardmap import progress, threads
 from hazardmap.arrays import Array, by_group
 from hazardmap.climate.bursts import wettest_until_m
 from hazardmap.debris.runoff import M1
@@ -66,8 +66,8 @@ class _Watersheds(NamedTuple):
     is_raised: Array  # by (row, step): whether any member is over the warning level
 
 
-def _chance(number: Array, factor: Array, storms: Array) -> Array:
-    """The chance of at least one event, by (member, row, soil error), from the `number` in a trial of the map.
+def _per_trial(factor: Array, storms: Array) -> Array:
+    """The events that are expected for each one in a trial of the map, by (member, row, soil error).
 
     `factor`, by (member, row), is each member's slides over that trial's. The soil's shared error acts as it does in
     the size of storm that is nearest to the member's, among the `storms` by (row, storm, soil error).
@@ -75,7 +75,12 @@ def _chance(number: Array, factor: Array, storms: Array) -> Array:
     by_storm = np.maximum(storms @ SOIL_WEIGHTS, 1e-30)
     nearest = np.abs(np.log(by_storm) - np.log(np.maximum(factor, 1e-30))[..., None]).argmin(axis=2)
     by_soil = (storms / by_storm[..., None])[np.arange(len(storms)), nearest]
-    return -np.expm1(-(number * factor)[..., None] * np.where(by_soil.any(axis=2, keepdims=True), by_soil, 1))
+    return np.asarray(factor[..., None] * np.where(by_soil.any(axis=2, keepdims=True), by_soil, 1))
+
+
+def _chance(number: Array, factor: Array, storms: Array) -> Array:
+    """The chance of at least one event, by (member, row, soil error), from the `number` in a trial of the map."""
+    return -np.expm1(-np.asarray(number)[..., None] * _per_trial(factor, storms))
 
 
 def _timed(chance: Array, is_raised: Array, new: Array, rain: ForecastRain, whole_map: Threatened | None) -> Threatened:
@@ -106,16 +111,21 @@ def _run_members(case: Case, rain: ForecastRain) -> tuple[list[ExpectedSlides], 
     usual = by_watershed(terrain, case.slide_source.slides.delivered.load().slides)
     warning = case.ctx.project.warning.slides_per_km2 / 1e6 * by_watershed(terrain, terrain.catchments.area_m2)
     factors, new, is_raised = [], np.zeros((count, rain.time.size)), np.zeros((warning.size, rain.time.size), bool)
-    on_map = []
-    for member_m in progress.counted(rain.rain_m, len(rain.rain_m)):
-        (water,) = case.stand_in.through(member_m, rain.step_s, rain.first)
-        on_map.append(slides(case.map_sample, MAP_PARTS, water, is_local=False, is_timed=True))
+    on_map, stand_in, map_sample = [], case.stand_in, case.map_sample
+
+    def run_one(member_m: Array) -> tuple[ExpectedSlides, ExpectedSlides, Array]:
+        (water,) = stand_in.through(member_m, rain.step_s, rain.first)
         local = slides(sample, count, water, is_local=False, is_timed=True)
+        is_over = by_watershed(terrain, local.by_step) >= warning[:, None]
+        return slides(map_sample, MAP_PARTS, water, is_local=False, is_timed=True), local, is_over
+
+    for whole, local, is_over in progress.counted(threads.each(run_one, list(rain.rain_m), 1), len(rain.rain_m)):
+        on_map.append(whole)
         delivered = by_watershed(terrain, np.bincount(sample.group, local.by_pixel * delivery, count))
         # A watershed with no slides of its own may still be reached from next door, so it goes with the whole map.
         factors.append(np.where(usual > 0, delivered / usual.clip(1e-300), delivered.sum() / max(usual.sum(), 1e-300)))
         new += local.new
-        is_raised |= by_watershed(terrain, local.by_step) >= warning[:, None]
+        is_raised |= is_over
     return on_map, _Watersheds(np.array(factors), by_watershed(terrain, new), is_raised)
 
 
@@ -184,7 +194,8 @@ def _bursts_m(rain: ForecastRain) -> Array:
 def on_ground(case: Case, outlook: Outlook, where: Cells) -> Array:
     """Roughly the chance that debris reaches each of some cells, for drawing."""
     patterns, numbers = case.storm_patterns, 2.0 ** np.arange(-24, 6, 2)
-    by_number = np.array([_chance(x, outlook.factor, patterns.storms).mean(axis=0) @ SOIL_WEIGHTS for x in numbers])
+    per_trial = _per_trial(outlook.factor, patterns.storms)
+    by_number = np.array([-np.expm1(-x * per_trial).mean(axis=0) @ SOIL_WEIGHTS for x in numbers])
     hits, row = case.impact_map.hits(where), patterns.of_catchment[case.terrain.catchment_map.labels.read(where)]
     of_runoff = hits * case.impact_map.runoff_share(where)
     if (source := case.runoff_source) and source.in_one_trial[0].any():
