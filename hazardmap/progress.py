@@ -114,6 +114,12 @@ def step(name: str, span: tuple[float, float] | None = None, is_new: bool = True
             state.log()
 
 
+def say(sentence: str) -> None:
+    """Print a line that stays."""
+    if state := _STATE.get():
+        state.console.print(sentence, markup=False, highlight=False, soft_wrap=True)
+
+
 def counted(items: Iterable[T], total: int) -> Iterator[T]:
     """Yield the items, counting each as done when the next is asked for.
 

@@ -19,7 +19,7 @@ import pandas as pd
 
 from hazardmap import products
 from hazardmap.engine.context import Context
-from hazardmap.engine.failures import disk_size, memory_guard, why_and_fix
+from hazardmap.engine.failures import memory_guard, why_and_fix
 from hazardmap.engine.fingerprints import fingerprint
 from hazardmap.engine.folder import Folder
 from hazardmap.engine.store import Store
@@ -31,7 +31,7 @@ from hazardmap.outputs import for_python, notices, options, plausibility, publis
 from hazardmap.outputs.forestry.tables import ForestryTables, default_products, require_inputs
 from hazardmap.outputs.tables import Tables
 from hazardmap.project.reader import usual_folder
-from hazardmap.stages import shares
+from hazardmap.stages import needs, shares
 from hazardmap.stages.case import Case
 
 if TYPE_CHECKING:
@@ -39,8 +39,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 _OWN_FILES = ("site.py", "functools.py")  # a warning is shown at the first line outside these
-DISK_BYTES_PER_CELL = 340  # for the cache and the outputs of a full run
-_LEAST_CACHE_BYTES = 2e9  # the cache's default limit is this, or DISK_BYTES_PER_CELL if that is more
+_LEAST_CACHE_BYTES = 2e9  # the cache's default limit is this, or the disk that a default run takes if that is more
 
 
 class Site:
@@ -73,7 +72,7 @@ class Site:
         settings, grid = self._inputs.project, self._inputs.dem.grid
         self.out = self.out or settings.out or (usual_folder(Path(project)).resolve() if project else None)
         self._cells, limit_gb = grid.rows * grid.cols, settings.compute.cache_gb
-        usual_bytes = max(_LEAST_CACHE_BYTES, DISK_BYTES_PER_CELL * self._cells)
+        usual_bytes = max(_LEAST_CACHE_BYTES, needs.DISK_BYTES_PER_CELL * self._cells)
         self._limit_bytes = usual_bytes if limit_gb is None else limit_gb * 1e9
         self._stamps = load.stamps(file for file in load.hashes(self._inputs) if not file.endswith(".toml"))
 
@@ -238,7 +237,7 @@ class Site:
         @contextmanager
         def working() -> Iterator[None]:
             case.ctx.store.prune(math.inf)  # only what a killed run, or another version, has left
-            _check_disk(case.ctx.store.path, self._cells)
+            needs.announce(needs.of_run(case.ctx.grid, case.ctx.project, chosen, len(scenarios)), case.ctx.store.path)
             with self._working():
                 yield
 
@@ -413,13 +412,3 @@ def _require_unchanged(stamps: dict[str, Any]) -> None:
     for file, stamp in load.stamps(stamps).items():
         if stamp != stamps[file]:
             raise InputError(f"{file}: it has changed since it was read. Run again, or in Python make a new Site.")
-
-
-def _check_disk(cache: Path, cells: int) -> None:
-    held = sum(file.stat().st_size for file in cache.glob("*/*.npy"))
-    needed, free = cells * DISK_BYTES_PER_CELL - held, shutil.disk_usage(cache).free
-    if needed > free:
-        raise InputError(
-            f"{cache}: {cells:,} cells need about {disk_size(needed)} of disk, and {disk_size(free)} is free. Free "
-            "some, or choose another folder."
-        )

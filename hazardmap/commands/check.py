@@ -5,7 +5,10 @@ from pathlib import Path
 
 from hazardmap.engine.workers import check_dask
 from hazardmap.errors import InputError, Notes
+from hazardmap.outputs.forestry.tables import default_products
+from hazardmap.products import PRODUCTS
 from hazardmap.site import Site
+from hazardmap.stages import needs
 from hazardmap.units import HOUR_S
 
 MOST_CELLS = 4_500_000  # above this, tracing the streams would no longer be quick
@@ -46,4 +49,6 @@ def _checked(site: Site) -> Notes:
             scenario.check()
         for case in (scenario, scenario.baseline):
             notes.add(case.ctx.notes, f"In the scenario “{each.name}”: " if each.sections else "")
+    scenarios = {each.folder: site.case(each.folder) for each in settings.scenarios}
+    notes.default(str(needs.of_run(grid, settings, [*PRODUCTS, *default_products(base, scenarios)], len(scenarios))))
     return notes

@@ -2,8 +2,9 @@
 
 # A released module, and the modules that hold the names that it lost. It may still exist, with the rest.
 MOVED = {
+    "arrays": "released.arrays",
     "commands.rehearsal": "commands.warm_up",
-    "commands.run": "site",
+    "commands.run": "site stages.needs",
     "debris.defences": "debris.structures released.defences",
     "debris.ensembles": "released.ensembles",
     "debris.flows": "released.cumulants",
@@ -30,6 +31,7 @@ MOVED = {
     "project.base": "released.reading",
     "project.schema": "project.files",
     "report.styles": "released.styles",
+    "site": "stages.needs",
     "slope.rate": "slope.nearness",
     "slope.thresholds": "released.least_rain",
     "stages.ageing": "stages.slides.ageing",
@@ -57,7 +59,7 @@ MOVED = {
     "stages.monte_carlo": "stages.slides.monte_carlo",
     "stages.outputs": "released.writers outputs.contents",
     "stages.overlay": "stages.ground.overlay inputs.features",
-    "stages.pipeline": "commands.run site",
+    "stages.pipeline": "commands.run site stages.needs",
     "stages.pixels": "outputs.pixels",
     "stages.places": "stages.consequences.places risk.exposure",
     "stages.planning": "outputs.planning released.writers",
@@ -78,6 +80,7 @@ MOVED = {
     "stages.workers": "engine.workers",
     "stages.works": "stages.flows.structures",
     "terrain.sections": "released.courses",
+    "terrain.surface": "released.arrays",
 }
 
 # A module of today, with the old and new names of what it holds.

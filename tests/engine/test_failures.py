@@ -21,7 +21,7 @@ from hazardmap.engine import caches, failures
 from hazardmap.engine.failures import memory_guard
 from hazardmap.engine.files import write_whole
 from hazardmap.engine.folder import Folder
-from hazardmap.site import DISK_BYTES_PER_CELL
+from hazardmap.stages.needs import DISK_BYTES_PER_CELL
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX users and links")
 
