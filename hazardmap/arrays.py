@@ -19,7 +19,6 @@ T = TypeVar("T")
 LANES = 64
 _PRIVATE_OPTIONS = ("_nrt", "no_cfunc_wrapper", "forceinline")
 
-prange: Callable[..., range] = numba.prange
 # Widen an index inside a kernel, where numba would otherwise mix signed and unsigned integers.
 int64 = cast(Callable[[Any], int], numba.int64)
 
@@ -85,11 +84,6 @@ def fused(function: F) -> F:
     return _called(function, forceinline=True, fastmath={"contract"})
 
 
-def threaded(function: F) -> F:
-    """Compile a function whose `prange` loops run on all threads."""
-    return _compiled(function, nogil=True, parallel=True)
-
-
 def vectorised(function: F) -> F:
     """Compile a loop over finite numbers, letting sums be reordered so that it runs on vector registers."""
     return _called(function, fastmath=True)
@@ -138,12 +132,3 @@ def by_group(group: Array, values: Array, count: int, how: np.ufunc = np.add) ->
 def share_added(whole: Value, without: Value) -> Value:
     """The share of a count that is due to one of its sources, given the count `without` that source."""
     return np.clip((whole - without) / np.maximum(whole, 1e-30), 0, 1)
-
-
-def matches(wanted: Array, among: Array) -> tuple[Array, Array]:
-    """The indexes into `wanted` and into the sorted `among` of every pair of equal values."""
-    first, stop = (np.searchsorted(among, wanted, side) for side in ("left", "right"))
-    counts = stop - first
-    return np.repeat(np.arange(wanted.size), counts), np.repeat(stop - np.cumsum(counts), counts) + np.arange(
-        counts.sum()
-    )

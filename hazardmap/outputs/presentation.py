@@ -24,9 +24,7 @@ def quietly() -> Iterator[None]:
     """Silence the libraries' warnings for all threads at once, since threads that set their own undo each other's."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        warnings.filterwarnings(
-            "ignore", "Dataset has no geotransform"
-        )  # of the scratch grids that shapes are drawn on
+        warnings.filterwarnings("ignore", "Dataset has no geotransform")  # of the grids that shapes are drawn on
         yield
 
 

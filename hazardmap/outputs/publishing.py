@@ -80,8 +80,8 @@ def write(
             run |= {"stage_times_s": {}, "computed": []}
             folder.restate(run)
             return run
-        with working():
-            draft = fill(folder.draft, products, case, scenarios, hashes, written.jobs, folder.keep, of_folder)
+        with working(), _backlog(case, products) as backlog, presentation.quietly():
+            draft = fill(folder.draft, backlog, products, case, scenarios, hashes, written.jobs, folder.keep, of_folder)
         lasting = list(draft.notes.warnings)
         if removed := [name for name in held if name not in products]:
             draft.notes.warn(f"{REMOVED}{', '.join(removed)}. A run without --only brings them back.")
@@ -93,24 +93,13 @@ def write(
     return run
 
 
-def fill(
-    draft: Path,
-    products: Sequence[str],
-    case: Case,
-    scenarios: Mapping[str, Case],
-    hashes: dict[str, str],
-    earlier: dict[str, Done],
-    keep: Callable[[dict[str, str]], bool],
-    warnings: Sequence[str] = (),
-) -> Draft:
-    """Compute the products and write their files into the folder `draft`. `earlier` and `keep` are for `jobs.run`."""
+def _backlog(case: Case, products: Sequence[str]) -> Backlog:
+    """A backlog that has assistants if the products take long enough to write."""
     assistants = assistants_for(case.ctx) if _WITH_MANY_OUTLINES & set(products) else 0
-    modules = [__name__, *["hazardmap.report.sheet"] * ("sheet" in products)]
-    with Backlog(case.ctx, assistants, modules) as backlog, presentation.quietly():
-        return _fill(draft, backlog, products, case, scenarios, hashes, earlier, keep, warnings)
+    return Backlog(case.ctx, assistants, [__name__, *["hazardmap.report.sheet"] * ("sheet" in products)])
 
 
-def _fill(
+def fill(
     draft: Path,
     backlog: Backlog,
     products: Sequence[str],
@@ -121,6 +110,7 @@ def _fill(
     keep: Callable[[dict[str, str]], bool],
     warnings: Sequence[str] = (),
 ) -> Draft:
+    """Compute the products and write their files into the folder `draft`. `earlier` and `keep` are for `jobs.run`."""
     ctx, main, others = case.ctx, Tables(case), {key: Tables(each) for key, each in scenarios.items()}
 
     def first_steps() -> None:

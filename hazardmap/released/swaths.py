@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hazardmap.arrays import Array, by_group, kernel, matches
+from hazardmap.arrays import Array, by_group, kernel
+from hazardmap.released.arrays import matches
 from hazardmap.released.spreading import HANDED_ON, FlowSurface, Tracks
 
 DEPTHS_M = np.array([0.0, 0.5, 1.0, 2.5])  # where each class of intensity begins

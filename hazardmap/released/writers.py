@@ -8,11 +8,13 @@ from typing import Any, cast
 
 import pandas as pd
 
+from hazardmap.engine.backlog import Backlog
 from hazardmap.engine.context import Context
 from hazardmap.gis.rasters import PLAIN
 from hazardmap.gis.vectors import Layer
 from hazardmap.inputs.load import BASE, Inputs
 from hazardmap.outputs import contents, features, layers, publishing, rasters, summary
+from hazardmap.outputs.presentation import quietly
 from hazardmap.outputs.tables import Tables
 from hazardmap.products import PRODUCTS
 from hazardmap.released.results import Results, Scenario
@@ -42,7 +44,8 @@ def _write(ctx: Context, folder: Path, results: Results, products: list[str], *n
 
 def write(ctx: Context, folder: Path, given: Inputs, results: Results, hashes: dict[str, str]) -> dict[str, Any]:
     cases = _case(ctx, results), _scenarios(results)
-    return publishing.fill(folder, list(PRODUCTS), *cases, hashes, {}, lambda files: False).record
+    with Backlog(ctx) as backlog, quietly():
+        return publishing.fill(folder, backlog, list(PRODUCTS), *cases, hashes, {}, lambda files: False).record
 
 
 def jobs(ctx: Context, folder: Path, results: Results, period: str) -> Iterator[Job]:

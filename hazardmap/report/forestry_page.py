@@ -6,10 +6,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from hazardmap.report import columns, web_map, words
+from hazardmap.report import columns, pages, web_map, words
 from hazardmap.report.limits import CANDIDATES, LEAVE_AREAS, LEVEL1_RATINGS, ROADS
 from hazardmap.report.measures import Measures
 
@@ -80,9 +79,7 @@ def write(folder: Path, record: dict[str, Any], tables: Mapping[str, Mapping[str
         sheet = f"{place}sale_sheet.pdf" * (folder / place / "sale_sheet.pdf").exists()
         cases.append(case | {"tables": listed, "chart": chart, "sheet": sheet})
     whole = {stem: _listed("", f"{stem}.csv", x, measures, len(x)) for stem, x in main.items() if stem not in _TITLES}
-    environment = Environment(
-        loader=PackageLoader("hazardmap.report"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
-    )
+    environment = pages.templates()
     environment.filters["in_units"] = measures.text
     page = environment.get_template("forestry.html").render(
         run=record,

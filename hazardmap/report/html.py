@@ -8,11 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from hazardmap.gis import rasters
 from hazardmap.gis.grid import Grid
-from hazardmap.report import answers, charts, design_tables, listings, styles, web_map, words, zone_words
+from hazardmap.report import answers, charts, design_tables, listings, pages, styles, web_map, words, zone_words
 from hazardmap.report.limits import LIMITS
 from hazardmap.report.listings import MOST_ROWS
 from hazardmap.report.measures import Measures
@@ -67,9 +66,7 @@ def write(
     """`drawn` is `web_map.data`, if it is at hand. `of_scenarios` has each scenario's tables, by its folder."""
     grid = rasters.grid_of(folder / "hillshade.tif", record["grid"]["unit_m"])
     measures = Measures.of(record).keeping(tables.get("channels", {}).get("name", ()))
-    environment = Environment(
-        loader=PackageLoader("hazardmap.report"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
-    )
+    environment = pages.templates()
     environment.filters |= {
         "number": words.formatted,
         "heading": words.heading,

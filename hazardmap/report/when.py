@@ -5,9 +5,8 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from hazardmap.report import web_map
+from hazardmap.report import pages, web_map
 from hazardmap.report.limits import IN_A_STORM
 from hazardmap.report.measures import Measures
 from hazardmap.report.words import formatted, heading, is_missing, percent, rough
@@ -175,9 +174,7 @@ def write_page(
     folder: Path, name: str, record: dict[str, Any], plots: dict[str, str], tables: dict[str, pd.DataFrame]
 ) -> None:
     """Write `name`.html. `plots` gives the description of each of the folder's pictures, by its file."""
-    environment = Environment(
-        loader=PackageLoader("hazardmap.report"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
-    )
+    environment = pages.templates()
     measures = Measures.of(record)
     environment.filters |= {
         "said": measures.text,

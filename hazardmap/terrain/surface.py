@@ -51,17 +51,6 @@ def tan_slope(z_m: Array, dx_m: float, dy_m: float) -> Array:
     return np.sqrt(east * east + south * south)
 
 
-def concavity_per_m(z_m: Array, dx_m: float, dy_m: float) -> Array:
-    """Return the Laplacian of elevation: positive in hollows and negative on noses.
-
-    The term for an axis is zero where it would reach across an edge or a void.
-    """
-    total = np.zeros(z_m.shape, np.float32)
-    total[:, 1:-1] += np.nan_to_num(np.diff(z_m, 2, axis=1), copy=False) / dx_m**2
-    total[1:-1] += np.nan_to_num(np.diff(z_m, 2, axis=0), copy=False) / dy_m**2
-    return total
-
-
 def contour_curvature_per_m(z_m: Array, dx_m: float, dy_m: float) -> Array:
     """Return one over the radius of the contour through each cell: positive in hollows and negative on noses.
 

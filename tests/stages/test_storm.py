@@ -1,11 +1,18 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import box, daily_weather, raster, rerun, write_dem, write_features
 
+import hazardmap
+from hazardmap.inputs.storm_pattern import EVEN
+from hazardmap.stages.water import storm
+
 WEATHER = daily_weather()
 
 
+@pytest.mark.slow
 def test_a_record_gives_a_fit_a_map_and_a_named_storm(clean, tmp_path):
     WEATHER.to_csv(path := tmp_path / "w.csv", index=False)
     fitted = rerun(clean, tmp_path / "a", storm={"record": {"path": path, "elevation_m": 700}})
@@ -33,3 +40,10 @@ def test_storm_depth_by_zone_or_raster(clean, tmp_path):
     assert zoned[:, :30].mean() < usual[:, :30].mean() - 0.15 and zoned[:, 65:] == pytest.approx(
         usual[:, 65:], abs=0.01
     )
+
+
+def test_a_pattern_that_names_only_its_raster_is_used(clean, tmp_path):
+    path = write_dem(tmp_path / "r.tif", np.full((70, 80), 0.5, np.float32))
+    case = hazardmap.Site(dem=clean / "dem.tif").case()
+    halved = storm.run(case.ctx, case.terrain, case.climate, replace(EVEN, raster=path), case.stands, {})
+    assert halved.mean_m == pytest.approx(case.storm.mean_m / 2)

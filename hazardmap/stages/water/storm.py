@@ -12,6 +12,7 @@ from hazardmap.engine.fields import GridField, RecordField
 from hazardmap.engine.store import Entry
 from hazardmap.gis.grid import Grid, Window
 from hazardmap.gis.lookup import RasterBand
+from hazardmap.inputs.bands import open_band
 from hazardmap.inputs.storm_pattern import Pattern, check_factors
 from hazardmap.stages.ground.cover import Stands
 from hazardmap.stages.ground.overlay import Zoning, index_in, overlay
@@ -72,6 +73,9 @@ def run(
 ) -> Storm:
     """The depth of rain and snowmelt on each pixel, by its elevation, canopy and the storm's pattern."""
     zones = overlay(ctx, "storm_zones", terrain, [pattern.zones])
+    band = pattern.band
+    if pattern.raster and not band:  # as a Pattern of an earlier release is
+        band = open_band(pattern.raster, pattern.raster_band, None, ctx.grid, ctx.notes)
     job = _Job(
         ctx.grid,
         terrain.elevation,
@@ -79,12 +83,12 @@ def run(
         DepthTable(climate.elevations_m, climate.mean_m, climate.sd_m),
         zones.entry,
         pattern.by_zone[zones.combinations[:, 0]],
-        pattern.band,
+        band,
         pattern.raster_scale,
         pattern.event_m,
         *((stands.zones, stands.cover.canopy) if climate.has_snow else (None, np.ones(1))),
     )
-    raster_hashes = [hashes[file] for file in pattern.band.files] if pattern.band else []
+    raster_hashes = [hashes.get(file) for file in band.files] if band else []
 
     def build(entry: Rain) -> None:
         area_m2, extremes_m = terrain.catchments.area_m2, []
