@@ -62,6 +62,7 @@ def test_the_readme_gives_the_figure(figure):
     assert float(stated(figure)) > 0
 
 
+@pytest.mark.slow
 @needs_shared
 def test_oregon(scored):
     _, scores = scored("scottsburg")
@@ -74,6 +75,7 @@ def test_oregon(scored):
     )
 
 
+@pytest.mark.slow
 @needs_shared
 def test_ecuador(scored):
     record, scores = scored("ecuador")
@@ -88,6 +90,7 @@ def test_ecuador(scored):
     )
 
 
+@pytest.mark.slow
 @needs_shared
 def test_colombia(scored):
     _, scores = scored("arenosa")
@@ -95,6 +98,7 @@ def test_colombia(scored):
     assert 0 < scores["auc_slope"] - scores["auc_micro"] < 0.05, "README.md says that slope does a little better"
 
 
+@pytest.mark.slow
 @needs_shared
 def test_the_cascades_flow(benchmark_script, tmp_path):
     runout = benchmark_script("runout")

@@ -74,6 +74,7 @@ def test_only_what_a_result_needs_is_computed(clean, tmp_path):
     assert case.rate.max() > 0 and "rate" in stages() and "impact" not in stages()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [
@@ -93,6 +94,7 @@ def test_a_case_is_the_project_with_those_keys(site, clean, tmp_path, keys):
     assert not case.rate.equals(site.case().rate)
 
 
+@pytest.mark.slow
 def test_a_harvest_is_a_scenario(site, clean, tmp_path):
     rerun(clean, tmp_path, channels={"exposures": HOUSE}, scenarios=[{"name": "cut", "harvest": UNIT}])
     for case in (site.case(land={"harvest": UNIT}), site.case(harvest=UNIT)):
@@ -120,6 +122,7 @@ def test_a_wetter_case_is_not_anchored_back_to_the_inventorys_count(clean):
     assert any("use storm_factor" in text for text in wetter.warnings)
 
 
+@pytest.mark.slow
 def test_a_scenario_changes_structures_soils_and_the_storm(clean, tmp_path):
     small, large = (
         write_features(tmp_path / f"{size}.gpkg", basin(size), basin(size).geometry) for size in (300, 90_000)
@@ -249,6 +252,7 @@ def test_a_storm_may_be_indexed_by_elapsed_time(site):
     assert one.equals(other)
 
 
+@pytest.mark.slow
 def test_a_written_case_says_what_it_is_and_needs_its_own_folder(clean, tmp_path):
     case = Site(dem=clean / "dem.tif", out=tmp_path / "base").case(harvest=UNIT, storm_factor=1.5)
     with pytest.raises(InputError, match="for the project's own results"):

@@ -43,6 +43,7 @@ def test_a_table_gives_back_the_curves_that_made_it(is_partial):
         assert storm.wettest_share(hours * 3600) == pytest.approx((hours / 48) ** 0.4, rel=0.025)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("texture", "depth", "ks"), peers.SOILS)
 def test_the_nested_storm_raises_the_level_as_a_long_record_does(texture, depth, ks):
     soil = soil_arrays(texture, depth=depth, ks=ks)[0]

@@ -60,6 +60,7 @@ def test_a_sheet_must_be_called_a_pdf(clean, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_folders_may_have_marks_that_mean_something_in_a_url(clean, tmp_path):
     (folder := tmp_path / "!Projects; 50% #2").mkdir()
     for name in ("dem.tif", "soils.gpkg"):

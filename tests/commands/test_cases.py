@@ -11,6 +11,7 @@ from hazardmap.commands import cases
 CASES = ROOT / "pipelines"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["basin", "basin_from_deposits", "barrier", "barrier_from_flows", "overflow", "risk"])
 def test_each_case_prints_a_table_json_and_a_plot(name, tmp_path):
     kind = name.split("_")[0]

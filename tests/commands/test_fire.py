@@ -65,6 +65,7 @@ def test_a_dem_and_a_burn_give_segments_zones_and_a_sheet(files, tmp_path):
     assert f"({places['warn_15min_mm_h'][0]:.0f} mm/h)" in sheet and "Pit" in sheet
 
 
+@pytest.mark.slow
 def test_basins_that_flows_go_round_and_a_berm_that_harms_a_place_are_told(files, tmp_path):
     basins = [shapely.Point(at(405, y)) for y in range(900, 1200, 50)]
     berm, house = shapely.LineString([at(360, 700), at(470, 810)]), shapely.Point(at(490, 830))
@@ -82,6 +83,7 @@ def test_basins_that_flows_go_round_and_a_berm_that_harms_a_place_are_told(files
     assert all("goes round it" in notes[name] for name in "ABCDEF")
 
 
+@pytest.mark.slow
 def test_a_fire_to_come_and_the_options_change_what_they_should(files, tmp_path):
     def outlet(*more):
         assert not fire(files, tmp_path, *more).returncode
@@ -159,6 +161,7 @@ def test_a_projects_named_storm_is_the_one_that_is_mapped(files, tmp_path):
     assert named["hectares_by_zone"] == pytest.approx(given["hectares_by_zone"], rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_forecast_gives_about_the_chance_that_the_map_gives(files, tmp_path):
     down_the_fan = [shapely.Point(at(405, south_m)) for south_m in (760, 900, 1000)]
     places = write_features(tmp_path / "places.gpkg", {"name": list("ABC"), "people": 1}, down_the_fan)
@@ -210,6 +213,7 @@ def test_the_default_volume_holds_on_fires_held_out(observed):
         assert ratios.median().iloc[3:].round(1).tolist() == ([1.2, 0.8] if is_california else [10.2, 3.6])
 
 
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize("burn", ["Coal Seam", "Grand Prix and Old"])
 def test_real_burns_match_the_usgs(observed, tmp_path, burn):

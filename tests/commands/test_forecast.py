@@ -64,6 +64,7 @@ def test_members_give_the_chance_and_the_times(project, tmp_path):
     assert "<img src=x" not in (project.parent / "out/forecast.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_past_rain_raises_the_hazard_whether_it_is_a_file_or_the_first_rows(project, tmp_path):
     def slides(past_mm_h):
         times = pd.date_range(end=HOURS[0], periods=201, freq="h")[:-1]
@@ -80,6 +81,7 @@ def test_past_rain_raises_the_hazard_whether_it_is_a_file_or_the_first_rows(proj
     assert slides(1.5) > 2 * slides(0.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("depth_mm", [0, 3, 150])
 def test_no_forecast_is_an_all_clear_or_sends_anyone_up_a_channel(project, tmp_path, depth_mm):
     issued(project, tmp_path, burst(depth_mm))

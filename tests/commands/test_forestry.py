@@ -152,6 +152,7 @@ def test_leave_areas_avoid_what_their_curve_says_and_more_than_their_share(sale)
     assert compared["delivered_m3"].iloc[-1] == pytest.approx(compared["delivered_m3"][2:5].sum())
 
 
+@pytest.mark.slow
 def test_leave_areas_that_are_given_back_stand_on_the_maps(site):
     units = frame(UNITS, years_since=[5, 5])
     forest, cut = site.case(), site.case(harvest=units)
@@ -200,6 +201,7 @@ def test_the_inventory_is_counted_by_unit_and_land_use(sale):
     assert described["slope_pct"].notna().all() and described["confidence"].str.startswith("low: ").all()
 
 
+@pytest.mark.slow
 def test_units_that_are_redrawn_or_rerated_come_back_with_their_reasons(sale):
     before = gpd.read_file(sale / "out/level1_units.gpkg")
     edited, drawn = before.copy(), box(180, 180, 230, 230)
@@ -241,6 +243,7 @@ def test_a_bad_layer_is_refused(sale, tmp_path, key, layer, more, message):
         hazardmap.Site(dem=sale / "dem.tif", forestry={key: {"path": path, **more}})
 
 
+@pytest.mark.slow
 def test_a_redrawn_unit_is_kept_and_noted_even_with_no_reason(site, tmp_path):
     site.case().write(tmp_path, "level1")
     edited = gpd.read_file(tmp_path / "level1_units.gpkg")

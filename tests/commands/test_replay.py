@@ -36,6 +36,7 @@ def timeline(folder):
     return pd.read_csv(folder / "timeline.csv", parse_dates=["time"], index_col="time")["slides_per_km2"]
 
 
+@pytest.mark.slow
 def test_bursts_are_found_scored_and_their_level_is_saved(project):
     folder = project.parent
     done = command(

@@ -41,6 +41,7 @@ def test_the_demo_warns_only_of_its_dem_and_erosion_and_its_basin_shields_the_ho
     assert houses["chance_annual"] < 0.1 * basin["chance_annual"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["screening", "regional", "channels"])
 def test_ready_project_files_run_and_their_map_units_cover_the_map(name, tmp_path):
     record = hazardmap.run(ROOT / f"pipelines/{name}.toml", out=tmp_path)

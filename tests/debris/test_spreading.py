@@ -37,6 +37,7 @@ def fan(x, y):
     return np.maximum(cone(x, y - 100), np.where(y < 100, 0.3 * (100 - y) + 0.5 * np.abs(x), -99))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("turn_deg", [0, 20, 45])
 @pytest.mark.parametrize(("volume_m3", "side"), [(3000, 0.3), (20_000, 0.7)])
 def test_a_v_shaped_valley_has_the_closed_form(volume_m3, side, turn_deg):
@@ -60,6 +61,7 @@ def test_a_cone_is_covered_alike_in_every_direction():
     assert means[::4].mean() == pytest.approx(means[2::4].mean(), rel=0.04)
 
 
+@pytest.mark.slow
 def test_a_fan_does_not_depend_on_the_grid():
     def measured(cell_m, turn_deg):
         land, place = ground(fan, cell_m, 1400, turn_deg)

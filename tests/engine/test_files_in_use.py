@@ -86,6 +86,7 @@ def assert_is_new(out):
     assert {each.name for each in Folder(out).work.iterdir()} <= {"lock"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hold", [held, lambda file: refusing(file, False)], ids=["open", "protected"])
 @pytest.mark.parametrize("name", ["a.csv", "z.csv", "edited.csv", "gone/x.csv", "run.json"])
 def test_one_file_in_use_leaves_every_result_as_it_was(out, name, hold):
@@ -258,6 +259,7 @@ def test_a_half_deleted_cache_entry_is_built_again_although_garbage_maps_it(tmp_
     assert Store(tmp_path).get("step", "key", build) == (entry, True) and entry.array("grid").sum() == 21
 
 
+@pytest.mark.slow
 def test_a_cache_entry_is_completed_although_its_files_stay_open(tmp_path):
     store = Store(tmp_path)
     with ExitStack() as locks:
@@ -334,6 +336,7 @@ def test_what_describes_a_replaced_file_goes_with_it(tmp_path):
     assert texts(tmp_path) == new | {"same.tif.ovr": "theirs"}
 
 
+@pytest.mark.slow
 def test_a_run_with_a_table_open_changes_nothing_and_then_resumes(clean, tmp_path):
     out = shutil.copytree(clean / "out", tmp_path / "out")
     (project := tmp_path / "wetter.toml").write_text(f"dem = '{clean / 'dem.tif'}'\n[storm]\nmean_mm = 300")
@@ -345,6 +348,7 @@ def test_a_run_with_a_table_open_changes_nothing_and_then_resumes(clean, tmp_pat
     assert contents(out)["channels.csv"] != contents(clean / "out")["channels.csv"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["runout", "replay", "validate", "sheet", "case"])
 def test_other_commands_change_nothing_while_a_result_is_open(clean, tmp_path, name):
     out, dem = tmp_path / "out", clean / "dem.tif"
@@ -398,6 +402,7 @@ def test_a_file_whose_name_needs_a_detour_is_copied_back_and_not_moved(tmp_path)
     assert texts(tmp_path) == {"a;b.gpkg": "layer"} and not os.path.samestat(made, (tmp_path / "a;b.gpkg").stat())
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="lists this process's mapped files")
 def test_a_run_holds_nothing_open_that_it_moves_or_deletes(tmp_path, monkeypatch):
     """Windows would refuse, even to rename a folder that has an open file in it. Wine allows that."""

@@ -34,6 +34,7 @@ def older(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 @wheels
 def test_the_command_prints_no_errors(older):
     done = process("check", older / "p.toml", env=os.environ | dict.fromkeys(NAMES, str(older)))

@@ -132,6 +132,7 @@ def test_a_second_run_into_a_busy_folder_is_turned_away(clean, tmp_path):
         assert done.returncode == 2 and "another hazardmap run" in done.stderr and Folder(tmp_path).draft.exists()
 
 
+@pytest.mark.slow
 def test_other_peoples_files_are_never_touched(clean, tmp_path):
     out = tmp_path / "out"
     (out / "scenarios/cut").mkdir(parents=True)

@@ -36,6 +36,7 @@ def times(folder):
     return {name: (folder / name).stat().st_mtime_ns for name in contents(folder)}
 
 
+@pytest.mark.slow
 def test_each_product_alone_gives_the_full_runs_files(demo, tmp_path):
     shutil.copytree(demo / ".hazardmap/cache", tmp_path / ".hazardmap/cache")
     whole, seen = contents(demo), set()
@@ -69,6 +70,7 @@ def test_pf_alone_computes_nothing_downstream(clean, tmp_path):
         assert command(*arguments).returncode == 0
 
 
+@pytest.mark.slow
 def test_a_partial_run_keeps_current_results_and_removes_older_ones(clean, tmp_path):
     run(clean, out := tmp_path)
     before = contents(out)
@@ -99,6 +101,7 @@ def test_an_unknown_product_is_refused_before_anything_is_written(clean, tmp_pat
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_unchanged_files_are_not_rewritten_and_lost_ones_are(clean, tmp_path):
     def rewritten(**settings):
         before = times(tmp_path)
@@ -163,6 +166,7 @@ def frame(rows, *shapes):
 CORNER = box(60, 60, 300, 300)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "tiles"),
     [
@@ -230,6 +234,7 @@ def test_a_fingerprint_tells_shapes_and_types_apart_and_refuses_what_it_cannot_s
             fingerprint(hidden)
 
 
+@pytest.mark.slow
 def test_a_kernel_follows_a_constant_that_it_gets_through_other_modules(tmp_path):
     package = tmp_path / "model"
     package.mkdir()

@@ -276,6 +276,7 @@ def mutated(rng):
     return text[: rng.randrange(len(text))] if rng.random() < 0.1 else text
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_a_mutated_soil_table_gives_soils_or_a_message(tmp_path):
     read = 0

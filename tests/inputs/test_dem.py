@@ -170,6 +170,7 @@ def test_a_nodata_value_set_beside_the_dem_counts_in_the_next_run(clean, tmp_pat
     assert np.isnan(mapped(clean, tmp_path, path)[0][30, 40])
 
 
+@pytest.mark.slow
 def test_a_scale_set_beside_a_storm_raster_counts_in_the_next_run(clean, tmp_path):
     storm = {"raster": write_dem(tmp_path / "storm.tif", np.ones_like(Z)), "raster_unit": "factor"}
     rerun(clean, tmp_path / "out", storm=storm)

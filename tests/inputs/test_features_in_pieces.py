@@ -125,6 +125,7 @@ def recut(features, rng):
     return [found[i] for i in rng.permutation(len(found))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_splitting_merging_and_shuffling_change_nothing(land, whole, tmp_path, seed):
     rng, (layers, expected) = np.random.default_rng(seed), whole
@@ -132,6 +133,7 @@ def test_splitting_merging_and_shuffling_change_nothing(land, whole, tmp_path, s
     assert_same(results(write_project(tmp_path / "p", land[0], **pieces)), expected)
 
 
+@pytest.mark.slow
 def test_structures_at_one_point_may_come_in_any_order(land, whole, tmp_path):
     spot = along(land[1][0], 0.6)
     rows = [{"name": "Levee", **BANK}, {"name": "Pit", **BASIN}, {"name": "Pond", **BASIN, "capacity_m3": 800.0}]
@@ -145,6 +147,7 @@ def test_structures_at_one_point_may_come_in_any_order(land, whole, tmp_path):
     assert levee < max(basins)  # which come first
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Creek", ""])
 def test_a_whole_network_may_be_cut_anywhere(land, whole, tmp_path, name):
     lines = [({"name": name}, line) for line in gpd.read_file(land[0].parent / "out/streams.gpkg").geometry]

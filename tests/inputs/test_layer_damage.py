@@ -90,6 +90,7 @@ def is_read(read, path):
     return True
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("name", LAYERS)
 def test_layers_with_damaged_cells(dem, tmp_path, name):

@@ -224,6 +224,7 @@ def test_other_files_are_not_tables(saved, content):
     assert not is_frequency_table(saved(content))
 
 
+@pytest.mark.slow
 def test_damage_gives_a_table_or_a_message(saved):
     chance = random.Random(1)
     pieces = [*',;\t\n"-.%/0 9', "", "1e999", "mm/h", "yr", "\0", "9" * 400, "1e-320", "T", "\n\n", "²"]

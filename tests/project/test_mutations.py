@@ -74,6 +74,7 @@ def test_damaged_project_files_with_their_inputs(clean, tmp_path):
     assert outcomes(text, 60, lambda path: hazardmap.check(path).warnings, tmp_path / "p.toml")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize(("kind", "count"), [("basin", 40), ("barrier", 30), ("overflow", 30), ("risk", 200)])
 def test_damaged_case_files(kind, count, tmp_path):

@@ -14,7 +14,7 @@ from helpers import HOSTILE, at, features, raster, rerun
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
-pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")]
 PHONE = {"viewport": {"width": 375, "height": 740}, "has_touch": True, "is_mobile": True}
 
 

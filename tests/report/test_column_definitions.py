@@ -84,6 +84,7 @@ def written(folder):
     return tables | {file: pyogrio.read_info(file)["fields"] for file in folder.rglob("*.gpkg")}
 
 
+@pytest.mark.slow
 def test_every_column_is_defined_and_every_definition_is_written(runs):
     tables = tomllib.loads((ROOT / "hazardmap/report/columns.toml").read_text("utf-8"))["tables"]
     defined, found = defaultdict(set), defaultdict(set)
@@ -98,6 +99,7 @@ def test_every_column_is_defined_and_every_definition_is_written(runs):
     assert {table: defined[table] - found[table] for table in found} == dict.fromkeys(tables, set())
 
 
+@pytest.mark.slow
 def test_styles_name_classes_and_scenarios_and_leave_own_columns_alone(runs):
     style = ElementTree.parse(next(iter(runs)) / "summary_mixed_polygons.qml")
     aliases = {each.get("field"): each.get("name") for each in style.iter("alias")}

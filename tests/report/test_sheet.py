@@ -21,6 +21,7 @@ def printed(path, *more):
     return subprocess.run(["pdftotext", "-raw", *more, path, "-"], capture_output=True, text=True).stdout
 
 
+@pytest.mark.slow
 @needs_poppler
 @pytest.mark.skipif(not shutil.which("gdalinfo"), reason="GDAL's programs are not installed")
 def test_gdal_finds_a_known_point_on_the_paper(hostile, tmp_path):
@@ -83,6 +84,7 @@ def test_the_planning_map_leads_and_a_scenarios_sheet_shows_its_units_and_its_ch
     assert "Chance of sliding in" in printed(tmp_path / "storm.pdf")
 
 
+@pytest.mark.slow
 @needs_poppler
 @pytest.mark.parametrize("count", [2, 90])
 def test_every_warning_is_printed_whole(county, tmp_path, count):

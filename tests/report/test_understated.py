@@ -25,6 +25,7 @@ def test_a_fresh_burn_under_a_burst_heads_the_terminal_report_and_sheet(clean, t
         assert "Floods reach farther" in top and "In the cloudbursts" in top
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("storm", "is_told"),
     [
@@ -43,6 +44,7 @@ def test_a_short_design_storm_is_told_of_when_the_fast_response_is_off(clean, tm
     assert "fast_response is off" in record["understated"][0]
 
 
+@pytest.mark.slow
 def test_only_a_recent_burn_is_told_of_with_its_scenario(clean, tmp_path):
     scenarios = [{"name": "Old", "burns": burn(tmp_path, 20)}, {"name": "New", "burns": burn(tmp_path, 2)}]
     record = rerun(clean, tmp_path / "out", scenarios=scenarios)

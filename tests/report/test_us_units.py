@@ -127,6 +127,7 @@ def test_nothing_that_is_read_is_metric_but_the_names(out):
     assert f"of {hectares / ACRE:.3g} acres are unstable" in report
 
 
+@pytest.mark.slow
 def test_tables_keep_their_metric_columns_and_the_users_own(project, out, tmp_path):
     assert not command("run", project, "--units", "metric", "--out", tmp_path).returncode
     for file in [*tmp_path.rglob("*.csv"), *tmp_path.rglob("*.gpkg")]:

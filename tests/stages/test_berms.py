@@ -57,6 +57,7 @@ def test_the_height_for_a_target_meets_it_and_the_map_sends_about_so_much_over(s
     assert 0.008 < case.structures["pf_annual"][0] <= 0.01 and 0.007 < over.number.sum() < 0.013
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "lines",
     [

@@ -55,6 +55,7 @@ def test_a_burst_peaks_as_it_ends_and_with_no_fast_response_long_after(clean, tm
     assert "fast_response_ratio" not in hazardmap.explain(tmp_path / "b", *at(105, 205))["water"]
 
 
+@pytest.mark.slow
 def test_sampling_feels_the_burst_as_fosm_does(site):
     fosm, sampled, off = (
         float(site.case(storm=storm(80, 1), stability=keys).micro_pf.mean())
@@ -121,6 +122,7 @@ def test_the_warning_level_sets_the_first_slides(clean, site):
     assert np.array_equal(before[:, 0], after[:, 0]) and (before[:, 1] < after[:, 1]).all()
 
 
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize("name", ["ecuador", "scottsburg"])
 def test_thresholds_and_swiss_bursts_are_like_those_observed(name, tmp_path):

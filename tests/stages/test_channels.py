@@ -57,6 +57,7 @@ def test_clipping_to_an_outlet_keeps_its_watershed(valley, tmp_path):
     assert np.isfinite(raster(tmp_path / "out")).sum() == 31 * 81
 
 
+@pytest.mark.slow
 def test_structures_protect_only_what_lies_below_them(valley, tmp_path):
     structures = [
         ({"name": "B", "kind": "basin", "capacity_m3": 15000}, shapely.Point(at(410, 400))),

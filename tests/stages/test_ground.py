@@ -9,6 +9,7 @@ import hazardmap
 from hazardmap.terrain import scales
 
 
+@pytest.mark.slow
 def test_the_answer_does_not_drift_with_the_cell(tmp_path):
     z, found = lidar_like(400), []
     for cell in (1, 2, 5, 10):
@@ -32,6 +33,7 @@ def test_ground_below_a_cut_slope_is_flagged_where_it_is_too_dry(clean, tmp_path
     assert "too dry" in hazardmap.explain(tmp_path / "cut", *at(155, 25))["note"]
 
 
+@pytest.mark.slow
 def test_only_a_ks_from_a_table_is_raised_to_the_hillslopes(clean, tmp_path):
     def lateral(**soils):
         rerun(clean, tmp_path / "out", soils=soils)

@@ -30,6 +30,7 @@ def below(tmp_path_factory):
     }
 
 
+@pytest.mark.slow
 def test_no_yearly_figure_or_verdict_moves_with_the_design_life(clean, below, tmp_path):
     harvest = write_features(tmp_path / "cut.gpkg", {"cut_year": [2020]}, [box(0, 0, 300, 400)])
     settings = {"channels": below, "scenarios": [{"name": "cut", "year": 2025, "harvest": harvest}]}
@@ -97,6 +98,7 @@ def test_a_soil_may_have_its_own_refill_time(clean, tmp_path):
     assert np.array_equal(own[:, :40], slow[:, :40]) and 5 < own[:, 40:].sum() / slow[:, 40:].sum() < 10
 
 
+@pytest.mark.slow
 def test_an_inventory_drawn_from_the_map_gives_back_its_refill_time(clean, tmp_path):
     rerun(clean, tmp_path / "true", soils={"refill_years": 250})
     expected = raster(tmp_path / "true", "rate") * 400 / CELLS_PER_SLIDE
@@ -113,6 +115,7 @@ def test_an_inventory_drawn_from_the_map_gives_back_its_refill_time(clean, tmp_p
     assert (np.abs(found["observed"] - found["expected_held_out"]) < 3 * np.sqrt(found["expected_held_out"])).all()
 
 
+@pytest.mark.slow
 def test_a_harvest_is_summed_over_its_years_and_rated_by_the_same_breaks(clean, tmp_path):
     harvest = write_features(tmp_path / "cut.gpkg", {"cut_year": [2020]}, [box(-50, -50, 900, 800)])
     scenarios = [{"name": f"in {year}", "year": year, "harvest": harvest} for year in (2020, 2027, 2090)]
@@ -130,6 +133,7 @@ def test_a_harvest_is_summed_over_its_years_and_rated_by_the_same_breaks(clean, 
     assert fresh["extra_slides_high"] / fresh["extra_slides"] > fresh["extra_slides_m3_high"] / fresh["extra_slides_m3"]
 
 
+@pytest.mark.slow
 def test_a_named_storm_has_no_yearly_figures(clean, below, tmp_path):
     totals = []
     for depth_mm in (30, 400):

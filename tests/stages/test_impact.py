@@ -51,6 +51,7 @@ def test_a_basin_takes_its_capacity_out_of_the_flow(fan):
     assert found[3, :60].sum() == pytest.approx(found[0, :60].sum(), rel=0.05)
 
 
+@pytest.mark.slow
 def test_places_take_the_chance_under_their_footprints(fan):
     places = [
         ({"name": "gully", "people": 2}, shapely.Point(at(405, 505))),

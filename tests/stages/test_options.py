@@ -76,6 +76,7 @@ def test_those_who_gain_and_lose_are_counted_and_named(compared):
     assert not compared.loc["Do nothing"].filter(like="brought_under").any()
 
 
+@pytest.mark.slow
 def test_the_curve_of_costs_is_that_of_whole_runs_with_a_second_basin_below(site, fan_run):
     def basins(upper_m3):
         points = [shapely.Point(at(405, y)) for y in (555, 685)]
@@ -119,6 +120,7 @@ def test_a_price_for_a_cubic_yard_is_converted(site):
     )
 
 
+@pytest.mark.slow
 def test_the_sample_compares_its_options(tmp_path):
     record = hazardmap.run(ROOT / "pipelines/options.toml", out=tmp_path, only="options")
     table = pd.read_csv(tmp_path / "options.csv")

@@ -37,6 +37,7 @@ def site(tmp_path_factory):
     return Site(dem=write_dem(tmp_path_factory.mktemp("fan") / "dem.tif", canyon_and_fan()), channels=channels)
 
 
+@pytest.mark.slow
 def test_a_fresh_severe_burn_flows_in_a_downpour_and_fades_smoothly(site):
     storm = burst(60)
     green = site.case(storm=storm).channels["chance"][0]
@@ -47,6 +48,7 @@ def test_a_fresh_severe_burn_flows_in_a_downpour_and_fades_smoothly(site):
     assert by_age[0]["source"] == "runoff" and by_age[0]["runoff_share"] > 0.99
 
 
+@pytest.mark.slow
 def test_the_chance_and_volume_grow_smoothly_with_the_share_burned(site):
     rows = [
         site.case(storm=burst(30), burns=burn(shape=box(0, 0, 800, south_m))).channels.iloc[0]

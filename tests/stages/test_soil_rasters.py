@@ -95,6 +95,7 @@ def test_a_smooth_raster_does_not_average_away_a_soils_error(clean, tmp_path):
     np.testing.assert_allclose(band(tmp_path / "out", "level_cov"), band(tmp_path / "even", "level_cov"), 0.02)
 
 
+@pytest.mark.slow
 def test_many_values_take_few_rows_with_little_error_in_any_pieces(clean, tmp_path, monkeypatch):
     grids = {"depth_m": field(0.5, 2, 1), "friction_deg": field(28, 38, 2), "ks_m_s": np.exp(field(-10, -8, 3))}
     grids |= {"root_kpa": field(0, 6, 4)}
@@ -117,6 +118,7 @@ def test_many_values_take_few_rows_with_little_error_in_any_pieces(clean, tmp_pa
     assert raster(tmp_path / "binned", "rate").mean() == pytest.approx(raster(tmp_path / "exact", "rate").mean(), 0.01)
 
 
+@pytest.mark.slow
 def test_a_changed_raster_is_read_again(clean, tmp_path):
     soils = {"rasters": written(tmp_path, friction_deg=np.full(SHAPE, 33))}
     rerun(clean, tmp_path / "out", soils=soils)
@@ -154,6 +156,7 @@ def test_a_zone_raster_gives_the_map_of_the_same_polygons(clean, two_soils, tmp_
     assert (told["soil"]["key"], told["inputs"]["depth_m"]["source"].split()[0]) == ("3", "zones.csv")
 
 
+@pytest.mark.slow
 def test_land_cover_gives_the_map_of_the_same_polygons_and_serves_a_scenario(clean, tmp_path):
     codes = np.where(IS_EAST, 71, 42).astype(np.uint8)
     codes[:10, :10] = 0
@@ -172,6 +175,7 @@ def test_land_cover_gives_the_map_of_the_same_polygons_and_serves_a_scenario(cle
     assert any(text.startswith("nlcd.tif: there is no class on 1.00 ha") for text in record["warnings"])
 
 
+@pytest.mark.slow
 def test_rasters_of_cover_override_it_and_are_harvested(clean, tmp_path):
     root_kpa = np.where(IS_EAST, field(1, 8, 1), np.nan)
     land = {"rasters": written(tmp_path, root_kpa=root_kpa, load_kpa=field(0, 2, 2), canopy_pct=field(0, 100, 3))}
@@ -198,6 +202,7 @@ def test_sampling_uses_rasters_as_it_does_polygons(clean, tmp_path):
     assert_same_maps(tmp_path / "out", tmp_path / "drawn")
 
 
+@pytest.mark.slow
 def test_pooled_and_regional_soils_keep_the_macro_map(clean, tmp_path):
     soils = {"rasters": written(tmp_path, depth_m=field(0.5, 2.5, 1))}
     rerun(clean, tmp_path / "wide", soils=soils | {"regional": clean / "soils.gpkg"})

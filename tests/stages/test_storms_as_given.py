@@ -70,6 +70,7 @@ def test_a_table_finds_the_burst_that_thin_soil_fails_in(clean, tmp_path):
     assert raster(tmp_path / "a", "water_ratio").mean() > 1.3 * raster(tmp_path / "b", "water_ratio").mean()
 
 
+@pytest.mark.slow
 def test_the_rain_flag_takes_a_table_a_record_or_one_storm(clean, tmp_path):
     files = {
         "(frequency table)": saved(tmp_path / "t.csv", TABLE),
@@ -89,6 +90,7 @@ def test_atlas_14_runs_as_downloaded(clean, tmp_path):
     assert storm["fit_sd_mm"] / storm["design_mean_mm"] == pytest.approx(np.log(6.14 / 5.39) / 3.29, rel=0.25)
 
 
+@pytest.mark.slow
 def test_a_heavy_tail_raises_the_rare_storm(clean, tmp_path):
     rain_mm = np.tile([0, 5, 0, 0.0], 3653)
     rain_mm[2 : 80 * 180 : 180] = np.random.default_rng(0).permutation(
@@ -104,6 +106,7 @@ def test_a_heavy_tail_raises_the_rare_storm(clean, tmp_path):
     assert heavy["design_mean_mm"] > 1.4 * light["design_mean_mm"] and heavy["fit_sd_mm"] > light["fit_sd_mm"] > 0
 
 
+@pytest.mark.slow
 def test_wetter_storms_meet_slopes_that_the_old_ones_left_full(clean, tmp_path):
     scenarios = [{"name": "same", "storm_factor": 1}, {"name": "wetter", "storm_factor": 1.3}]
     rerun(clean, tmp_path / "a", scenarios=scenarios)
@@ -114,6 +117,7 @@ def test_wetter_storms_meet_slopes_that_the_old_ones_left_full(clean, tmp_path):
     assert wetter.mean() > 1.3 * raster(tmp_path / "b", "rate").mean() > 1.3 * base.mean()
 
 
+@pytest.mark.slow
 def test_a_cut_lowers_the_threshold_and_leaves_the_band_as_wide(clean, tmp_path):
     cut = write_features(tmp_path / "cut.gpkg", [{"cut_year": 2000}], [box(0, 600, 60, 700)])
     everything = write_features(tmp_path / "all.gpkg", [{"cut_year": 2000}], [box(0, 0, 800, 700)])
