@@ -1,7 +1,7 @@
 """The table of speed goals: python benchmarks/run.py [PART ...]. It takes about half an hour on two cores.
 
 Each part also runs an earlier release, from git's history, on the same input. The parts `form`, `rain`, `cells`,
-`sale` and `county` are run only when named, and `county` needs about 30 GB of disk.
+`sale`, `county` and `lidar` are run only when named. The last two need about 45 GB of disk.
 """
 
 import json
@@ -49,6 +49,7 @@ def whole(program, work):
     soils.assign(friction_deg=soils["friction_deg"] + 1).to_file(work / "stronger.gpkg")
     again = min(program.run([*options[:3], work / each], out, fresh=False) for each in ("weaker.gpkg", "stronger.gpkg"))
     print(f"4 million cells: {timing.seconds:.1f} s, and pyflwdir {peer_s:.2f} s; {timing.stages_s}")
+    print(f"{timing.unmapped_bytes / z.size:.0f} bytes a cell in all its processes, without mapped files")
     print(f"After a change of strength: {again.seconds:.1f} s; {again.stages_s}")
     print(f"With nothing changed: {unchanged.seconds:.1f} s")
     only_pf = program.best([*options, "--only", "pf"], out, 3).seconds if program is NOW else np.nan
@@ -194,12 +195,13 @@ def threads(program, work):
     return {stage: seconds[0][stage] / seconds[1][stage] for stage in ("groundwater", "stability")}
 
 
-def region(program, work, side=4000):
-    timing = program.run([*landscape.write(work, side), "--workers", "2"], work / "out")
-    disk = sum(file.stat().st_size for file in (work / "out").rglob("*"))
+def region(program, work, side=4000, cell_m=10):
+    timing = program.run([*landscape.write(work, side, cell_m), "--workers", "2"], work / "out")
     print(
-        f"{side**2 / 1e6:.0f} million cells on 2 workers: {timing.seconds:.0f} s, {timing.main_share:.0%} in the main "
-        f"process, {timing.peak_bytes / 1e9:.1f} GB of memory, {disk / 1e9:.1f} GB of disk; {timing.stages_s}"
+        f"{side**2 / 1e6:.0f} million cells of {cell_m} m on 2 workers: {timing.seconds:.0f} s, "
+        f"{timing.main_share:.0%} in the main process, {timing.peak_bytes / 1e9:.1f} GB of memory in the largest, "
+        f"{timing.unmapped_bytes / 1e9:.1f} GB in all without mapped files, {timing.disk_bytes / 1e9:.1f} GB of disk; "
+        f"{timing.stages_s}"
     )
     return {"main": 100 * timing.main_share}
 
@@ -286,15 +288,17 @@ def county(work):
     region(NOW, work, 10_000)
 
 
+def lidar(work):
+    """16 km² and then 200 km², on cells of 1 m."""
+    for side in (4000, 14_142):
+        region(NOW, work, side, 1)
+
+
 # By figure: its row, its format, and its goal. A goal of None is the latest release's figure.
 ROWS = {
-    "whole": (
-        "Whole default run, 4 million cells, against pyflwdir's fill and routing",
-        "{:.1f} times",
-        operator.le,
-        None,
-    ),
-    "only_pf": ("`--only pf`, against the same", "{:.1f} times", operator.le, 6),
+    "whole": ("Whole default run, 4 million cells, against pyflwdir's fill and routing", "{:.1f}", operator.le, 12),
+    "only_pf": ("`--only pf`, against the same", "{:.1f}", operator.le, 5),
+    "memory": ("Peak memory of the largest process", "{:.0f} bytes a cell", operator.lt, 300),
     "unchanged": ("Re-run with nothing changed, against a full run", "{:.2f}", operator.le, 0.15),
     "basin": ("The risk with another basin, from Python, against a full run", "{:.2f}", operator.le, 0.15),
     "basin_command": ("The same by `--only risk`", "{:.2f}", operator.le, 0.15),
@@ -305,12 +309,11 @@ ROWS = {
     "replay": ("A replay of 30 years by the hour, against a full run", "{:.2f}", operator.le, 0.5),
     "fire": ("`fire` on a burn of 500 km², against a default run of that size", "{:.2f}", operator.le, 1),
     "fire_places": ("The same with 200 houses and 3 basins", "{:.2f}", operator.le, 1),
-    "memory": ("Its peak memory", "{:.0f} bytes a cell", operator.lt, 300),
     "first": ("First demo, compiling included, against the first release's", "{:.2f}", operator.le, 0.5),
     "again": ("Re-run after a change of soil strength, against a full run", "{:.2f}", operator.le, 0.25),
     "groundwater": ("Two threads against one: groundwater", "{:.2f}", operator.ge, 1.7),
     "stability": ("Two threads against one: stability", "{:.2f}", operator.ge, 1.7),
-    "main": ("Share of a region's processor time on the main machine", "{:.0f}%", operator.lt, 20),
+    "main": ("Share of a region's processor time on the main machine", "{:.0f}%", operator.le, 10),
     "channels": ("A run with 2,000 drawn channels, against one with 20", "{:.1f} times", operator.le, 3),
     "pf": ("Pf, against Landlab", "{:,.0f} times", operator.ge, None),
     "water": ("The water table, against Landlab", "{:.0f} times", operator.ge, None),
@@ -332,7 +335,7 @@ def table(before, now):
 
 def main(names):
     compared = {each.__name__: each for each in (first, whole, cases, design, burn, threads, region, channels, landlab)}
-    others, before, now = {each.__name__: each for each in (form, rain, cells, sale, county)}, {}, {}
+    others, before, now = {each.__name__: each for each in (form, rain, cells, sale, county, lidar)}, {}, {}
     if not set(names) <= {*compared, *others}:
         sys.exit(f"The parts are {', '.join([*compared, *others])}.")
     with tempfile.TemporaryDirectory() as checkouts:
