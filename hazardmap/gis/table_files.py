@@ -23,6 +23,7 @@ from hazardmap.gis.tables import Table, from_frame
 _NEGATIVE_NUMBER = re.compile(r"-[0-9]+\.?[0-9]*")  # as a longitude from a user's table is
 MOST_SHEET_CELLS = 20_000_000
 _HEAD_LINES = 220
+_WRITTEN_ROWS = 50_000  # at a time, since a table takes several times its memory once it is text
 Rows = list[list[Any]]
 
 
@@ -182,5 +183,8 @@ def write_csv(path: Path, frame: pd.DataFrame) -> None:
         is_safe = pd.api.types.is_string_dtype(column) and all(guarded(each) is each for each in set(cells))
         return pd.Series(cells if is_safe else map(guarded, cells), column.index, object)
 
-    safe = pd.DataFrame({guarded(name): written(column) for name, column in frame.items()})
-    safe.to_csv(path, index=False, encoding="utf-8-sig", float_format="%.8g")
+    with open(path, "w", encoding="utf-8-sig", newline="") as file:
+        for start in range(0, max(len(frame), 1), _WRITTEN_ROWS):
+            rows = frame.iloc[start : start + _WRITTEN_ROWS]
+            safe = pd.DataFrame({guarded(name): written(column) for name, column in rows.items()})
+            safe.to_csv(file, index=False, header=not start, float_format="%.8g")

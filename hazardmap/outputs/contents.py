@@ -11,6 +11,7 @@ from hazardmap.debris.structures import BERM
 from hazardmap.outputs import features, fire, layers, planning_map, presentation, rasters, soil_files, watersheds, zones
 from hazardmap.outputs.jobs import Job, job
 from hazardmap.outputs.tables import Tables
+from hazardmap.report.columns import FIRST_COLUMNS, THRESHOLD_COLUMNS
 from hazardmap.stages.case import Case
 
 Named = Iterator[tuple[str, Job]]
@@ -113,7 +114,9 @@ def _of_main(product: str, tables: Tables) -> Named:
         yield from _table("valley_sides", tables.valley_sides, is_written_empty=True)
     elif product == "charts":
         storms = case.inputs.climate.fit, case.ctx.project.storm.fit == "pareto"
-        yield "charts", job(presentation.charts, *storms, tables.f_n, case.period.trial_name, tables.thresholds)
+        drawn = tables.thresholds[["kind", "name", "rating", *THRESHOLD_COLUMNS, *FIRST_COLUMNS]]
+        drawn = drawn[drawn["rating"] != "low"]  # a region's whole table would take a worker's memory
+        yield "charts", job(presentation.charts, *storms, tables.f_n, case.period.trial_name, drawn)
 
 
 def _of_scenario(product: str, tables: Tables, base: Case) -> Named:

@@ -5,12 +5,13 @@ import random
 import zipfile
 
 import openpyxl
+import pandas as pd
 import pytest
 from openpyxl.styles import Font
 
 from hazardmap import InputError
 from hazardmap.errors import Notes
-from hazardmap.gis import packed
+from hazardmap.gis import packed, table_files
 from hazardmap.gis.table_files import read_table
 from hazardmap.gis.text import decode, plain_name, read_text
 
@@ -166,3 +167,12 @@ def test_damage_gives_a_table_or_a_message(tmp_path):
             assert "t.txt" in str(error)
         else:
             assert all(len(cells) == len(table) > 0 for cells in table.columns.values())
+
+
+@pytest.mark.parametrize("count", [0, 3, 4, 7])
+def test_a_long_table_is_written_in_parts_with_one_header(tmp_path, monkeypatch, count):
+    monkeypatch.setattr(table_files, "_WRITTEN_ROWS", 3)
+    table = pd.DataFrame({"name": ["é", "a,b", "c", "d", "=e", "f", "g"], "x": [0.5, None, 2, 3, 4, 5, 6]})[:count]
+    table_files.write_csv(tmp_path / "t.csv", table)
+    lines = ["\ufeffname,x", "é,0.5", '"a,b",', "c,2", "d,3", "'=e,4", "f,5", "g,6"]
+    assert (tmp_path / "t.csv").read_text(encoding="utf-8").splitlines() == lines[: count + 1]
