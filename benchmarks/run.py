@@ -48,12 +48,13 @@ def whole(program, work):
     soils.assign(friction_deg=soils["friction_deg"] - 1).to_file(work / "weaker.gpkg")
     soils.assign(friction_deg=soils["friction_deg"] + 1).to_file(work / "stronger.gpkg")
     again = min(program.run([*options[:3], work / each], out, fresh=False) for each in ("weaker.gpkg", "stronger.gpkg"))
-    print(f"4 million cells: {timing.seconds:.1f} s, and pyflwdir {peer_s:.2f} s; {timing.stages_s}")
+    print(f"4 million cells: {timing.seconds:.1f} s; {timing.stages_s}")
     print(f"{timing.unmapped_bytes / z.size:.0f} bytes a cell in all its processes, without mapped files")
     print(f"After a change of strength: {again.seconds:.1f} s; {again.stages_s}")
     print(f"With nothing changed: {unchanged.seconds:.1f} s")
     only_pf = program.best([*options, "--only", "pf"], out, 3).seconds if program is NOW else np.nan
-    print(f"Only Pf: {only_pf:.1f} s")
+    peer_s = min(peer_s, timed(lambda: pyflwdir.from_dem(z))[1])  # a slow spell in the peer would flatter every ratio
+    print(f"Only Pf: {only_pf:.1f} s. pyflwdir: {peer_s:.2f} s")
     return {
         "only_pf": only_pf / peer_s,
         "unchanged": unchanged.seconds / timing.seconds,
