@@ -108,6 +108,7 @@ def test_with_no_fast_response_a_stored_project_gives_the_micro_pf_of_the_latest
     assert 0.01 < np.nanmean(pinned) < 0.9
 
 
+@pytest.mark.slow
 def test_the_released_loop_and_writers_still_give_a_runs_results(clean, tmp_path):
     from hazardmap.gis.store import Store
 

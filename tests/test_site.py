@@ -46,6 +46,7 @@ def assert_as_file(table, path):
     pd.testing.assert_frame_equal(table[numbers], written[numbers], check_dtype=False)
 
 
+@pytest.mark.slow
 def test_results_are_those_of_the_files(site, clean, tmp_path):
     rerun(clean, tmp_path, channels={"exposures": HOUSE, "structures": basin(800)})
     case = site.case(channels={"structures": basin(800)})
@@ -295,6 +296,7 @@ def test_a_file_that_is_edited_is_never_served_stale(clean, tmp_path):
             ask()
 
 
+@pytest.mark.slow
 def test_a_temporary_cache_goes_with_its_site(clean):
     case = Site(dem=clean / "dem.tif").case()
     gc.collect()

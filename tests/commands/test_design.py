@@ -37,6 +37,7 @@ def with_added(site, fan_run, added):
     return site.case(channels={"structures": layer}).structures.iloc[-1]
 
 
+@pytest.mark.slow
 def test_with_the_maps_load_the_cases_give_the_maps_pf(solve, fan_run, site):
     on_map, x_y = pd.read_csv(fan_run / "out/structures.csv", index_col=0), list(at(405, 405))
     basin, both = solve("basin"), solve("overflow", "capacity_m3 = 1500", 'structure = "Bank"')
@@ -62,6 +63,7 @@ def test_the_loads_and_the_verdict_agree_in_every_file(fan_run):
     assert pit["needed_capacity_m3"] == pytest.approx(own["volume_m3"][100], rel=0.07)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "years"), [("basin", 100), ("barrier", 300)])
 def test_a_structure_sized_by_a_click_meets_its_target_on_the_map(fan_run, site, tmp_path, kind, years):
     flags = f"--kind={kind}", f"--return-years={years}", "--cost=50000", "--value-of-life=1e7", "--json"
@@ -73,6 +75,7 @@ def test_a_structure_sized_by_a_click_meets_its_target_on_the_map(fan_run, site,
     assert answer["design_verdict"] == "holds" and (tmp_path / "options.png").exists()
 
 
+@pytest.mark.slow
 def test_a_structure_on_the_map_is_enlarged_only_if_it_is_too_small(fan_run, tmp_path):
     larger = hazardmap.design(fan_run / "out", *at(410, 660), settings={"basin_cost_per_m3": 10}, out=tmp_path)
     assert larger["name"] == "Pit" and larger["options"][1]["cost"] == 10 * (larger["capacity_m3"] - 1500) > 0
@@ -147,6 +150,7 @@ def test_no_probability_prints_as_0_and_no_burn_is_demanded(tmp_path):
     assert result["annual_pf"] > 0 and "McCuen" in result["load"] and "never to burn" in result["warnings"][0]
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_the_report_and_the_table(fan_run, tmp_path):
     Site(
         fan_run / "project.toml", options=[{"name": HOSTILE, "move": "West", "cost": 1}], units="us", out=tmp_path

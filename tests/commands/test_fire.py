@@ -99,6 +99,7 @@ def test_a_fire_to_come_and_the_options_change_what_they_should(files, tmp_path)
     assert later["volume_m3"] == pytest.approx(high["gartner_40_m3"]) != high["volume_m3"]
 
 
+@pytest.mark.slow
 def test_a_projects_scenario_is_mapped_beside_its_run(files, tmp_path):
     (tmp_path / "p.toml").write_text(
         f"dem = '{files / 'dem.tif'}'\nout = 'maps'\n[[scenarios]]\nname = 'What if'\nburns = '{files / 'burn.gpkg'}'"

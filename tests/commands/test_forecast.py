@@ -38,6 +38,7 @@ def issued(project, folder, *members, **keys):
     return record, *(pd.read_csv(project.parent / f"out/forecast_{x}.csv") for x in ("channels", "places"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("depth_mm", [40, 110])
 def test_one_member_has_the_chances_of_a_whole_run_of_that_storm(project, tmp_path, depth_mm):
     record, channels, places = issued(project, tmp_path, burst(depth_mm, hour=0))
@@ -92,6 +93,7 @@ def test_no_forecast_is_an_all_clear_or_sends_anyone_up_a_channel(project, tmp_p
         assert not re.search(r"(?i)\bwalk|\bvisit|\b0% chance|is 0%|\(0%[,)]", text)
 
 
+@pytest.mark.slow
 def test_the_report_of_a_named_storm_says_when_and_sends_nobody_out(clean, tmp_path):
     rerun(clean, tmp_path, storm={"event": {"name": "x", "depth_mm": 80, "duration_h": 2}})
     top = (tmp_path / "report.html").read_text("utf-8").split('id="answers"')[1].split("<h2>Map</h2>")[0]
@@ -111,6 +113,7 @@ def test_a_forecast_in_elapsed_hours_has_no_past(project, tmp_path):
         hazardmap.forecast(project, rain=tmp_path / "f.csv", out=project.parent / "out", start="2090-01-01")
 
 
+@pytest.mark.slow
 def test_soil_that_cannot_take_in_a_burst_is_told_of_first(clean, tmp_path):
     (tmp_path / "f.csv").write_text("hour,rain_mm\n1,60\n2,60\n")
     keys = {"dem": clean / "dem.tif", "rain": tmp_path / "f.csv", "out": tmp_path / "out"}

@@ -63,6 +63,7 @@ def test_a_storms_peak_is_what_the_whole_map_gives_for_it(clean, project, depth_
     assert timeline(project.parent / "one").max() == pytest.approx(solved, 0.3)
 
 
+@pytest.mark.slow
 def test_the_timeline_does_not_depend_on_the_stretches_it_is_run_in(project, monkeypatch):
     hazardmap.replay(project, rain=project.parent / "rain.csv", out=project.parent / "a")
     monkeypatch.setattr(StandIn, "STEPS_AT_ONCE", 777)

@@ -62,6 +62,7 @@ def drawn_from_the_map(clean):
     return points(rows + 3, cols + 3)
 
 
+@pytest.mark.slow
 def test_outlines_score_much_as_their_points_do_and_noise_gains_nothing(clean, drawn_from_the_map, tmp_path):
     noise = write_dem(tmp_path / "noise.tif", np.random.default_rng(1).random((70, 80)))
     as_points, as_outlines = (

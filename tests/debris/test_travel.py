@@ -99,6 +99,7 @@ def test_a_simulation_of_every_year_and_spill_confirms_the_basin_of_least_cost(s
     )
 
 
+@pytest.mark.slow
 def test_it_gives_a_channels_curve_at_its_busiest_line(simulated):
     case, _, year, _, _, (slide, cell, volume_m3), _ = simulated
     channel, curves = (

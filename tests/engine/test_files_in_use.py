@@ -181,6 +181,7 @@ def test_ctrl_c_during_the_move_brings_back_the_old_results(out, count):
     assert contents(out) == before
 
 
+@pytest.mark.slow
 def test_a_move_that_cannot_be_finished_yet_says_so_and_is_kept(out):
     with stopped_after(1, Killed):
         publish(out, NEW)
@@ -206,6 +207,7 @@ def test_a_read_only_result_is_replaced_and_leaves_nothing_behind(out):
     assert_is_new(out)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["b.csv", "run.json"])
 def test_a_file_that_cannot_even_be_read_is_named(out, name, monkeypatch):
     real = Path.open
@@ -220,6 +222,7 @@ def test_a_file_that_cannot_even_be_read_is_named(out, name, monkeypatch):
         publish(out, NEW)
 
 
+@pytest.mark.slow
 def test_a_single_file_in_use_is_left_whole(tmp_path):
     (path := tmp_path / "sheet.pdf").write_text("old")
     with held(path), pytest.raises(InputError, match="sheet.pdf: another program has this file open"):
@@ -379,6 +382,7 @@ def test_other_commands_change_nothing_while_a_result_is_open(clean, tmp_path, n
     assert contents(out) == before
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="reads the folders' POSIX modes")
 def test_no_result_is_made_in_a_folder_that_only_its_owner_may_enter(clean, tmp_path, monkeypatch):
     """On Windows the file would keep those permissions after it was moved."""

@@ -57,6 +57,7 @@ def test_a_storms_depth_and_duration_give_its_burst(tmp_path, hours, mm_h, is_as
     assert as_mm_h(read.depth_m.loc) == pytest.approx(mm_h, rel=0.01) and bool(read.assumed) == is_assumed
 
 
+@pytest.mark.slow
 def test_a_record_by_the_quarter_hour_gives_its_own_yearly_bursts(tmp_path):
     rng, time = np.random.default_rng(1), pd.date_range("2001-01-01", "2007-01-01", freq="15min")
     rain_mm = np.zeros(time.size)

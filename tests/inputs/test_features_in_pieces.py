@@ -96,6 +96,7 @@ def whole(land, tmp_path_factory):
     return layers, expected
 
 
+@pytest.mark.slow
 def test_a_creek_in_three_pieces_is_one_creek(land, whole, tmp_path):
     layers, expected = whole
     (row, creek), brook = layers["lines"]
@@ -159,6 +160,7 @@ def test_a_whole_network_may_be_cut_anywhere(land, whole, tmp_path, name):
     pd.testing.assert_frame_equal(*(each.filter(regex="^(?!name|shift_)") for each in found), rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_gully_above_the_first_stream_is_assessed(land, tmp_path):
     dem, (creek, *_) = land
     hazardmap.run(dem=dem, out=tmp_path / "fine", settings={"terrain": {"stream_area_ha": 0.5}})

@@ -242,6 +242,7 @@ def test_damage_gives_a_table_or_a_message(saved):
             assert np.nanmin(table.depth_m) > 0 and not np.any(np.diff(table.depth_m) < 0)
 
 
+@pytest.mark.slow
 @needs_shared
 def test_real_files():
     path = SHARED / "weather/atlas14_pfds_pittsburgh_bounds.csv"

@@ -82,6 +82,7 @@ def test_damaged_case_files(kind, count, tmp_path):
     assert outcomes(text, count, lambda path: cases.solve(kind, path), tmp_path / "case.toml")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize(
     ("kind", "keys"),

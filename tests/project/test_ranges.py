@@ -106,6 +106,7 @@ def test_a_value_out_of_range_is_told_the_range(settings, message, tmp_path):
         checked(Project, {"dem": "dem.tif", **settings}, "p.toml", tmp_path)
 
 
+@pytest.mark.slow
 def test_any_nodata_value_reaches_the_record_of_a_run(clean, tmp_path):
     record = rerun(clean, tmp_path, dem={"nodata": [-3.4e38, float("nan"), "NaN", "-9999"]})
     assert record["settings"]["dem"]["nodata"] == [-3.4e38, "nan", "nan", -9999]

@@ -85,6 +85,7 @@ def test_hazard_colours_darken_steadily_so_hue_is_not_needed():
     assert (np.diff(lightness) < -0.05).all()
 
 
+@pytest.mark.slow
 def test_unnamed_places_with_no_head_count_still_get_their_verdict(clean, tmp_path):
     line = write_features(tmp_path / "line.gpkg", [{"x": 1}], [shapely.LineString([at(390, 100), at(390, 600)])])
     house = write_features(tmp_path / "house.gpkg", [{"x": 1}], [shapely.Point(at(390, 500))])

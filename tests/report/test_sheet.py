@@ -41,6 +41,7 @@ def test_gdal_finds_a_known_point_on_the_paper(hostile, tmp_path):
     assert (rim.min(axis=0) + rim.max(axis=0)) / 2 == pytest.approx([15, 15], abs=3)
 
 
+@pytest.mark.slow
 @needs_poppler
 def test_the_block_says_what_is_drawn_and_no_text_is_cut(clean, hostile, tmp_path):
     text = " ".join(printed(hostile / "sheet.pdf").split())
@@ -112,6 +113,7 @@ def test_the_paper_fits_the_map_and_pages_overlap(size_m):
         assert found.bounds[0][2] - found.bounds[1][0] == pytest.approx(15 * 24)
 
 
+@pytest.mark.slow
 def test_letters_that_no_font_has_are_named(clean, tmp_path):
     warnings = rerun(clean, tmp_path, title="Peña Blanca, Склон \U0010fffd")["warnings"]
     assert [each.split("lacks ")[1].split(",")[0] for each in warnings if "font" in each] == ["\U0010fffd"]

@@ -11,6 +11,7 @@ def burn(folder, years_since):
     return write_features(folder / f"burn{years_since}.gpkg", [{"years_since": years_since}], [box(0, 0, 400, 300)])
 
 
+@pytest.mark.slow
 def test_a_fresh_burn_under_a_burst_heads_the_terminal_report_and_sheet(clean, tmp_path):
     (tmp_path / "p.toml").write_text(
         f"[land]\nburns = '{burn(tmp_path, 0.2).name}'\n[storm.event]\nname = 'burst'\ndepth_mm = 60\nduration_h = 1"
@@ -39,6 +40,7 @@ def test_only_a_short_or_intense_storm_is_told_of(clean, tmp_path, storm, is_tol
     assert bool(rerun(clean, tmp_path, storm=storm)["understated"]) == is_told
 
 
+@pytest.mark.slow
 def test_a_short_design_storm_is_told_of_when_the_fast_response_is_off(clean, tmp_path):
     record = rerun(clean, tmp_path, storm={"mean_mm": 60, "duration_h": 6}, stability={"fast_response": False})
     assert "fast_response is off" in record["understated"][0]

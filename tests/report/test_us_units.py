@@ -159,6 +159,7 @@ def test_explain_and_its_panel(out):
     assert_no_metric(terminal + panel.replace("°", ""))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
 def test_the_reports_map_has_feet_and_percent_slope(out):
     with sync_playwright() as driver:
@@ -171,6 +172,7 @@ def test_the_reports_map_has_feet_and_percent_slope(out):
         assert_no_metric(page.inner_text("body"))
 
 
+@pytest.mark.slow
 def test_a_forecast_and_a_replay(project, out, tmp_path):
     hours = pd.date_range("2088-12-01", "2090-01-31", freq="h")
     rain = pd.DataFrame({"time": hours, "rain_mm": np.where(np.arange(hours.size) % 2000 == 20, 76.2, 0)})

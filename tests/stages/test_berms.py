@@ -45,6 +45,7 @@ def test_it_does_not_matter_which_way_it_is_drawn_or_in_how_many_pieces(site):
     assert risk(site.case(channels={"structures": pieces})).to_dict() == pytest.approx(whole.to_dict(), rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_higher_berm_turns_more_and_one_of_no_height_turns_nothing(site):
     west = [risk(with_berms(site, OBLIQUE, height_m=each))["West"] for each in (0.01, 1, 2, 4)]
     assert west == sorted(west, reverse=True) and west[0] == pytest.approx(risk(site.case())["West"], rel=0.005)

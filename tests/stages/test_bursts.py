@@ -28,6 +28,7 @@ def site(clean):
     return Site(dem=clean / "dem.tif", soils=clean / "soils.gpkg")
 
 
+@pytest.mark.slow
 def test_explain_shows_both_parts_and_the_fast_one_is_iversons(clean, tmp_path):
     soils = {"path": write_soils(tmp_path / "s.gpkg", diffusivity_cm2_s=300)}
     told = []
@@ -45,6 +46,7 @@ def test_explain_shows_both_parts_and_the_fast_one_is_iversons(clean, tmp_path):
     assert told[1]["fs"]["fosm_pf"] == pytest.approx(told[1]["micro_pf"], 1e-4)
 
 
+@pytest.mark.slow
 def test_a_burst_peaks_as_it_ends_and_with_no_fast_response_long_after(clean, tmp_path):
     on, off = (rerun(clean, tmp_path / x, storm=storm(60, 1), stability=keys) for x, keys in (("a", {}), ("b", OFF)))
     assert on["storm"]["peak"]["hour"] == 1 and off["storm"]["peak"]["hour"] > 12

@@ -89,6 +89,7 @@ def test_the_volume_that_slopes_deliver_is_the_volume_in_the_channel(clean, tmp_
     assert load["chance_annual"] * load["event_volume_m3"] == pytest.approx(yearly_m3, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_soil_may_have_its_own_refill_time(clean, tmp_path):
     halves = [box(-50, -50, 400, 800), box(400, -50, 900, 800)]
     soils = write_features(tmp_path / "soils.gpkg", [LOAM | {"refill_years": 3000}, LOAM], halves)

@@ -83,6 +83,7 @@ def test_a_road_across_a_fan_meets_every_flow_that_gets_so_far(fan):
     assert np.array_equal(impact, fan(stability={"slide_m": 50})[0])
 
 
+@pytest.mark.slow
 def test_many_buildings_add_up(fan, tmp_path):
     houses = [({"people": 1}, box(x, y, x + 6, y + 6)) for x in range(202, 602, 10) for y in range(752, 1052, 10)]
     impact, found = fan(houses)

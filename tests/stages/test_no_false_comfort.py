@@ -31,6 +31,7 @@ def test_where_streams_are_drawn_does_not_set_the_risk(clean):
     assert few == pytest.approx(many, rel=0.05) and few.max() > 0.01
 
 
+@pytest.mark.slow
 def test_the_grid_does_not_set_the_risk(clean, tmp_path):
     z, usual = rough_terrain(), lives(site(clean).case())
     mirrored = [shapely.Point(2 * at(400, 0)[0] - each.x, each.y) for each in HOUSES]
@@ -68,6 +69,7 @@ def test_a_recent_cut_elsewhere_hardly_changes_an_anchored_house(clean, tmp_path
     assert any("taken to end in the year that is mapped" in text for text in anchored.warnings)
 
 
+@pytest.mark.slow
 def test_an_area_keeps_the_creek_above_it(clean, tmp_path):
     y, x = np.mgrid[:400, -150:151] * 10.0
     dem = write_dem(tmp_path / "long.tif", 2000 - 0.25 * y + 0.6 * np.minimum(np.abs(x), 400 - np.abs(x) / 3) + 0.001)
@@ -118,6 +120,7 @@ def test_rarer_slides_keep_their_ranking(clean):
     )
 
 
+@pytest.mark.slow
 def test_slides_erode_no_more_soil_than_the_land_makes_and_are_set_beside_nature(clean, tmp_path):
     def run(**soils):
         record = rerun(clean, tmp_path, soils=soils)
@@ -210,6 +213,7 @@ def test_a_house_on_ground_that_is_taken_as_water_is_not_assessed(clean, tmp_pat
     assert any("taken as open water, and are not assessed" in text for text in case.warnings)
 
 
+@pytest.mark.slow
 def test_a_barrier_holds_no_more_than_the_room_behind_it(clean):
     def with_structure(**columns):
         return site(clean).case(channels={"structures": frame([columns], [shapely.Point(at(390, 520))])})

@@ -33,6 +33,7 @@ def compared(site):
     return site.case(options=options, design=PRICES).options.set_index("name")
 
 
+@pytest.mark.slow
 def test_each_option_loses_what_a_run_with_its_changes_does(site, fan_run, compared):
     works, houses = (gpd.read_file(fan_run / f"{name}.gpkg") for name in ("works", "houses"))
     moved = houses[1:].set_geometry([houses.geometry[1], NEW_SITE.geometry[0]])
@@ -168,6 +169,7 @@ def test_a_small_deposit_does_not_talk_down_the_large_ones(site):
     assert needed_m3(9000, 7000, 12_000, 20, smallest_m3=20) < needed_m3(9000, 7000, 12_000, 20)
 
 
+@pytest.mark.slow
 def test_a_basin_beside_the_head_of_the_fan_meets_and_spills_the_scaled_flows(site):
     record = deposits(10, 100)
     head = site.case(channels=record).recorded[0].xy

@@ -87,6 +87,7 @@ def test_a_raster_leaves_mapped_water_alone(clean, tmp_path):
     assert record["summary"]["soil_hectares"]["water"] == 1
 
 
+@pytest.mark.slow
 def test_a_smooth_raster_does_not_average_away_a_soils_error(clean, tmp_path):
     rasters = written(tmp_path, depth_m=field(1.49, 1.51, 1), ks_m_s=field(1.94e-4, 2.06e-4, 2))
     rerun(clean, tmp_path / "out", soils={"rasters": rasters})
@@ -130,6 +131,7 @@ def test_a_changed_raster_is_read_again(clean, tmp_path):
     assert_same_maps(tmp_path / "out", tmp_path / "weak")
 
 
+@pytest.mark.slow
 @needs_shared
 def test_arenosa_runs_with_its_depth_raster(tmp_path):
     site = SHARED / "arenosa"
@@ -193,6 +195,7 @@ def test_rasters_of_cover_override_it_and_are_harvested(clean, tmp_path):
     assert record["scenarios"][0]["extra_slides"]["best"] > 0
 
 
+@pytest.mark.slow
 def test_sampling_uses_rasters_as_it_does_polygons(clean, tmp_path):
     sampled = {"method": "monte_carlo", "samples": 10}
     path = write_soils(tmp_path / "s.gpkg", depth_m=0.75, root_kpa=1.0)

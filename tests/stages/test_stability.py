@@ -85,6 +85,7 @@ def test_more_rain_is_wetter_and_weaker_soil_fails_more(clean, tmp_path):
     assert (raster(tmp_path / "weak") >= raster(clean / "out")).all()
 
 
+@pytest.mark.slow
 def test_monte_carlo_is_near_fosm(clean, tmp_path):
     record = rerun(clean, tmp_path, stability={"method": "monte_carlo", "samples": 100})
     for name in ("micro_pf", "macro_pf"):

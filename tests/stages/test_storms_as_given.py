@@ -26,6 +26,7 @@ def quick(clean, out, *more):
     return command("run", "--dem", clean / "dem.tif", "--soils", clean / "soils.gpkg", "--out", out, *more)
 
 
+@pytest.mark.slow
 def test_steady_rain_as_a_hyetograph_is_the_steady_storm(clean, tmp_path):
     rerun(clean, tmp_path / "a", storm={"event": STEADY})
     rerun(clean, tmp_path / "b", storm={"event": {"name": "x", "rain": hourly(tmp_path / "h.csv", np.full(72, 3.0))}})
@@ -33,6 +34,7 @@ def test_steady_rain_as_a_hyetograph_is_the_steady_storm(clean, tmp_path):
         assert np.abs(raster(tmp_path / "a", name) - raster(tmp_path / "b", name)).mean() < 0.004
 
 
+@pytest.mark.slow
 def test_the_hazard_peaks_after_the_burst_and_wet_weeks_raise_it(clean, tmp_path):
     thin, found = {"path": write_soils(tmp_path / "s.gpkg", texture="sand", depth_m=0.6)}, {}
     for name, before_mm in (("dry", 0.0), ("wet", 0.6)):
@@ -49,6 +51,7 @@ def test_the_hazard_peaks_after_the_burst_and_wet_weeks_raise_it(clean, tmp_path
     assert raster(tmp_path / "wet", "water_ratio").mean() > raster(tmp_path / "dry", "water_ratio").mean() + 0.1
 
 
+@pytest.mark.slow
 def test_a_raster_of_the_events_depth(clean, tmp_path):
     inches = write_dem(tmp_path / "r.tif", np.where(np.arange(80) < 40, 216 / 25.4, 0) * np.ones((70, 1), np.float32))
     rerun(clean, tmp_path / "even", storm={"event": STEADY})
