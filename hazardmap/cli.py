@@ -53,8 +53,12 @@ def _modelling(name: str) -> Iterator[None]:
     with progress.shown(name):
         from hazardmap.commands.warm_up import in_other_processes
 
-        with progress.noting_compiling(), in_other_processes():
-            yield
+        try:
+            with progress.noting_compiling(), in_other_processes():
+                yield
+        except KeyboardInterrupt:
+            progress.say("Stopped. Run the same command to go on from the last finished step.")
+            raise
 
 
 def _point(typed: str) -> tuple[float, float]:

@@ -8,11 +8,17 @@ from typing import Any
 import pandas as pd
 import pyproj
 
+from hazardmap import progress
 from hazardmap.engine.folder import Folder
 from hazardmap.errors import InputError
 from hazardmap.gis.text import plain_name
 from hazardmap.site import Site
 from hazardmap.stages.case import Case
+
+_NO_RUN = (
+    "No run of this project was found, so this folder gets a cache of its own. If you ran it with --out, name that "
+    "folder as `out` in the project file."
+)
 
 
 def reopened(run: str | Path) -> tuple[dict[str, Any], str | Path | None, dict[str, Any]]:
@@ -72,6 +78,8 @@ def opened(
             site.out = target
         folder = Folder(target)
         folder.refuse_strangers([*files] or [f"{name}.html"], f"{name}.json")
+        if project and name in ("forecast", "replay") and not Folder(site.out).work.exists():
+            progress.say(_NO_RUN)
         with site._plain_errors(), folder.writing(), site._working():
             yield site.case(scenario), folder
 

@@ -70,9 +70,10 @@ def disk_size(size_bytes: float) -> str:
     """A size for a message.
 
     >>> [disk_size(size) for size in (600_000, 4_320_000, 250e6, 12.34e9)]
-    ['0.6 MB', '4.3 MB', '250.0 MB', '12.3 GB']
+    ['0.6 MB', '4.3 MB', '250 MB', '12.3 GB']
     """
-    return f"{size_bytes / 1e6:.1f} MB" if size_bytes < 1e9 else f"{size_bytes / 1e9:,.1f} GB"
+    size, unit = (size_bytes / 1e6, "MB") if size_bytes < 1e9 else (size_bytes / 1e9, "GB")
+    return f"{size:,.{int(size < 100)}f} {unit}"
 
 
 def why_and_fix(error: OSError) -> tuple[str, str]:

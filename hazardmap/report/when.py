@@ -35,7 +35,8 @@ def _reached(record: dict[str, Any], level: str) -> str:
     """How surely, and from when, the whole map reaches a level."""
     members, chance = len(record["members"]), record[f"chance_of_{level}"]
     share = f" in {round(chance * members)} of the {members} members ({chance:.0%})" * (members > 1)
-    return f"{share}, from {_time(record['when'][f'{level}_from'])}"
+    earliest = "the earliest " * (round(chance * members) > 1)
+    return f"{share}, {earliest}from {_time(record['when'][f'{level}_from'])}"
 
 
 def _of_burn(record: dict[str, Any]) -> tuple[bool, str]:

@@ -19,7 +19,7 @@ from hazardmap.terrain import descent, scales
 DISK_BYTES_PER_CELL = 400  # at the peak of a default run on cells of 10 m, for the cache and the outputs
 _SECONDS_PER_CELL = 7e-6  # of the same run, on two cores
 _ON_PATHS = 0.45  # the share of both that goes with the cells of the paths, which are never much finer than 10 m
-_SHORT_S = 10  # a shorter run is not announced
+_SHORT_S = 5  # a shorter run is not announced
 
 
 class Needs(NamedTuple):

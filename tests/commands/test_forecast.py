@@ -10,7 +10,8 @@ import shapely
 from helpers import HOSTILE, at, box, command, rerun, write_features, write_soils
 
 import hazardmap
-from hazardmap import InputError, Site
+from hazardmap import InputError, Site, progress
+from hazardmap.report import when
 
 HOURS = pd.date_range("2090-01-01", periods=48, freq="h")
 
@@ -167,3 +168,17 @@ def test_a_place_has_the_thresholds_of_the_land_above_it(project):
     assert (
         0.6 * channel < table["first_1h_mm"]["Valley road"] < 1.2 * channel and table["flag"]["Far"] == "not assessed"
     )
+
+
+def test_a_time_that_is_only_the_earliest_members_says_so():
+    record = {"members": list("abc"), "chance_of_widespread": 2 / 3, "when": {"widespread_from": "2090-01-01 05:00"}}
+    assert "in 2 of the 3 members (67%), the earliest from Sun 1 Jan 05:00" in when.headline(record)
+
+
+@pytest.mark.slow
+def test_a_forecast_that_finds_no_run_says_that_it_makes_its_own_cache(project, tmp_path, capsys):
+    pd.DataFrame({"time": HOURS, "rain (mm)": burst(40)}).to_csv(tmp_path / "f.csv", index=False)
+    for is_first in (True, False):
+        with progress.shown("reading"):
+            hazardmap.forecast(project, rain=tmp_path / "f.csv", out=tmp_path / "out")
+        assert ("No run of this project was found" in capsys.readouterr().err) == is_first
